@@ -1,0 +1,1 @@
+"""The runtime. Everything outside `ports` runs on both MicroPython and CPython."""

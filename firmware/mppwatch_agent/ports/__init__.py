@@ -1,0 +1,1 @@
+"""What differs between platforms: clocks, files, buses and the network."""

@@ -1,0 +1,1 @@
+"""The agent on CPython: a Raspberry Pi, or any other host."""

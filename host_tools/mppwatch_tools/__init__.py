@@ -1,0 +1,1 @@
+"""Host tools: the command line, log reading, calibration, simulation and reports."""

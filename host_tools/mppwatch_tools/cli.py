@@ -1,0 +1,112 @@
+"""The `mppwatch` command. Only the chosen command's module is imported, to keep start-up short."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from mppwatch_model.errors import InputError, OperationError
+
+COMMANDS = {
+    "demo": "watch a simulated crack become an MQTT flag",
+    "calibrate": "fit a system's reference curve to a healthy stretch of its log",
+    "replay": "run the agent's detector on a log and print its events",
+    "report": "write one HTML page that shows what happened in a log",
+    "fleet": "calibrate and replay a folder of channels, ranked by loss",
+    "benchmark": "measure false alarms and hit rates on field logs",
+    "run": "run the agent",
+    "check": "check a config file",
+    "bundle": "build the files for a MicroPython board",
+    "flash": "copy a bundle to a board",
+    "watch": "show a live table of a fleet, worst first",
+    "record": "write what devices publish to logs",
+    "send": "send a device a command or a new model",
+    "simulate": "simulate a module or string, write a log, or put a fault into one",
+    "impedance": "estimate impedance from a capture, or fit a spectrum",
+    "iv": "analyse an I-V sweep",
+    "hotspot": "find cells at risk of hot spots, with a projector",
+    "ribbons": "work out what broken ribbons cost, or how many explain a flag",
+    "reliability": "estimate a module's remaining life",
+}
+
+# Optional packages by import name, and the extra that installs each.
+_EXTRAS = {
+    "host": ("scipy", "matplotlib", "jinja2", "rich", "pyarrow"),
+    "pi": ("pymodbus", "serial", "smbus2"),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See '{self.prog} --help'.")
+
+
+class _ShowVersion(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> NoReturn:
+        from importlib.metadata import version
+
+        print("mppwatch", version("mppwatch"))
+        parser.exit()
+
+
+def build_parser(command: str | None) -> argparse.ArgumentParser:
+    """Return the parser, with the options of `command` alone filled in."""
+    parser = _Parser(
+        prog="mppwatch",
+        description="Find cracked cells and failing joints in working PV modules.",
+        epilog="Exit status: 0 done (even with flags raised), 1 failed, 2 bad input.",
+    )
+    parser.add_argument("--version", action=_ShowVersion, nargs=0, help="print the version")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        subparser = commands.add_parser(name, help=summary)
+        if name == command:
+            module = importlib.import_module(f"mppwatch_tools.commands.{name}")
+            subparser.description = module.__doc__
+            module.add_arguments(subparser)
+            subparser.set_defaults(run_command=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        args = build_parser(words[0] if words else None).parse_args(words)
+        status: int | None = args.run_command(args)
+        sys.stdout.flush()
+        return status or 0
+    except InputError as error:
+        return _fail(str(error), 2)
+    except OperationError as error:
+        return _fail(str(error), 1)
+    except ModuleNotFoundError as error:
+        return _fail(_install_hint(error), 1)
+    except BrokenPipeError:
+        # The reader has gone, as with `| head`; keep the exit-time flush quiet too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
+        return _fail(f"{error.filename}: {error.strerror}. Check the path and its permissions.", 2)
+    except OSError as error:
+        return _fail(str(error), 1)
+    except KeyboardInterrupt:
+        return 130
+
+
+def _install_hint(error: ModuleNotFoundError) -> str:
+    package = (error.name or "").partition(".")[0]
+    for extra, packages in _EXTRAS.items():
+        if package in packages:
+            return (
+                f"this needs {package}, which comes with the [{extra}] extra. "
+                f"In a clone of mppwatch, run: pip install '.[{extra}]'"
+            )
+    raise error
+
+
+def _fail(message: str, status: int) -> int:
+    print("mppwatch:", message, file=sys.stderr)
+    return status

@@ -1,0 +1,69 @@
+"""One channel's readings in memory: what every host tool works on."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Sample = tuple[int, int | None, int | None, int | None, bool | None]
+
+_ROWS_AT_ONCE = 8192
+_SMALL_INT_MAX = 2**30 - 1
+
+
+@dataclass(frozen=True)
+class Log:
+    """Readings in rising time order. NaN is an unknown value; its row is kept."""
+
+    time_s: NDArray[np.int64]  # Unix time
+    v_mp: Floats  # V
+    i_mp: Floats  # A
+    temp_module: Floats  # °C
+    tracking: Floats | None = None  # the converter's own word: 1 tracking, 0 limited or off
+    extra: dict[str, Floats] = field(default_factory=dict)  # further columns, such as impedance
+    name: str = "log"
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def rows(self, which: slice | NDArray[np.bool_] | NDArray[np.intp]) -> "Log":
+        return replace(
+            self,
+            time_s=self.time_s[which],
+            v_mp=self.v_mp[which],
+            i_mp=self.i_mp[which],
+            temp_module=self.temp_module[which],
+            tracking=None if self.tracking is None else self.tracking[which],
+            extra={name: column[which] for name, column in self.extra.items()},
+        )
+
+    def between(self, start_s: float | None = None, end_s: float | None = None) -> "Log":
+        """Return the rows from `start_s` up to, and not including, `end_s`."""
+        first = 0 if start_s is None else int(np.searchsorted(self.time_s, start_s))
+        last = len(self) if end_s is None else int(np.searchsorted(self.time_s, end_s))
+        return self.rows(slice(first, last))
+
+    def samples(self) -> Iterator[Sample]:
+        """Yield (time_s, v_mv, i_ma, temp_cdeg, tracking) as the agent's sources would."""
+        for first in range(0, len(self), _ROWS_AT_ONCE):
+            part = self.rows(slice(first, first + _ROWS_AT_ONCE))
+            states = [None] * len(part) if part.tracking is None else _integers(part.tracking, 1)
+            yield from zip(
+                part.time_s.tolist(),
+                _integers(part.v_mp, 1000),
+                _integers(part.i_mp, 1000),
+                _integers(part.temp_module, 100),
+                [None if state is None else bool(state) for state in states],
+                strict=True,
+            )
+
+
+def _integers(values: Floats, scale: int) -> list[int | None]:
+    known = np.abs(values) <= _SMALL_INT_MAX / scale
+    scaled = np.rint(np.where(known, values, 0) * scale).astype(np.int64)
+    integers: list[int | None] = scaled.tolist()
+    for row in np.flatnonzero(~known).tolist():
+        integers[row] = None
+    return integers

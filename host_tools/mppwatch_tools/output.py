@@ -1,0 +1,21 @@
+"""Results go to standard output; progress and warnings go to standard error."""
+
+import argparse
+import json
+import sys
+
+
+def add_json_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print the result as JSON alone")
+
+
+def print_json(result: object) -> None:
+    print(json.dumps(result, allow_nan=False))
+
+
+def note(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def warn(message: str) -> None:
+    print("warning:", message, file=sys.stderr)

@@ -1,0 +1,1 @@
+"""The mathematics: integers in, integers out, no I/O and no clock. Runs on MicroPython."""

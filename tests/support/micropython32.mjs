@@ -1,0 +1,30 @@
+// Usage: node micropython32.mjs PACKAGE SCRIPT [FOLDER...]
+import fs from "node:fs";
+import path from "node:path";
+import { pathToFileURL } from "node:url";
+
+const [packageFolder, script, ...folders] = process.argv.slice(2);
+const { loadMicroPython } = await import(pathToFileURL(path.join(packageFolder, "micropython.mjs")));
+const python = await loadMicroPython({
+  url: path.join(packageFolder, "micropython-ulab.wasm"),
+  heapsize: 16 * 1024 * 1024,
+});
+
+function copyTree(from, to) {
+  python.FS.mkdirTree(to);
+  for (const entry of fs.readdirSync(from, { withFileTypes: true })) {
+    const source = path.join(from, entry.name);
+    if (entry.isFile()) python.FS.writeFile(`${to}/${entry.name}`, fs.readFileSync(source));
+    else if (entry.isDirectory() && entry.name !== "__pycache__") copyTree(source, `${to}/${entry.name}`);
+  }
+}
+
+for (const folder of [...folders, path.dirname(script)]) copyTree(folder, "/app");
+python.FS.chdir("/app");
+try {
+  python.runPython("import sys; sys.path.insert(0, '/app')");
+  python.runPython(fs.readFileSync(script, "utf8"));
+} catch (error) {
+  console.error(error.message);
+  process.exitCode = 1;
+}
