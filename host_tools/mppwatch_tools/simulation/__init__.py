@@ -1,0 +1,1 @@
+"""The one simulator: Bishop cells in series, with bypass diodes. It needs numpy alone."""
