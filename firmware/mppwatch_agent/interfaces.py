@@ -1,0 +1,90 @@
+"""What a port gives the agent. For type checking alone: a board never imports this file.
+
+Settings are the plain dicts that `mppwatch_tools.config.load_config` returns. They hold only
+strings, integers, booleans, lists and None, so they pass through JSON unchanged.
+"""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+Settings = dict[str, Any]
+Message = tuple[str, bytes, int, bool]  # topic, payload, QoS, retained
+
+
+class Put(Protocol):
+    def __call__(self, output: str, value: int | None) -> None:
+        """Hand over one fresh value, or None if the hardware says that it has none.
+
+        `output` is `v_mv`, `i_ma`, `temp_cdeg` or `tracking` (a bool).
+        """
+
+
+class Source(Protocol):
+    """A sensor or a converter. The agent ages its values, so it need not remember any.
+
+    To fail, raise any exception with the cause and the remedy as its text. The agent counts it,
+    closes the source and later opens a new one. On Linux each source has its own thread, and may
+    block up to a timeout. On a board it must return within a few milliseconds.
+    """
+
+    def poll(self, now_ms: int, put: Put) -> int:
+        """Do what is due, and return the milliseconds until the next call."""
+
+    def close(self) -> None: ...
+
+
+OpenSource = Callable[[Settings], Source]
+
+
+class Connection(Protocol):
+    """One MQTT 3.1.1 connection with a clean session. No method waits for the network.
+
+    It never reconnects or resends: the agent does both. Any method may raise OSError, with the
+    cause as its text; the agent then calls `close` and drops the object.
+    """
+
+    def poll(self) -> bool:
+        """Move bytes, ping when due, and return whether the broker has accepted the connection.
+
+        Raises OSError once it is refused or lost, or a ping has gone unanswered.
+        """
+
+    def publish(self, topic: str, payload: bytes, qos: int, retain: bool) -> None:
+        """Queue a message, to go out in order."""
+
+    def subscribe(self, topic: str) -> None:
+        """Queue a subscription at QoS 1, in order with the messages."""
+
+    def unacknowledged(self) -> int:
+        """Count the QoS 1 messages and the subscriptions that the broker has yet to confirm."""
+
+    def receive(self) -> Message | None:
+        """Return the next message. One over 4096 bytes may be cut to its first 4097."""
+
+    def close(self, clean: bool) -> None:
+        """Free the socket, without raising. If `clean`, send DISCONNECT, which cancels the will."""
+
+
+class Transport(Protocol):
+    """The way to one broker, made from the `mqtt` settings."""
+
+    def connect(self, will: Message | None) -> Connection:
+        """Start connecting and return at once. Raises OSError if there is no network."""
+
+
+class Storage(Protocol):
+    """A few small files. Both methods raise OSError if the medium fails or is full."""
+
+    def read(self, name: str) -> bytes | None:
+        """Return the content, or None if there is no such file."""
+
+    def write(self, name: str, data: bytes) -> None:
+        """Replace a file, so that a power cut at any moment leaves the old or the new content."""
+
+
+class Clock(Protocol):
+    def monotonic_ms(self) -> int:
+        """Return milliseconds since some start. It never wraps, steps or goes back."""
+
+    def unix_s(self) -> int | None:
+        """Return seconds since 1970 in UTC, or None while the clock is not set."""
