@@ -1,0 +1,44 @@
+"""The one reader of users' tables, and the writer of ours.
+
+    files -> text, sheet or Parquet -> Table (names and cells, all text)
+          -> columns chosen by name -> numbers and times -> rows in order -> Log
+
+What is ambiguous stops the reader with the option that settles it; what is chosen or dropped is
+said in a note. Names load on first use, so that `--help` does not import numpy.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from mppwatch_tools.tables.logs import read_log, read_log_from_args
+    from mppwatch_tools.tables.options import add_log_options
+    from mppwatch_tools.tables.plain import read_columns
+    from mppwatch_tools.tables.times import parse_time
+    from mppwatch_tools.tables.writing import write_csv, write_log
+
+__all__ = [
+    "add_log_options",
+    "parse_time",
+    "read_columns",
+    "read_log",
+    "read_log_from_args",
+    "write_csv",
+    "write_log",
+]
+
+_MODULES = {
+    "add_log_options": "options",
+    "parse_time": "times",
+    "read_columns": "plain",
+    "read_log": "logs",
+    "read_log_from_args": "logs",
+    "write_csv": "writing",
+    "write_log": "writing",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _MODULES:
+        raise AttributeError(name)
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)

@@ -1,0 +1,145 @@
+"""Find the table in rows of cells: below any title, under its names and units."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice, zip_longest
+
+from mppwatch_model.errors import InputError
+from mppwatch_tools.tables import limits
+from mppwatch_tools.tables.headers import Header, unit_named
+from mppwatch_tools.tables.numerals import is_no_value, is_number
+from mppwatch_tools.tables.stamps import is_stamp
+from mppwatch_tools.tables.table import CELLS_AT_ONCE, Cells, Dropped, Table
+
+Row = list[str]
+
+HEAD_ROWS = 400
+MISALIGNED = "with more cells than the header"
+_STATISTICS = {"avg", "smp", "min", "max", "tot", "std", "ts", "rn"}  # Campbell's header rows
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or is_stamp(cell)
+
+
+def grid_table(rows: Callable[[], Iterator[Row]]) -> Table:
+    head = [[cell.strip() for cell in row] for row in islice(rows(), HEAD_ROWS)]
+    start = _first_data_row(head)
+    headers = _headers([row for row in head[:start] if any(row)], head[start:])
+    width = len(headers)
+    names = [header.name for header in headers]
+
+    def chunks(columns: Sequence[int], dropped: Dropped) -> Iterator[list[Cells]]:
+        body, count = islice(rows(), start, None), 0
+        while batch := list(islice(body, CELLS_AT_ONCE // width + 1)):
+            limits.check_rows(count := count + len(batch))
+            if set(map(len, batch)) != {width}:
+                batch = list(_aligned(batch, width, dropped))
+            if batch:
+                cells = list(zip(*batch, strict=True))
+                _check_same_header(batch, cells[0], names)
+                yield [cells[column] for column in columns]
+
+    return Table(headers, chunks)
+
+
+def _first_data_row(head: list[Row]) -> int:
+    """Return where a run of rows begins that have values where the last rows have theirs."""
+    filled = [number for number, row in enumerate(head) if any(row)]
+    valued = {
+        column
+        for number in filled[len(filled) // 2 :][-20:]
+        for column, cell in enumerate(head[number])
+        if is_value(cell)
+    }
+
+    def is_data(row: Row) -> bool:
+        cells = [row[column] for column in valued if column < len(row)]
+        values = sum(map(is_value, cells))
+        words = sum(not is_value(cell) and not is_no_value(cell) for cell in cells)
+        return values > words or (values > 0 and is_stamp(row[0]))
+
+    first = None
+    for place, number in enumerate(filled):
+        if first is None and is_data(head[number]):
+            # A date or a number in a title is followed by the header; readings are not.
+            following = [head[later] for later in filled[place + 1 : place + 6]]
+            names = [row for row in following if _name_count(row) > max(len(valued) / 2, 1)]
+            if all(is_data(row) or row in head[:number] for row in names):
+                first = number
+    if first is None:
+        raise InputError(
+            f"no rows of numbers begin in its first {HEAD_ROWS} lines. "
+            "Export a table with a header and one row for each reading."
+        )
+    return first
+
+
+def _name_count(row: Row) -> int:
+    return len(
+        {
+            cell
+            for cell in row
+            if not (is_no_value(cell) or is_value(cell) or cell.lower() in _STATISTICS)
+        }
+    )
+
+
+def _headers(above: list[Row], body: list[Row]) -> list[Header]:
+    if above and above[0][0] in ("TOA5", "TOACI1"):
+        above = above[1:]
+    above = [row for row in above if _name_count(row) > 1]
+    if not above:
+        width = max(map(len, body))
+        return [Header.read(str(column + 1)) for column in range(width)]
+
+    # Names fill the table's width, as titles do not, and come before their units.
+    width = max(column for row in body[:20] for column, cell in enumerate(row, 1) if cell)
+    above = above[-6:]
+    scores = [_name_count(row[:width]) - 0.75 * _unit_count(row) for row in above]
+    place = max(range(len(above)), key=lambda number: (scores[number], number))
+    names = list(above[place])
+    names[0] = names[0].lstrip("#% ")
+    given = [name for name in names if name]
+    if place and len(set(given)) < len(given):
+        names = _under_groups(above[place - 1], names)
+    units = max(above[place + 1 :], key=_unit_count, default=[])
+    while not names[-1] and len(names) > width:
+        names.pop()
+    return [
+        Header.read(name, unit)
+        for name, unit in islice(zip_longest(names, units, fillvalue=""), len(names))
+    ]
+
+
+def _unit_count(row: Row) -> int:
+    return len({cell for cell in row if unit_named(re.sub(r"[\[\]()]", "", cell))})
+
+
+def _under_groups(groups: Row, names: Row) -> Row:
+    """Tell repeated names apart by the row above, in which a merged cell is written once."""
+    group, full_names = "", []
+    for above, name in zip_longest(groups, names, fillvalue=""):
+        group = above or group
+        full_names.append(f"{group} {name}".strip())
+    return full_names
+
+
+def _aligned(batch: list[Row], width: int, dropped: Dropped) -> Iterator[Row]:
+    for row in batch:
+        if "".join(row[width:]).strip():
+            dropped[MISALIGNED] += 1
+        elif any(row):
+            yield row[:width] + [""] * (width - len(row))
+
+
+def _check_same_header(batch: list[Row], first_cells: Cells, names: Row) -> None:
+    if set(filter(None, names)).isdisjoint(first_cells):
+        return
+    for row in batch:
+        moved = [cell for cell, name in zip(row, names, strict=True) if cell != name]
+        if row[0] in names and any(cell in names and not is_value(cell) for cell in moved if cell):
+            raise InputError(
+                "a second header, part-way down, has the columns in another order. "
+                "Split the file there and name both parts."
+            )

@@ -1,0 +1,26 @@
+"""How much input is taken. Past these, a file is refused before it fills the memory."""
+
+from mppwatch_model.errors import InputError
+
+FILE_BYTES = 4 << 30
+PIPE_BYTES = 512 << 20
+LINE_CHARACTERS = 1 << 18
+ROWS = 20_000_000
+PACKING_RATIO = 200  # real logs reach about 30
+BLOCK_BYTES = 1 << 18
+_ANY_RATIO_BYTES = 16 << 20
+
+
+def check_size(size: int, packed: int | None = None) -> None:
+    if size > FILE_BYTES:
+        raise InputError(f"it holds over {FILE_BYTES >> 30} GiB. Export fewer columns or rows.")
+    if packed and size > max(_ANY_RATIO_BYTES, PACKING_RATIO * packed):
+        raise InputError(
+            f"it unpacks to over {PACKING_RATIO} times its size, which no log does. "
+            "If you trust it, unpack it to CSV first."
+        )
+
+
+def check_rows(count: int) -> None:
+    if count > ROWS:
+        raise InputError(f"there are over {ROWS:,} rows. Export a shorter or a coarser log.")

@@ -1,0 +1,137 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from mppwatch_model.errors import InputError
+from mppwatch_tools.log import Floats
+from mppwatch_tools.tables.headers import Unit, unit_named
+
+_NO_VALUE = re.compile(
+    r"[-–—_*?.#/]*|[-+]?(?:nan|inf|infinity)|#.*|<?n[./]?[adtv]\.?>?|null|\\n|none|nil|missing"
+    r"|unknown|unavailable|undefined|invalid|no ?(?:data|value)|err(?:or)?|ovl?|offline|bad",
+    re.IGNORECASE,
+)
+_NUMBER = re.compile(
+    r"(?:=\"|['\"])?([-+−–]?) ?(\d[\d.,'\u2019 \xa0\u202f]*?|[.,]\d+)([eE][-+−]?\d+)?(-?)"
+    r"\s*([^\d\s.,:/'\"+-][^\d'\"]{0,11})?['\"]?"
+)
+_GROUP_SPACE = re.compile(r"['\u2019 \xa0\u202f](?=\d{3}(?!\d))")
+_FORMS = {
+    ".": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?"),
+    ",": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?"),
+}
+_LONGEST = 60
+
+
+def is_no_value(cell: str) -> bool:
+    return bool(_NO_VALUE.fullmatch(cell.strip()))
+
+
+def is_number(cell: str) -> bool:
+    return bool(_marks_that_fit(cell))
+
+
+def decimal_marks(chunks: Iterable[Sequence[Sequence[str]]], count: int) -> list[str]:
+    """Return each column's decimal mark, reading on until a number such as 1,5 or 0.25 tells."""
+    doubtful = None
+    for chunk in chunks:
+        votes: list[Counter[str]] = [Counter() for _ in chunk]
+        for cells, tally in zip(chunk, votes, strict=True):
+            for cell in cells:
+                if "," not in cell and "." not in cell:
+                    continue
+                marks = _marks_that_fit(cell)
+                if len(marks) == 1:
+                    tally[marks] += 1
+                    if tally[marks] > 20:
+                        break
+                elif marks and "," in cell:
+                    doubtful = cell
+        if overall := sum(votes, Counter()):
+            return [(tally or overall).most_common(1)[0][0] for tally in votes]
+    if doubtful:
+        raise InputError(
+            f"the comma in {doubtful!r} may mark decimals or thousands. "
+            "Add --decimal comma or --decimal point."
+        )
+    return ["."] * count
+
+
+class NumberColumn:
+    """Converts one column to base units, a chunk at a time, and remembers what it could not."""
+
+    def __init__(self, mark: str, unit: Unit | None, codes: Iterable[float] = ()) -> None:
+        self.mark = mark
+        self.unit = unit
+        self.codes = list(codes)
+        self.coded = 0
+        self.unreadable = 0
+        self.example = ""
+        self._units_in_cells: dict[int, Unit] = {}
+
+    def convert(self, cells: Iterable[str]) -> Floats:
+        texts = [cell or "nan" for cell in cells]
+        self._units_in_cells = {}
+        try:
+            values = np.array(self._with_points(texts), float)
+        except ValueError:
+            values = np.array([self._one(row, text) for row, text in enumerate(texts)], float)
+        coded = np.isin(values, self.codes)
+        self.coded += int(coded.sum())
+        values[coded | np.isinf(values)] = np.nan
+        with np.errstate(over="ignore"):
+            scaled = values * self.unit.scale + self.unit.offset if self.unit else values
+        for row, unit in self._units_in_cells.items():
+            scaled[row] = values[row] * unit.scale + unit.offset
+            self.unit_in_cells = unit
+        return scaled
+
+    unit_in_cells: Unit | None = None
+
+    def _with_points(self, texts: list[str]) -> list[str]:
+        joined = "\n".join(texts)
+        if "_" in joined or (self.mark == "," and "." in joined):
+            raise ValueError  # float() would take these, and wrongly
+        return [text.replace(",", ".") for text in texts] if self.mark == "," else texts
+
+    def _one(self, row: int, cell: str) -> float:
+        if parts := _parts(cell):
+            sign, digits, exponent, unit = parts
+            if _FORMS[self.mark].fullmatch(digits):
+                if unit:
+                    self._units_in_cells[row] = unit
+                digits = digits.replace("," if self.mark == "." else ".", "").replace(",", ".")
+                return float(sign + digits + exponent)
+            if _marks_that_fit(cell):
+                raise InputError(
+                    f"{cell!r} has another decimal mark than the numbers around it. Check "
+                    "--decimal, or split the file where the mark changes and name both parts."
+                )
+        if not is_no_value(cell):
+            self.unreadable += 1
+            self.example = self.example or cell[:_LONGEST]
+        return math.nan
+
+
+def _parts(cell: str) -> tuple[str, str, str, Unit | None] | None:
+    match = _NUMBER.fullmatch(cell.strip()) if len(cell) < _LONGEST else None
+    if not match:
+        return None
+    sign, digits, exponent, minus_after, suffix = match.groups("")
+    unit = unit_named(suffix) if suffix else None
+    if suffix and not unit:
+        return None
+    negative = minus_after or sign not in ("", "+")
+    return "-" if negative else "", _GROUP_SPACE.sub("", digits), exponent.replace("−", "-"), unit
+
+
+def _marks_that_fit(cell: str) -> str:
+    parts = _parts(cell)
+    if not parts:
+        return ""
+    return "".join(mark for mark, form in _FORMS.items() if form.fullmatch(parts[1]))

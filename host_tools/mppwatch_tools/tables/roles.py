@@ -1,0 +1,169 @@
+"""Tell the module's voltage, current and temperature from everything else in a log, by name."""
+
+import re
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from mppwatch_model.errors import InputError
+from mppwatch_tools.tables.headers import Header, columns_named, listed
+from mppwatch_tools.tables.options import LogOptions
+
+QUANTITIES = ("voltage", "current", "power", "temperature")
+Choice = dict[str, list[int]]  # the columns of each quantity that was found
+
+_NAMES = {
+    "voltage": "v|u|volts?|voltage|spannung|tension|tensione|tensao|voltaje|spanning",
+    "current": "i|amps?|curr?|current|amperage|strom|corriente|corrente|courant|intensidad|stroom",
+    "power": "p|watts?|pwr|power|leistung|potencia|potenza|puissance|vermogen",
+    "temperature": "t|te?mp|temperat(?:ure?|ura|uur)",
+}
+_AT_MODULE = "pv|fv|mod|modul[eo]?s?|pane+l|pannello|panneau|cell|array|string|str|solar"
+_DC = f"{_AT_MODULE}|dc|cc|mp|mpp|mppt|pmax|input|in"
+_ON_MODULE = f"{_AT_MODULE}|m|bom|back|backsheet|rear|surface"
+_ELSEWHERE = (
+    "bat+|battery|batterie|bateria|batteria|akku|bms|ac|grid|netz|mains|line|phase|load|out|output"
+    "|bus|link|charge|charging|discharge|supply|logger|aux|ref|reference|set|setpoint|limit"
+    "|target|rated|nominal|expected|model|modell?ed|predicted|corrected|stc|oc|sc|open|short|ground"
+    "|leakage|insulation|factor|reactive|apparent|energy|yield|amb|ambient|ambiente|air|outdoor"
+    "|outside|aussen|umgebungs?|wind|dew|heatsink|sink|internal|cabinet|cjc|cpu|coeff?|coefficient"
+)
+_STATISTIC = "max|min|maximum|minimum|peak|std|stdev|sd"
+_HARMLESS = r"\d+|avg|average|mean|smp|value|sensor|probe|deg|degrees|de|del|du|di|of|the"
+_KNOWN = "|".join([*_NAMES.values(), _DC, _ON_MODULE, _ELSEWHERE, _STATISTIC])
+
+
+class _Meaning(NamedTuple):
+    quantity: str | None
+    placed: bool  # its name puts it at the module
+    elsewhere: bool
+    statistic: bool
+
+
+def choose(headers: Sequence[Header], taken: Collection[int], options: LogOptions) -> Choice:
+    """Return what these columns have of the four quantities. Stop if two could be the same one."""
+    meanings = {
+        column: _meaning(header) for column, header in enumerate(headers) if column not in taken
+    }
+    choice, doubts = {}, []
+    for quantity in QUANTITIES:
+        if quantity == "power" and ("current" in choice or options.current_column):
+            continue
+        if quantity == "current" and options.power_column and not options.current_column:
+            continue
+        if wanted := options.columns(quantity):
+            columns = sorted({each for name in wanted for each in columns_named(headers, name)})
+            doubtful = quantity == "voltage" and len(columns) > 1
+            if not all(columns_named(headers, name) for name in wanted):
+                columns = []
+        else:
+            columns = _candidates(quantity, meanings)
+            doubtful = len(columns) > 1
+        if columns:
+            choice[quantity] = columns
+        if doubtful:
+            doubts.append(quantity)
+    if doubts:
+        raise InputError(_which_one({quantity: choice[quantity] for quantity in doubts}, headers))
+    return choice
+
+
+def explain_missing(quantity: str, headers: Sequence[Header], options: LogOptions) -> str:
+    names = listed(header.name for header in headers)
+    given = [*options.columns(quantity), *(options.power_column if quantity == "current" else ())]
+    if absent := [name for name in given if not columns_named(headers, name)]:
+        return f"it has no column {listed(absent)}. Choose from {names}."
+    alike = {header.name: _meaning(header) for header in headers}
+    alike = {name: meaning for name, meaning in alike.items() if meaning.quantity == quantity}
+    if extremes := [name for name, each in alike.items() if each.statistic and not each.elsewhere]:
+        return (
+            f"it holds only daily or periodic maxima and minima, such as {listed(extremes[:1])}, "
+            "which were not measured at the same moment. Export PV voltage, current and module "
+            "temperature as sampled, hourly or faster."
+        )
+    option = f"--{quantity}-column" + (" or --power-column" if quantity == "current" else "")
+    others = f"{listed(alike)} is not taken for it" if alike else f"the columns are {names}"
+    if quantity == "temperature":
+        return (
+            f"it has no module temperature, without which heat cannot be told from a fault; "
+            f"{others}. Log a probe on the back of a module, or name its column with {option}."
+        )
+    return f"it has no PV {quantity}; {others}. Name the column with {option}."
+
+
+def _candidates(quantity: str, meanings: dict[int, _Meaning]) -> list[int]:
+    def having(quantity: str, placed: bool) -> list[int]:
+        wanted = _Meaning(quantity, placed, elsewhere=False, statistic=False)
+        return [column for column, meaning in meanings.items() if meaning == wanted]
+
+    if placed := having(quantity, True):
+        return placed
+    # Where a charge controller lists "PV voltage" and "Voltage", plain names are the battery's.
+    if any(having(other, True) and having(other, False) for other in ("voltage", "power")):
+        return []
+    if quantity == "current" and having("voltage", True) and having("power", True):
+        return having("current", False) if not _has_other_side(meanings) else []
+    if quantity != "voltage" and quantity != "current" and _has_other_side(meanings):
+        return []
+    return having(quantity, False)
+
+
+def _has_other_side(meanings: dict[int, _Meaning]) -> bool:
+    """A converter's own log: a plain "Power" or "Temperature" there is not the module's."""
+    return any(each.elsewhere and each.quantity == "voltage" for each in meanings.values())
+
+
+def _meaning(header: Header) -> _Meaning:
+    words = [part for word in header.words for part in _split(word)]
+
+    def has(pattern: str) -> bool:
+        return any(re.fullmatch(pattern, word) for word in words)
+
+    named = [quantity for quantity, pattern in _NAMES.items() if has(pattern)]
+    spelled = [
+        quantity
+        for quantity in named
+        if any(len(word) > 1 and re.fullmatch(_NAMES[quantity], word) for word in words)
+    ]
+    quantity = next(iter(spelled[::-1] or named), None)
+    if header.unit and not (spelled and re.search(r"[ _.-][A-Za-z]$", header.name)):
+        quantity = header.unit.quantity
+    # Too many things have a temperature to take one whose name is not understood.
+    strange = not all(re.fullmatch(f"{_KNOWN}|{_HARMLESS}", word) for word in words)
+    if quantity == "temperature":
+        placed = has(_ON_MODULE)
+        elsewhere = has("ref|reference|irradiance|pyranometer") or (
+            not placed and (strange or has(_DC))
+        )
+        elsewhere |= has(_ELSEWHERE.replace("|charge|charging", "")) or has("inverter") > has(
+            "module"
+        )
+    else:
+        placed = has(_DC)
+        elsewhere = has(_ELSEWHERE) or bool(re.search(r"(?i)(?<![a-z])l[123](?!\d)", header.name))
+        elsewhere |= not placed and has("inverter|active|total|system")
+    return _Meaning(quantity, placed, elsewhere, has(_STATISTIC))
+
+
+def _split(word: str) -> list[str]:
+    """Part a run-together name, such as vmpp, tamb or modultemperatur, into two known words."""
+    if not re.fullmatch(_KNOWN, word):
+        names = "|".join(_NAMES.values())
+        for pattern in (f"({names})({_KNOWN})", f"({_KNOWN})({names})"):
+            match = re.fullmatch(pattern, word)
+            if match and len(word) > 2 - (word in ("tm", "vm", "im")):
+                return list(match.groups())
+    return [word]
+
+
+def _which_one(doubts: Choice, headers: Sequence[Header]) -> str:
+    names = [header.name for header in headers]
+    causes = "; ".join(
+        f"{len(columns)} columns could be the {quantity}: {listed((names[c] for c in columns), 8)}"
+        for quantity, columns in doubts.items()
+    )
+    example = " ".join(
+        f"--{quantity}-column "
+        + (listed([names[first]]) if names.count(names[first]) == 1 else str(first + 1))
+        for quantity, (first, *_) in doubts.items()
+    )
+    return f"{causes}. Choose, as in {example}"

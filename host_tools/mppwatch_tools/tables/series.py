@@ -1,0 +1,86 @@
+"""Put rows in order, and bring together quantities that were logged apart."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mppwatch_tools.log import Floats
+from mppwatch_tools.tables.table import Dropped
+
+CONFLICTING = "with the time of an earlier row but other values"
+_LONGEST_HOLD_S = 3600
+
+
+@dataclass
+class Series:
+    time_s: NDArray[np.int64]
+    values: dict[str, Floats]
+
+    def rows(self, which: NDArray[np.bool_] | NDArray[np.intp]) -> "Series":
+        return Series(self.time_s[which], {role: each[which] for role, each in self.values.items()})
+
+
+def stacked(pieces: list[Series]) -> Series:
+    """Join end to end. What a piece lacks is unknown there."""
+    if len(pieces) == 1:
+        return pieces[0]
+    roles = dict.fromkeys(role for piece in pieces for role in piece.values)
+    return Series(
+        np.concatenate([piece.time_s for piece in pieces]),
+        {
+            role: np.concatenate(
+                [piece.values.get(role, np.full(len(piece.time_s), np.nan)) for piece in pieces]
+            )
+            for role in roles
+        },
+    )
+
+
+def in_order(series: Series, dropped: Dropped) -> Series:
+    """Sort by time and leave one row a second: the first, with its gaps filled from the others."""
+    if (np.diff(series.time_s) < 0).any():
+        series = series.rows(np.argsort(series.time_s, kind="stable"))
+    first = np.diff(series.time_s, prepend=-1) != 0
+    if first.all():
+        return series
+    kept, repeats = series.rows(first), series.rows(~first)
+    partner = np.cumsum(first)[~first] - 1
+    differs = np.zeros(len(partner), bool)
+    for role, values in repeats.values.items():
+        differs |= np.abs(kept.values[role][partner] - values) > 1e-6
+    for role, values in repeats.values.items():
+        fills = ~differs & ~np.isnan(values) & np.isnan(kept.values[role][partner])
+        kept.values[role][partner[fills]] = values[fills]
+    dropped.update({CONFLICTING: int(differs.sum()), "repeated": int((~differs).sum())})
+    return kept
+
+
+def side_by_side(groups: list[Series]) -> Series:
+    """Give every quantity at the times of the current, and of a voltage that changed alone."""
+    if len(groups) == 1:
+        return groups[0]
+    current, voltage = (
+        next(group for group in groups if roles & set(group.values))
+        for roles in ({"current", "power"}, {"voltage"})
+    )
+    _, close = _nearest(current.time_s, voltage.time_s)
+    time_s = np.union1d(current.time_s, voltage.time_s[~close])
+    values = {}
+    for group in groups:
+        row, close = _nearest(group.time_s, time_s)
+        # Histories record only changes, so the last value stands until the next, for a while.
+        last = np.searchsorted(group.time_s, time_s, "right") - 1
+        fresh = (last >= 0) & (time_s - group.time_s[last] <= _LONGEST_HOLD_S)
+        for role, each in group.values.items():
+            values[role] = np.where(close, each[row], np.where(fresh, each[last], np.nan))
+    return Series(time_s, values)
+
+
+def _nearest(
+    own_s: NDArray[np.int64], wanted_s: NDArray[np.int64]
+) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+    """Return the nearest row to each wanted time, and whether it is within half a usual step."""
+    row = np.searchsorted((own_s[:-1] + own_s[1:]) / 2, wanted_s)
+    step_s = np.percentile(np.diff(own_s), 25) if len(own_s) > 1 else 1
+    return row, np.abs(own_s[row] - wanted_s) < min(step_s, _LONGEST_HOLD_S) / 2

@@ -1,0 +1,35 @@
+"""What every format is turned into: named columns of text, read a chunk at a time."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from mppwatch_tools.tables.headers import Header
+
+Cells = Sequence[str]
+Dropped = Counter[str]  # rows, by the reason for dropping them
+
+CELLS_AT_ONCE = 100_000
+_SAMPLE_ROWS = 300
+
+
+@dataclass
+class Table:
+    headers: list[Header]
+    # Starts from the top at each call, and yields the cells of the columns asked for.
+    chunks: Callable[[Sequence[int], Dropped], Iterator[list[Cells]]]
+
+    @cached_property
+    def sample(self) -> list[Cells]:
+        """The first cells of every column."""
+        columns = range(len(self.headers))
+        first: list[Cells] = next(self.chunks(columns, Dropped()), [[] for _ in columns])
+        return [cells[:_SAMPLE_ROWS] for cells in first]
+
+    def distinct(self, *columns: int) -> list[tuple[str, ...]]:
+        """Return the combinations of cells that occur in some columns."""
+        found: dict[tuple[str, ...], None] = {}
+        for chunk in self.chunks(columns, Dropped()):
+            found.update(dict.fromkeys(zip(*chunk, strict=True)))
+        return list(dict.fromkeys(tuple(cell.strip() for cell in cells) for cells in found))
