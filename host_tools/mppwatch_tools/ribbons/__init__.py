@@ -1,0 +1,1 @@
+"""What broken or resistive interconnect ribbons cost, after Annigoni et al."""

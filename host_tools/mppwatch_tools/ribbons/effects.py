@@ -1,0 +1,135 @@
+"""What a set of faults does to a string, and which faults would explain a rise in resistance."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import product
+
+import numpy as np
+from scipy.optimize import brentq, minimize_scalar
+
+from mppwatch_tools.ribbons.faults import named_ribbons
+from mppwatch_tools.ribbons.network import CUT, Network
+
+_CURVE_POINTS = 101
+
+
+@dataclass(frozen=True)
+class Performance:
+    i_sc: float
+    v_oc: float
+    v_mp: float
+    i_mp: float
+    p_mp: float
+    fill_factor: float
+    r_oc_ohm: float  # the curve's slope at open circuit, which is the paper's measure
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """The number of links, each broken in one way, that comes closest to a rise."""
+
+    pattern: str
+    links: int
+    broken_ribbons: int
+    resistance_rise_ohm: float
+    power_loss_percent: float
+    enough: bool  # False if breaking every link this way still falls short
+
+
+def performance(network: Network) -> Performance:
+    i_sc = network.current(0)
+    v_oc = _v_oc(network)
+    v_mp, p_mp = _peak_power(network)
+    nudge_v = 1e-3 * v_oc
+    slope = (network.current(v_oc - nudge_v) - network.current(v_oc + nudge_v)) / (2 * nudge_v)
+    return Performance(i_sc, v_oc, v_mp, p_mp / v_mp, p_mp, p_mp / (i_sc * v_oc), 1 / slope)
+
+
+def curve(network: Network) -> dict[str, list[float]]:
+    """Return the lists v and i, from short circuit to open circuit."""
+    volts = np.linspace(0, _v_oc(network), _CURVE_POINTS).tolist()
+    return {"v": volts, "i": [network.current(voltage) for voltage in volts]}
+
+
+def power_loss_percent(healthy: Performance, p_mp: float) -> float:
+    return max(100 * (1 - p_mp / healthy.p_mp), 0)
+
+
+def equivalent_ohm(whole: Network, healthy: Performance, p_mp: float) -> float:
+    """Return the one series resistor that would bring the whole string down to `p_mp`.
+
+    That is what a `series_resistance` flag measures. Since p_mp = max(V·I - R·I²), it is the
+    largest (V·I - p_mp) / I² along the healthy curve.
+    """
+
+    def ohm(voltage: float) -> float:
+        current = whole.current(voltage)
+        return (voltage * current - p_mp) / current**2
+
+    if p_mp >= healthy.p_mp:
+        return 0.0
+    return max(_peak(ohm, healthy.v_mp, healthy.v_oc)[1], 0)
+
+
+def single_resistor(whole: Network, ohm: float) -> tuple[float, float]:
+    """Return the power loss in percent, and the heat in W, if a rise is all in one place."""
+
+    def power_w(voltage: float) -> float:
+        current = whole.current(voltage)
+        return (voltage - ohm * current) * current
+
+    healthy = performance(whole)
+    voltage, p_mp = _peak(power_w, healthy.v_mp, healthy.v_oc)
+    return power_loss_percent(healthy, p_mp), ohm * whole.current(voltage) ** 2
+
+
+def explain(whole: Network, rise_ohm: float) -> list[tuple[Explanation, Network]]:
+    """Return an explanation, and its damaged string, for each way in which a link can break."""
+    patterns = {name: [ribbon] for name, ribbon in named_ribbons(whole.busbars).items()}
+    if whole.busbars > 2:
+        patterns["all but one"] = list(range(whole.busbars - 1))
+    healthy = performance(whole)
+    return [_closest(whole, healthy, rise_ohm, *pattern) for pattern in patterns.items()]
+
+
+def _closest(
+    whole: Network, healthy: Performance, rise_ohm: float, pattern: str, ribbons: Sequence[int]
+) -> tuple[Explanation, Network]:
+    # The two leads come last: each touches only one cell, so neither is a typical link.
+    links = [*range(1, whole.cells), 0, whole.cells]
+
+    def broken(count: int) -> Network:
+        return replace(whole, faults=dict.fromkeys(product(links[:count], ribbons), CUT))
+
+    @cache
+    def p_mp(count: int) -> float:
+        return _peak_power(broken(count))[1]
+
+    def ohm(count: int) -> float:
+        return equivalent_ohm(whole, healthy, p_mp(count))
+
+    above = bisect_left(range(len(links) + 1), rise_ohm, lo=1, key=ohm)
+    enough = above <= len(links)
+    count = min(above - 1, above, key=lambda n: abs(ohm(n) - rise_ohm)) if enough else len(links)
+    loss = power_loss_percent(healthy, p_mp(count))
+    found = Explanation(pattern, count, count * len(ribbons), ohm(count), loss, enough)
+    return found, broken(count)
+
+
+def _v_oc(network: Network) -> float:
+    return float(brentq(network.current, 0, network.v_oc_bound))
+
+
+def _peak_power(network: Network) -> tuple[float, float]:
+    return _peak(lambda voltage: voltage * network.current(voltage), 0, network.v_oc_bound)
+
+
+def _peak(function: Callable[[float], float], low_v: float, high_v: float) -> tuple[float, float]:
+    best = minimize_scalar(
+        lambda voltage: -function(voltage),
+        bounds=(low_v, high_v),
+        options={"xatol": 1e-6 * high_v},
+    )
+    return float(best.x), float(-best.fun)
