@@ -1,0 +1,1 @@
+"""The agent on a MicroPython board: network, flash, clock, watchdog and pins."""

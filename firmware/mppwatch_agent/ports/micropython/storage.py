@@ -1,0 +1,30 @@
+"""State files on littlefs, where a rename replaces a file in one step."""
+
+import errno
+import os
+
+
+class FlashStorage:
+    def __init__(self, folder: str) -> None:
+        self._folder = folder
+
+    def read(self, name: str) -> "bytes | None":
+        try:
+            with open(self._folder + "/" + name, "rb") as file:
+                return file.read()
+        except OSError as error:
+            if error.errno == errno.ENOENT:
+                return None
+            raise
+
+    def write(self, name: str, data: bytes) -> None:
+        # littlefs alone would do for a power cut, but after a failed write it keeps a short file.
+        draft = self._folder + "/draft"
+        try:
+            os.stat(self._folder)
+        except OSError:
+            os.mkdir(self._folder)
+        with open(draft, "wb") as file:
+            if file.write(data) != len(data):
+                raise OSError(28)  # ENOSPC, which has no name here
+        os.rename(draft, self._folder + "/" + name)
