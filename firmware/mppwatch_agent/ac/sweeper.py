@@ -1,0 +1,158 @@
+"""The stepped sweep: when to take one, and which tones and sweeps to throw away."""
+
+from array import array
+
+from mppwatch_agent.ac.back_ends import fastest
+from mppwatch_agent.ac.injector import Injector, Refused, on_time_ms
+from mppwatch_model import lockin
+from mppwatch_model.fixed import divide
+from mppwatch_model.lockin import Spectra
+from mppwatch_model.sweep import Sweep, Tone
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from mppwatch_agent.ac.hardware import FrontEnd
+    from mppwatch_agent.interfaces import Settings
+
+CAPTURE_PAIRS = 8 * lockin.SEGMENT_PAIRS
+FEWEST_TONES = 5
+# Cycles in a capture, where the rate is free. This count folds a square wave's harmonics
+# furthest from the tone.
+_CAPTURE_CYCLES = 33
+_MAX_ERROR_PPM = 50_000
+_MAX_RIPPLE_PPM = 10_000
+_MAX_MOVE_PPM = 30_000  # of the impedance, which moves some 15 times as far as the voltage does
+_RECENT_MS = 10_000
+
+CLIPPED = "clipped. Lower the gain, or fit a smaller resistor"
+RIPPLE = "converter ripple is on the tone. Move it in tones_hz"
+NOISY = "too weak or too noisy. Check the injector and the gain"
+
+
+def capture_rate_hz(frequency_hz: int, max_rate_hz: int) -> int:
+    return min(divide(frequency_hz * CAPTURE_PAIRS, _CAPTURE_CYCLES), max_rate_hz)
+
+
+class Sweeper:
+    """Takes a sweep every `interval_s` while the module is lit and steady."""
+
+    def __init__(self, front_end: "FrontEnd", settings: "Settings") -> None:
+        self.problem = ""  # why the last sweep, or some of its tones, was rejected
+        self.accepted = self.rejected = 0
+        self._front_end = front_end
+        self._settings = settings
+        self._injector = Injector(front_end, settings)
+        self._correlate = fastest(front_end.bits)
+        self._samples = array("H", bytes(4 * CAPTURE_PAIRS))
+        top_hz = front_end.max_rate_hz
+        self._rates_hz = {
+            hz: capture_rate_hz(hz, top_hz)
+            for hz in settings["tones_hz"]
+            if lockin.segment_cycles(hz, top_hz) <= lockin.MOST_CYCLES
+        }
+        tones_hz = sorted(self._rates_hz)
+        # A low, quick tone goes first and last, to show whether the operating point held still.
+        self._order_hz = tones_hz[1:2] + tones_hz[:1] + tones_hz[2:] + tones_hz[1:2]
+        self._on_ms = sum(on_time_ms(self._samples, self._rates_hz[hz]) for hz in self._order_hz)
+        self._due_ms: int | None = None
+        self._last_ms = self._last_ma = 0
+
+    def request(self) -> None:
+        """Take the next sweep as soon as the light and the duty cycle allow."""
+        self._due_ms = None
+
+    def stop(self) -> None:
+        """Switch the injector off for good, and free the hardware."""
+        try:
+            self._injector.lock("the injector was stopped. Restart the agent.")
+        finally:
+            self._front_end.close()
+
+    def poll(
+        self, now_ms: int, v_mv: int | None, i_ma: int | None, temp_cdeg: int | None
+    ) -> Sweep | None:
+        """Take a whole sweep if one is due, which blocks for about two seconds.
+
+        Call it with each fresh reading. The hardware's exceptions pass through, with the tone off.
+        """
+        if v_mv is None or i_ma is None or v_mv <= 0 or i_ma < self._settings["min_current_ma"]:
+            return None
+        moving = now_ms - self._last_ms <= _RECENT_MS and abs(i_ma - self._last_ma) > i_ma >> 5
+        self._last_ms, self._last_ma = now_ms, i_ma
+        if moving or (self._due_ms is not None and now_ms < self._due_ms):
+            return None
+        if not self._injector.can_afford(now_ms, self._on_ms):
+            return None
+        interval_ms = 1000 * self._settings["interval_s"]
+        self._due_ms = now_ms + interval_ms
+        try:
+            tones = self._sweep(now_ms, v_mv, i_ma)
+        except Refused as refusal:
+            self.problem = str(refusal)
+            self.rejected += 1
+            return None
+        self.accepted += 1
+        return Sweep(tones, v_mv, i_ma, temp_cdeg)
+
+    def _sweep(self, now_ms: int, v_mv: int, i_ma: int) -> list[Tone]:
+        injector, samples = self._injector, self._samples
+        if len(self._rates_hz) < FEWEST_TONES:
+            raise Refused("too few tones are under half the ADC's rate. Lower tones_hz.")
+        injector.level_pm(v_mv, i_ma)  # if it will refuse, spend no time listening
+        quiet = {
+            hz: self._spectra(hz, injector.listen(hz, rate_hz, samples))
+            for hz, rate_hz in self._rates_hz.items()
+        }
+        tones: dict[int, Tone] = {}
+        self.problem = ""
+        for hz in self._order_hz:
+            rate_hz = injector.inject(now_ms, v_mv, i_ma, hz, self._rates_hz[hz], samples)
+            driven = self._spectra(hz, rate_hz)
+            if driven:
+                span_uv = self._settings["v_span_uv"]
+                injector.check_amplitude(v_mv, driven.voltage_peak(span_uv, self._front_end.bits))
+            tone = self._tone(hz, driven, quiet[hz])
+            if isinstance(tone, str):
+                self.problem = "%d Hz: %s." % (hz, tone)
+                if hz == self._order_hz[0]:
+                    raise Refused(self.problem)
+            elif hz not in tones:
+                tones[hz] = tone
+            elif _moved(tones[hz], tone):
+                raise Refused("a cloud or a tracker step moved the operating point.")
+        if len(tones) < FEWEST_TONES:
+            raise Refused(self.problem)
+        return [tones[hz] for hz in sorted(tones)]
+
+    def _spectra(self, frequency_hz: int, rate_hz: int) -> Spectra | None:
+        cycles = lockin.segment_cycles(frequency_hz, rate_hz)
+        if not lockin.FEWEST_CYCLES <= cycles <= lockin.MOST_CYCLES:
+            raise Refused("the ADC cannot sample %d Hz. Change tones_hz." % frequency_hz)
+        sums = self._correlate(self._samples, cycles, self._front_end.bits)
+        return Spectra(sums) if sums else None
+
+    def _tone(self, frequency_hz: int, driven: Spectra | None, quiet: Spectra | None) -> Tone | str:
+        """Return the calibrated tone, or why there is none."""
+        if not driven or not quiet:
+            return CLIPPED
+        error_ppm, ripple_ppm = driven.error_ppm(), driven.ripple_ppm(quiet)
+        if ripple_ppm > _MAX_RIPPLE_PPM:
+            return RIPPLE
+        if error_ppm > _MAX_ERROR_PPM or 16 * quiet.ii > driven.ii:
+            return NOISY
+        settings = self._settings
+        ratio_ppb, phase_mdeg = driven.ratio()
+        magnitude_uohm = ratio_ppb * settings["v_span_uv"] // (1000 * settings["i_span_ua"])
+        # A late current sample makes the current seem to lead.
+        phase_mdeg += divide(frequency_hz * self._front_end.skew_ns * 360, 1_000_000)
+        for entry in settings["calibration"]:
+            if entry["hz"] == frequency_hz:
+                magnitude_uohm = magnitude_uohm * entry["gain_ppm"] // 1_000_000
+                phase_mdeg += entry["phase_mdeg"]
+        return Tone(frequency_hz, magnitude_uohm, phase_mdeg, error_ppm + ripple_ppm)
+
+
+def _moved(first: Tone, last: Tone) -> bool:
+    allowed_ppm = _MAX_MOVE_PPM + 2 * (first.error_ppm + last.error_ppm)
+    change_uohm = abs(last.magnitude_uohm - first.magnitude_uohm)
+    return change_uohm * 1_000_000 > allowed_ppm * first.magnitude_uohm

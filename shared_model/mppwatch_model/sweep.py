@@ -1,0 +1,25 @@
+"""One measurement of a module's impedance at several frequencies."""
+
+
+class Tone:
+    """Z = V/I at one frequency. The phase is negative when the current leads.
+
+    `error_ppm` is one standard deviation, of the magnitude as a fraction and equally of the
+    phase in radians. It covers noise and ripple, not calibration.
+    """
+
+    def __init__(self, frequency_hz: int, magnitude_uohm: int, phase_mdeg: int, error_ppm: int):
+        self.frequency_hz = frequency_hz
+        self.magnitude_uohm = magnitude_uohm
+        self.phase_mdeg = (phase_mdeg + 180_000) % 360_000 - 180_000
+        self.error_ppm = error_ppm
+
+
+class Sweep:
+    """The accepted tones, lowest first, and the operating point at which they were taken."""
+
+    def __init__(self, tones: list[Tone], v_mv: int, i_ma: int, temp_cdeg: int | None):
+        self.tones = tones
+        self.v_mv = v_mv
+        self.i_ma = i_ma
+        self.temp_cdeg = temp_cdeg
