@@ -1,7 +1,7 @@
 """Workbooks, Parquet files and arrays in memory, as tables of text."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
 from functools import partial
@@ -13,14 +13,15 @@ from mppwatch_model.errors import InputError
 from mppwatch_tools.tables import limits
 from mppwatch_tools.tables.grid import Row, grid_table
 from mppwatch_tools.tables.headers import Header, listed
-from mppwatch_tools.tables.table import CELLS_AT_ONCE, Cells, Dropped, Table
+from mppwatch_tools.tables.table import CELLS_AT_ONCE, Cells, Dropped, NoReadingsError, Table
 
 
-def sheet_table(open_raw: Callable[[], IO[bytes]], sheet: str | None) -> Table:
+def sheet_table(stream: IO[bytes], sheet: str | None) -> Table:
     import openpyxl
 
+    warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")  # about styles
     with _damage_reported("workbook"):
-        book = openpyxl.load_workbook(open_raw(), read_only=True, data_only=True)
+        book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
 
     def rows(name: str) -> Iterator[Row]:
         with _damage_reported("workbook"):
@@ -37,7 +38,7 @@ def sheet_table(open_raw: Callable[[], IO[bytes]], sheet: str | None) -> Table:
     for name in names:
         try:
             table = grid_table(partial(rows, name))
-        except InputError:
+        except NoReadingsError:
             continue  # notes, a chart, or nothing
         if len(table.headers) > 1 and len(table.sample[0]) > 2:
             tables[name] = table
@@ -49,12 +50,12 @@ def sheet_table(open_raw: Callable[[], IO[bytes]], sheet: str | None) -> Table:
     return tables.popitem()[1]
 
 
-def parquet_table(open_raw: Callable[[], IO[bytes]]) -> Table:
+def parquet_table(stream: IO[bytes]) -> Table:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
     with _damage_reported("Parquet file"):
-        file = pq.ParquetFile(open_raw())
+        file = pq.ParquetFile(stream)
     limits.check_rows(file.metadata.num_rows)
     groups = map(file.metadata.row_group, range(file.num_row_groups))
     limits.check_size(sum(group.total_byte_size for group in groups))
@@ -101,9 +102,7 @@ def _text(cell: object) -> str:
 @contextmanager
 def _damage_reported(what: str) -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # about styles
-            yield
+        yield
     except Exception as error:  # neither library keeps to one kind for a damaged file
         cause = str(error).partition("\n")[0][:100]
         raise InputError(f"the {what} cannot be read ({cause}). Export it again.") from error

@@ -71,26 +71,42 @@ def bare_name(path: Path) -> str:
     return path.name or path.resolve().name
 
 
-def open_table(path: Path, options: LogOptions) -> Table:
+@contextmanager
+def about(path: PathName) -> Iterator[None]:
+    """Begin the message of any InputError with the file's name."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+@contextmanager
+def open_table(path: Path, options: LogOptions) -> Iterator[Table]:
     """Recognise the format by content, since exports often carry the wrong suffix."""
     open_raw, size = _reopenable(path)
     limits.check_size(size)
     with open_raw() as stream:
         magic = stream.read(16)
-    for start, what in _OTHER_FORMATS.items():
-        if magic.startswith(start):
-            raise InputError(f"this is {what}. Save the readings as CSV, xlsx or Parquet.")
-    if magic.startswith(b"PAR1"):
-        return parquet_table(open_raw)
-    unpack = next((_UNPACKERS[start] for start in _UNPACKERS if magic.startswith(start)), None)
-    if magic.startswith(b"PK\x03\x04"):
-        with _damage_reported(), open_raw() as stream, zipfile.ZipFile(stream) as archive:
-            members = archive.infolist()
-        limits.check_size(sum(member.file_size for member in members), packed=size)
-        if any(member.filename.startswith("xl/") for member in members):
-            return sheet_table(open_raw, options.sheet)
-        unpack = partial(_open_member, _only_table(members))
-    return text_table(partial(_blocks, open_raw, unpack, size), options.encoding)
+        for start, what in _OTHER_FORMATS.items():
+            if magic.startswith(start):
+                raise InputError(f"this is {what}. Save the readings as CSV, xlsx or Parquet.")
+        members = _members(stream, size) if magic.startswith(b"PK\x03\x04") else None
+        if magic.startswith(b"PAR1"):
+            yield parquet_table(stream)
+        elif members and any(member.filename.startswith("xl/") for member in members):
+            yield sheet_table(stream, options.sheet)
+        else:
+            unpack = next((_UNPACKERS[key] for key in _UNPACKERS if magic.startswith(key)), None)
+            if members is not None:
+                unpack = partial(_open_member, _only_table(members))
+            yield text_table(partial(_blocks, open_raw, unpack, size), options.encoding)
+
+
+def _members(stream: IO[bytes], size: int) -> list[zipfile.ZipInfo]:
+    with _damage_reported(), zipfile.ZipFile(stream) as archive:
+        members = archive.infolist()
+    limits.check_size(sum(member.file_size for member in members), packed=size)
+    return members
 
 
 def _reopenable(path: Path) -> tuple[Opener, int]:

@@ -9,7 +9,7 @@ from mppwatch_tools.tables import limits
 from mppwatch_tools.tables.headers import Header, unit_named
 from mppwatch_tools.tables.numerals import is_no_value, is_number
 from mppwatch_tools.tables.stamps import is_stamp
-from mppwatch_tools.tables.table import CELLS_AT_ONCE, Cells, Dropped, Table
+from mppwatch_tools.tables.table import CELLS_AT_ONCE, Cells, Dropped, NoReadingsError, Table
 
 Row = list[str]
 
@@ -23,9 +23,13 @@ def is_value(cell: str) -> bool:
 
 
 def grid_table(rows: Callable[[], Iterator[Row]]) -> Table:
-    head = [[cell.strip() for cell in row] for row in islice(rows(), HEAD_ROWS)]
+    head = []
+    for row in islice(rows(), HEAD_ROWS):
+        limits.check_columns(len(row))
+        head.append([cell.strip() for cell in row])
     start = _first_data_row(head)
-    headers = _headers([row for row in head[:start] if any(row)], head[start:])
+    above = [row for row in head[:start] if any(row)]
+    headers = _headers(above, head[start:])
     width = len(headers)
     names = [header.name for header in headers]
 
@@ -34,10 +38,10 @@ def grid_table(rows: Callable[[], Iterator[Row]]) -> Table:
         while batch := list(islice(body, CELLS_AT_ONCE // width + 1)):
             limits.check_rows(count := count + len(batch))
             if set(map(len, batch)) != {width}:
-                batch = list(_aligned(batch, width, dropped))
+                batch = _aligned(batch, width, dropped)
             if batch:
                 cells = list(zip(*batch, strict=True))
-                _check_same_header(batch, cells[0], names)
+                _check_same_header(batch, cells[0], above, names)
                 yield [cells[column] for column in columns]
 
     return Table(headers, chunks)
@@ -68,9 +72,10 @@ def _first_data_row(head: list[Row]) -> int:
             if all(is_data(row) or row in head[:number] for row in names):
                 first = number
     if first is None:
-        raise InputError(
-            f"no rows of numbers begin in its first {HEAD_ROWS} lines. "
-            "Export a table with a header and one row for each reading."
+        raise NoReadingsError(
+            "it has no rows of readings"
+            + (f" in its first {HEAD_ROWS} lines" if len(head) == HEAD_ROWS else "")
+            + ". Export a table with one row for each reading."
         )
     return first
 
@@ -125,21 +130,27 @@ def _under_groups(groups: Row, names: Row) -> Row:
     return full_names
 
 
-def _aligned(batch: list[Row], width: int, dropped: Dropped) -> Iterator[Row]:
-    for row in batch:
-        if "".join(row[width:]).strip():
-            dropped[MISALIGNED] += 1
-        elif any(row):
-            yield row[:width] + [""] * (width - len(row))
+def _aligned(batch: list[Row], width: int, dropped: Dropped) -> list[Row]:
+    fitting = [row for row in batch if not "".join(row[width:]).strip()]
+    if len(batch) - len(fitting) > max(len(batch) / 10, 1):
+        raise InputError(
+            "many rows have more cells than the header has names, so the columns cannot be "
+            "matched. Name every column, and put quotes around decimal commas."
+        )
+    dropped[MISALIGNED] += len(batch) - len(fitting)
+    return [row[:width] + [""] * (width - len(row)) for row in fitting if any(row)]
 
 
-def _check_same_header(batch: list[Row], first_cells: Cells, names: Row) -> None:
-    if set(filter(None, names)).isdisjoint(first_cells):
+def _check_same_header(batch: list[Row], first_cells: Cells, above: list[Row], names: Row) -> None:
+    """Files joined end to end repeat their header. It must say the same each time."""
+    known = set(names) - {""}
+    if known.isdisjoint(first_cells):
         return
     for row in batch:
-        moved = [cell for cell, name in zip(row, names, strict=True) if cell != name]
-        if row[0] in names and any(cell in names and not is_value(cell) for cell in moved if cell):
+        cells = [cell.strip() for cell in row if cell.strip()]
+        is_header = row[0] in known and len(cells) > 1 and not any(map(is_value, cells))
+        if is_header and cells not in [list(filter(None, each)) for each in above]:
             raise InputError(
-                "a second header, part-way down, has the columns in another order. "
+                "a second header, part-way down, has other columns or another order. "
                 "Split the file there and name both parts."
             )

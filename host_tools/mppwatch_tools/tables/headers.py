@@ -41,7 +41,11 @@ _OTHER_UNITS = {
 }
 _BRACKETS = re.compile(r"[\[({]([^\[\](){}]*)[\])}]")
 _WORD = re.compile(r"\d+|[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+")
-_LAST_WORD = re.compile(r"(?<=[^\W_]|[.,])[\s_/,.:-]+(?:in[ _])?((?:deg[ _])?[^\s_/,.:-]+)$")
+# A unit without brackets ends the name, as in i_mA or TempF, but for the logger's statistic.
+_LAST_WORD = re.compile(
+    r"(?:(?<=[^\W_]|[.,])[\s_/,.:-]+(?:in[ _])?|(?<=emp)(?=[CFK]|Deg)|(?<=ure)(?=[CFK]|Deg))"
+    r"((?:[dD]eg[ _])?[^\s_/,.:-]+?)(?:[ _](?i:avg|mean|smp))?$"
+)
 
 
 class Header(NamedTuple):

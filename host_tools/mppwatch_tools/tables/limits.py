@@ -5,6 +5,7 @@ from mppwatch_model.errors import InputError
 FILE_BYTES = 4 << 30
 PIPE_BYTES = 512 << 20
 LINE_CHARACTERS = 1 << 18
+COLUMNS = 2000
 ROWS = 20_000_000
 PACKING_RATIO = 200  # real logs reach about 30
 BLOCK_BYTES = 1 << 18
@@ -19,6 +20,11 @@ def check_size(size: int, packed: int | None = None) -> None:
             f"it unpacks to over {PACKING_RATIO} times its size, which no log does. "
             "If you trust it, unpack it to CSV first."
         )
+
+
+def check_columns(count: int) -> None:
+    if count > COLUMNS:
+        raise InputError(f"it has over {COLUMNS:,} columns. Export those of one system.")
 
 
 def check_rows(count: int) -> None:

@@ -2,33 +2,28 @@
 
 import argparse
 import os
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from functools import partial
 from typing import Any
-
-import numpy as np
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools import output
 from mppwatch_tools.log import Log
 from mppwatch_tools.tables import limits, roles
+from mppwatch_tools.tables.assembly import assemble
 from mppwatch_tools.tables.binary import memory_table
-from mppwatch_tools.tables.files import PathName, bare_name, find_files, open_table
+from mppwatch_tools.tables.files import PathName, about, bare_name, find_files, open_table
 from mppwatch_tools.tables.headers import Header
+from mppwatch_tools.tables.layouts import select
 from mppwatch_tools.tables.options import LogOptions, checked_options, options_in
-from mppwatch_tools.tables.parts import Part, PartReader
-from mppwatch_tools.tables.plausible import plausible
-from mppwatch_tools.tables.series import Series, in_order, side_by_side, stacked
-from mppwatch_tools.tables.stamps import UNREADABLE
-from mppwatch_tools.tables.table import Dropped, Table
-from mppwatch_tools.tables.times import date_order, format_time, unix_times
+from mppwatch_tools.tables.parts import Part, Reading, read_part
+from mppwatch_tools.tables.table import NoReadingsError, Table
+from mppwatch_tools.tables.times import format_time
 from mppwatch_tools.tables.zones import zone_named
 
 Note = Callable[[str], None]
-
-_NO_TIME = "with no readable time"
+Tables = dict[str, Callable[[], AbstractContextManager[Table]]]  # how to open each, by name
 
 
 def read_log_from_args(paths: PathName | Iterable[PathName], args: argparse.Namespace) -> Log:
@@ -43,10 +38,10 @@ def read_log(source: Any, *, note: Note = lambda _: None, **options: Any) -> Log
     """
     settings = checked_options(options)
     zone_named(settings.timezone or "UTC")
-    tables: dict[str, Callable[[], Table]]
+    tables: Tables
     if hasattr(source, "items"):
         name = label = "data"
-        tables = {label: partial(memory_table, source)}
+        tables = {label: lambda: nullcontext(memory_table(source))}
     else:
         paths = [source] if isinstance(source, str | os.PathLike) else list(source)
         files = find_files(paths)
@@ -56,102 +51,47 @@ def read_log(source: Any, *, note: Note = lambda _: None, **options: Any) -> Log
         label = os.fspath(paths[0]) + (f" and {len(paths) - 1} more" if paths[1:] else "")
         tables = {str(file): partial(open_table, file, settings) for file in files}
 
-    notes: dict[str, None] = {}  # files of one kind say the same, once
-    reader = PartReader(settings, lambda line: notes.setdefault(line), Dropped())
-    parts: list[Part] = []
-    offered: dict[str, Header] = {}
-    for path, opener in tables.items():
-        with _about(path):
-            found, headers = reader.read(opener())
-            limits.check_rows(sum(len(part.stamps) for part in parts + found))
-        if not found:
-            reader.note(f"{path} is skipped: it has no PV voltage, current or module temperature")
-        parts += found
-        offered |= {header.name: header for header in headers}
-    with _about(label):
-        _check_complete(parts, list(offered.values()), settings)
-        log = _assemble(parts, reader, name)
+    reading = Reading(settings)
+    parts, offered = _read_tables(tables, reading)
+    with about(label):
+        _check_complete(parts, offered, settings)
+        log = assemble(parts, reading, name)
     span = f"{format_time(log.time_s[0])} to {format_time(log.time_s[-1])} UTC"
     note(f"{label}: {len(log):,} rows, {span}")
-    for line in notes:
+    for line in reading.notes:
         note(f"  {line}")
-    for reason, count in (+reader.dropped).items():
+    for reason, count in (+reading.no_values).items():
+        note(f"  no value for {reason}: {count:,}")
+    for reason, count in (+reading.dropped).items():
         note(f"  dropped {count:,} {'row' if count == 1 else 'rows'} {reason}")
     return log
 
 
-@contextmanager
-def _about(path: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+def _read_tables(tables: Tables, reading: Reading) -> tuple[list[Part], list[Header]]:
+    parts: list[Part] = []
+    offered: dict[str, Header] = {}
+    for path, open_it in tables.items():
+        with about(path), ExitStack() as stack:
+            try:
+                table = stack.enter_context(open_it())
+            except NoReadingsError as error:  # notes beside the logs, or a day with no rows
+                if len(tables) == 1:
+                    raise
+                reading.note(f"skipped {path}: {error}")
+                continue
+            selections, headers = select(table, reading.options)
+            parts += [read_part(table, selection, reading) for selection in selections]
+            limits.check_rows(sum(len(part.stamps) for part in parts))
+        if not selections:
+            reading.note(f"skipped {path}: it has no PV voltage, current or module temperature")
+        offered |= {header.name: header for header in headers}
+    return parts, list(offered.values())
 
 
 def _check_complete(parts: list[Part], offered: list[Header], options: LogOptions) -> None:
+    if not offered:
+        raise InputError("no file there holds rows of readings. Export them again.")
     found = {"current" if role == "power" else role for part in parts for role in part.values}
     for quantity in ("voltage", "current", "temperature"):
         if quantity not in found:
             raise InputError(roles.explain_missing(quantity, offered, options))
-
-
-def _assemble(parts: list[Part], reader: PartReader, name: str) -> Log:
-    order = reader.options.date_order or date_order([part.stamps for part in parts], reader.note)
-    unitless = {role for part in parts for role in part.unitless}
-    # Files with the same quantities follow one another; the others lie side by side.
-    kinds = defaultdict(list)
-    while parts:
-        part = parts.pop(0)
-        kind = next(role for role in (*roles.QUANTITIES, "tracking") if role in part.values)
-        kinds[kind].append(_timed(part, order, reader))
-    del part
-    groups = [_in_order(kinds.pop(kind), reader) for kind in list(kinds)]
-    series = side_by_side(groups)
-    values = plausible(series.values, unitless, reader.note)
-    return Log(
-        series.time_s,
-        values["voltage"],
-        values["current"],
-        values["temperature"],
-        values.get("tracking"),
-        name=name,
-    )
-
-
-def _timed(part: Part, order: str, reader: PartReader) -> Series:
-    zone = reader.options.timezone or part.zone
-    seconds = unix_times(part.stamps, order, zone)
-    timed = ~np.isnan(seconds)
-    if np.isnan(part.stamps["offset_s"][timed]).any():
-        reader.note(f"times are taken as {zone or 'UTC; --timezone gives another zone'}")
-    series = Series(np.floor(np.where(timed, seconds, 0)).astype(np.int64), part.values)
-    if timed.all():
-        return series
-    filled = np.logical_or.reduce([~np.isnan(values) for values in part.values.values()])
-    unreadable = part.stamps["kind"] == UNREADABLE
-    lost = int((unreadable & filled).sum())
-    if (~timed & filled).sum() > max(0.2 * filled.sum(), 3):
-        raise InputError(
-            f"{(~timed & filled).sum():,} of {filled.sum():,} rows have no readable time. "
-            "Check --time-column and --date-order, or export times as 2024-03-31 14:00."
-        )
-    reader.dropped[_NO_TIME] += lost
-    reader.dropped["with neither time nor readings"] += int((unreadable & ~filled).sum())
-    reader.dropped["at a date or local time that does not exist"] += int(
-        (~timed & ~unreadable).sum()
-    )
-    return series.rows(timed)
-
-
-def _in_order(pieces: list[Series], reader: PartReader) -> Series:
-    dropped = Dropped()
-    series = in_order(stacked(pieces), dropped)
-    if not len(series.time_s):
-        raise InputError("it has no rows with a time. Export the readings again.")
-    if len(series.time_s) > 2 and not (series.time_s % 86_400).any():
-        raise InputError(
-            "it has dates but no times of day. Export readings as sampled, hourly or faster, "
-            "or give --time-column twice, for the date and for the time."
-        )
-    reader.dropped += dropped
-    return series

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -17,10 +18,10 @@ _NO_VALUE = re.compile(
     re.IGNORECASE,
 )
 _NUMBER = re.compile(
-    r"(?:=\"|['\"])?([-+−–]?) ?(\d[\d.,'\u2019 \xa0\u202f]*?|[.,]\d+)([eE][-+−]?\d+)?(-?)"
+    r"(?:=\"|['\"])?([-+−–]?) ?(\d[\d.,'\u2019 ]*?|[.,]\d+)([eE][-+−]?\d+)?(-?)"
     r"\s*([^\d\s.,:/'\"+-][^\d'\"]{0,11})?['\"]?"
 )
-_GROUP_SPACE = re.compile(r"['\u2019 \xa0\u202f](?=\d{3}(?!\d))")
+_GROUP_SPACE = re.compile(r"['\u2019 ](?=\d{3}(?!\d))")
 _FORMS = {
     ".": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?"),
     ",": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?"),
@@ -65,11 +66,10 @@ def decimal_marks(chunks: Iterable[Sequence[Sequence[str]]], count: int) -> list
 class NumberColumn:
     """Converts one column to base units, a chunk at a time, and remembers what it could not."""
 
-    def __init__(self, mark: str, unit: Unit | None, codes: Iterable[float] = ()) -> None:
+    def __init__(self, mark: str, unit: Unit | None) -> None:
         self.mark = mark
         self.unit = unit
-        self.codes = list(codes)
-        self.coded = 0
+        self.unit_in_cells: Unit | None = None  # as in "31.2 V"
         self.unreadable = 0
         self.example = ""
         self._units_in_cells: dict[int, Unit] = {}
@@ -81,17 +81,13 @@ class NumberColumn:
             values = np.array(self._with_points(texts), float)
         except ValueError:
             values = np.array([self._one(row, text) for row, text in enumerate(texts)], float)
-        coded = np.isin(values, self.codes)
-        self.coded += int(coded.sum())
-        values[coded | np.isinf(values)] = np.nan
+        values[np.isinf(values)] = np.nan
         with np.errstate(over="ignore"):
             scaled = values * self.unit.scale + self.unit.offset if self.unit else values
         for row, unit in self._units_in_cells.items():
             scaled[row] = values[row] * unit.scale + unit.offset
             self.unit_in_cells = unit
         return scaled
-
-    unit_in_cells: Unit | None = None
 
     def _with_points(self, texts: list[str]) -> list[str]:
         joined = "\n".join(texts)
@@ -119,8 +115,12 @@ class NumberColumn:
 
 
 def _parts(cell: str) -> tuple[str, str, str, Unit | None] | None:
-    match = _NUMBER.fullmatch(cell.strip()) if len(cell) < _LONGEST else None
-    if not match:
+    if len(cell) > _LONGEST:
+        return None
+    cell = unicodedata.normalize("NFKC", cell).strip()
+    if cell.startswith("(") and cell.endswith(")"):  # a spreadsheet's accounting format
+        cell = "-" + cell[1:-1]
+    if not (match := _NUMBER.fullmatch(cell)):
         return None
     sign, digits, exponent, minus_after, suffix = match.groups("")
     unit = unit_named(suffix) if suffix else None

@@ -23,7 +23,7 @@ _HELP = {
     "current_column": ("NAME", "PV current; several are added up"),
     "power_column": ("NAME", "PV power, in place of current; several are added up"),
     "temperature_column": ("NAME", "module temperature; several are averaged"),
-    "tracking_column": ("NAME", "the converter's state, or 'none' to ignore it"),
+    "tracking_column": ("NAME", "the converter's state; or 'none' to ignore it"),
     "tracking_value": ("TEXT", "a state that means tracking; may be repeated"),
     "voltage_unit": (None, "overrides the header"),
     "current_unit": (None, "overrides the header"),

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mppwatch_model.errors import InputError
-from mppwatch_tools.tables.files import PathName, open_table
+from mppwatch_tools.tables.files import PathName, about, open_table
 from mppwatch_tools.tables.grid import MISALIGNED
 from mppwatch_tools.tables.headers import Header, listed
 from mppwatch_tools.tables.numerals import NumberColumn, decimal_marks
@@ -29,8 +29,7 @@ def read_columns(
     and °C, with NaN for no value; the keys in `text` come as strings. A key in `optional` is left
     out if the table lacks it. Rows keep their order.
     """
-    try:
-        table = open_table(Path(path), LogOptions())
+    with about(path), open_table(Path(path), LogOptions()) as table:
         columns = {}
         for key, names in wanted.items():
             column = _find(table.headers, key, names)
@@ -42,8 +41,6 @@ def read_columns(
                     f"the columns are {listed(header.name for header in table.headers)}."
                 )
         return _read(table, columns, text) if columns else {}
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _find(headers: list[Header], key: str, names: Sequence[str]) -> int | None:

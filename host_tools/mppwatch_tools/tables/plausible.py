@@ -1,57 +1,57 @@
 """Check readings against what a PV module can do, to catch a wrong unit or sign."""
 
-from collections.abc import Callable, Collection
-
 import numpy as np
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.log import Floats
+from mppwatch_tools.tables.parts import Reading
 
 _RANGES = {"voltage": (-2000, 2000), "current": (-20_000, 20_000), "temperature": (-70, 150)}
 _LOWEST_WORKING_V = 0.1
+_CLEARLY_NEGATIVE = {"voltage": -5, "current": -0.5, "power": -5}  # more than a sensor's offset
 
 
-def plausible(
-    values: dict[str, Floats], unitless: Collection[str], note: Callable[[str], None]
-) -> dict[str, Floats]:
+def plausible(values: dict[str, Floats], reading: Reading) -> tuple[Floats, Floats, Floats]:
     """Return voltage, current and temperature, with what is impossible made unknown."""
-    for role in ("voltage", "current", "power"):
-        if role in values and -_percentile(values[role], 10) > 5 * abs(
-            _percentile(values[role], 90)
-        ):
+    for role, limit in _CLEARLY_NEGATIVE.items():
+        if role in values and _is_reversed(values[role], limit):
             values[role] = -values[role]
-            note(f"the {role} is logged as negative; its sign is reversed")
-    voltage = values["voltage"]
-    if "voltage" in unitless and _percentile(voltage, 75) > _RANGES["voltage"][1]:
-        raise _unit_doubt("voltage", _percentile(voltage, 75), "V", "mV")
-    if "power" in values:
-        power = values.pop("power")
-        with np.errstate(all="ignore"):
-            derived = np.where(
-                voltage > _LOWEST_WORKING_V, power / voltage, power * 0 + voltage * 0
-            )
-        if (
-            "power" in unitless
-            and 0 < _percentile(derived, 99) < 0.05 < _percentile(voltage, 75) / 100
-        ):
-            raise _unit_doubt("power", _percentile(power, 99), "W", "kW")
-        values["current"] = np.where(
-            np.isnan(values.get("current", np.nan)), derived, values.get("current", 0)
-        )
-        note("current is worked out as power / voltage")
-    elif "current" in unitless:
-        # No array is wired for more amperes than several times its volts.
+            reading.note(f"the {role} is logged as negative; its sign is reversed")
+    high_v = _percentile(values["voltage"], 90)
+    if "voltage" in reading.unitless and high_v > _RANGES["voltage"][1]:
+        raise _unit_doubt("voltage", high_v, "V", "mV")
+    if "current" in reading.unitless:
+        # No array is wired for many times more amperes than volts.
         high_a = _percentile(values["current"], 95)
-        if high_a > 10 * max(_percentile(voltage, 95), 15):
+        if high_a > 10 * max(high_v, 15):
             raise _unit_doubt("current", high_a, "A", "mA")
-    if "temperature" in unitless:
+    if "power" in values:
+        _current_from_power(values, reading)
+    if "temperature" in reading.unitless:
         _check_celsius(values["temperature"], values["current"])
     for role, (low, high) in _RANGES.items():
         impossible = (values[role] < low) | (values[role] > high)
-        if impossible.any():
-            values[role] = np.where(impossible, np.nan, values[role])
-            note(f"{impossible.sum():,} {role}s outside {low} to {high} are taken as no value")
-    return values
+        values[role][impossible] = np.nan
+        reading.no_values[f"{role}s outside {low} to {high}"] += int(impossible.sum())
+    return values["voltage"], values["current"], values["temperature"]
+
+
+def _is_reversed(values: Floats, limit: float) -> bool:
+    low = _percentile(values, 10)
+    return (
+        low < limit and _percentile(values, 99) < -low / 10 and _percentile(values, 2) < 1.02 * low
+    )
+
+
+def _current_from_power(values: dict[str, Floats], reading: Reading) -> None:
+    power, voltage = values.pop("power"), values["voltage"]
+    with np.errstate(all="ignore"):
+        current = np.where(voltage <= _LOWEST_WORKING_V, 0 * power, power / voltage)
+    if "power" in reading.unitless and 0 < _percentile(current, 99) < 0.03:
+        raise _unit_doubt("power", _percentile(power, 99), "W", "kW")
+    measured = values.get("current", current)  # some of the files may have it
+    values["current"] = np.where(np.isnan(measured), current, measured)
+    reading.note("current is worked out as power / voltage")
 
 
 def _check_celsius(temperature: Floats, current: Floats) -> None:

@@ -20,16 +20,20 @@ _NAMES = {
 _AT_MODULE = "pv|fv|mod|modul[eo]?s?|pane+l|pannello|panneau|cell|array|string|str|solar"
 _DC = f"{_AT_MODULE}|dc|cc|mp|mpp|mppt|pmax|input|in"
 _ON_MODULE = f"{_AT_MODULE}|m|bom|back|backsheet|rear|surface"
-_ELSEWHERE = (
+_CONVERTER = "inverter|controller|charger|converter|optimi[sz]er"
+_OTHER_SIDE = (
     "bat+|battery|batterie|bateria|batteria|akku|bms|ac|grid|netz|mains|line|phase|load|out|output"
-    "|bus|link|charge|charging|discharge|supply|logger|aux|ref|reference|set|setpoint|limit"
-    "|target|rated|nominal|expected|model|modell?ed|predicted|corrected|stc|oc|sc|open|short|ground"
-    "|leakage|insulation|factor|reactive|apparent|energy|yield|amb|ambient|ambiente|air|outdoor"
-    "|outside|aussen|umgebungs?|wind|dew|heatsink|sink|internal|cabinet|cjc|cpu|coeff?|coefficient"
+    "|charge|charging|discharge"
+)
+_ELSEWHERE = (
+    "bus|link|supply|logger|aux|ref|reference|set|setpoint|limit|target|rated|nominal|expected"
+    "|model|modell?ed|predicted|corrected|stc|oc|sc|open|short|ground|leakage|insulation|factor"
+    "|reactive|apparent|energy|yield|amb|ambient|ambiente|air|outdoor|outside|aussen|umgebungs?"
+    "|wind|dew|heatsink|sink|internal|cabinet|box|cjc|cpu|coeff?|coefficient|irradiance|pyranometer"
 )
 _STATISTIC = "max|min|maximum|minimum|peak|std|stdev|sd"
 _HARMLESS = r"\d+|avg|average|mean|smp|value|sensor|probe|deg|degrees|de|del|du|di|of|the"
-_KNOWN = "|".join([*_NAMES.values(), _DC, _ON_MODULE, _ELSEWHERE, _STATISTIC])
+_KNOWN = "|".join([*_NAMES.values(), _DC, _ON_MODULE, _OTHER_SIDE, _ELSEWHERE, _STATISTIC])
 
 
 class _Meaning(NamedTuple):
@@ -37,6 +41,7 @@ class _Meaning(NamedTuple):
     placed: bool  # its name puts it at the module
     elsewhere: bool
     statistic: bool
+    other_side: bool = False  # of the converter
 
 
 def choose(headers: Sequence[Header], taken: Collection[int], options: LogOptions) -> Choice:
@@ -68,7 +73,7 @@ def choose(headers: Sequence[Header], taken: Collection[int], options: LogOption
 
 
 def explain_missing(quantity: str, headers: Sequence[Header], options: LogOptions) -> str:
-    names = listed(header.name for header in headers)
+    names = listed((header.name for header in headers), 12)
     given = [*options.columns(quantity), *(options.power_column if quantity == "current" else ())]
     if absent := [name for name in given if not columns_named(headers, name)]:
         return f"it has no column {listed(absent)}. Choose from {names}."
@@ -81,13 +86,17 @@ def explain_missing(quantity: str, headers: Sequence[Header], options: LogOption
             "temperature as sampled, hourly or faster."
         )
     option = f"--{quantity}-column" + (" or --power-column" if quantity == "current" else "")
-    others = f"{listed(alike)} is not taken for it" if alike else f"the columns are {names}"
+    others = f"it is not taken from {listed(alike, 6)}" if alike else f"the columns are {names}"
     if quantity == "temperature":
         return (
             f"it has no module temperature, without which heat cannot be told from a fault; "
             f"{others}. Log a probe on the back of a module, or name its column with {option}."
         )
     return f"it has no PV {quantity}; {others}. Name the column with {option}."
+
+
+def names_a_voltage(headers: Sequence[Header]) -> bool:
+    return any(_meaning(header).quantity == "voltage" for header in headers)
 
 
 def _candidates(quantity: str, meanings: dict[int, _Meaning]) -> list[int]:
@@ -97,19 +106,13 @@ def _candidates(quantity: str, meanings: dict[int, _Meaning]) -> list[int]:
 
     if placed := having(quantity, True):
         return placed
-    # Where a charge controller lists "PV voltage" and "Voltage", plain names are the battery's.
-    if any(having(other, True) and having(other, False) for other in ("voltage", "power")):
+    # A converter logs both its sides. If it marks the PV side, plain names are for the other;
+    # and its plain "Power" or "Temperature" is its own in any case.
+    two_sides = any(each.quantity == "voltage" and each.other_side for each in meanings.values())
+    marked = having("voltage", True)
+    if marked and (two_sides or having("voltage", False)):
         return []
-    if quantity == "current" and having("voltage", True) and having("power", True):
-        return having("current", False) if not _has_other_side(meanings) else []
-    if quantity != "voltage" and quantity != "current" and _has_other_side(meanings):
-        return []
-    return having(quantity, False)
-
-
-def _has_other_side(meanings: dict[int, _Meaning]) -> bool:
-    """A converter's own log: a plain "Power" or "Temperature" there is not the module's."""
-    return any(each.elsewhere and each.quantity == "voltage" for each in meanings.values())
+    return [] if two_sides and quantity in ("power", "temperature") else having(quantity, False)
 
 
 def _meaning(header: Header) -> _Meaning:
@@ -118,30 +121,37 @@ def _meaning(header: Header) -> _Meaning:
     def has(pattern: str) -> bool:
         return any(re.fullmatch(pattern, word) for word in words)
 
-    named = [quantity for quantity, pattern in _NAMES.items() if has(pattern)]
-    spelled = [
-        quantity
-        for quantity in named
-        if any(len(word) > 1 and re.fullmatch(_NAMES[quantity], word) for word in words)
-    ]
-    quantity = next(iter(spelled[::-1] or named), None)
-    if header.unit and not (spelled and re.search(r"[ _.-][A-Za-z]$", header.name)):
-        quantity = header.unit.quantity
-    # Too many things have a temperature to take one whose name is not understood.
-    strange = not all(re.fullmatch(f"{_KNOWN}|{_HARMLESS}", word) for word in words)
+    quantity = _quantity(header, words)
+    other_side = has(_OTHER_SIDE) or bool(re.search(r"(?i)(?<![a-z])l[123](?!\d)", header.name))
+    elsewhere = other_side or has(_ELSEWHERE)
     if quantity == "temperature":
         placed = has(_ON_MODULE)
-        elsewhere = has("ref|reference|irradiance|pyranometer") or (
-            not placed and (strange or has(_DC))
-        )
-        elsewhere |= has(_ELSEWHERE.replace("|charge|charging", "")) or has("inverter") > has(
-            "module"
-        )
+        # Too many things have a temperature to take one whose name is not understood.
+        plain = all(re.fullmatch(f"{_NAMES[quantity]}|{_HARMLESS}", word) for word in words)
+        elsewhere |= not (placed or plain) or (has(_CONVERTER) and not has("mod|module|panel|bom"))
     else:
         placed = has(_DC)
-        elsewhere = has(_ELSEWHERE) or bool(re.search(r"(?i)(?<![a-z])l[123](?!\d)", header.name))
-        elsewhere |= not placed and has("inverter|active|total|system")
-    return _Meaning(quantity, placed, elsewhere, has(_STATISTIC))
+        elsewhere |= not placed and has(f"{_CONVERTER}|active|total|system")
+    return _Meaning(quantity, placed, elsewhere, has(_STATISTIC), other_side)
+
+
+def _quantity(header: Header, words: list[str]) -> str | None:
+    """Trust a unit first, then a whole word, then a letter."""
+
+    def named(words: list[str]) -> list[str]:
+        return [each for each in QUANTITIES if any(re.fullmatch(_NAMES[each], w) for w in words)]
+
+    spelled = named([word for word in words if len(word) > 1])
+    # The last letter of "Voltage A" is a label, not amperes.
+    if header.unit and not (
+        spelled and header.unit.quantity not in spelled and _ends_in_letter(header)
+    ):
+        return header.unit.quantity
+    return next(iter(spelled[::-1] or named(words)), None)
+
+
+def _ends_in_letter(header: Header) -> bool:
+    return re.search(r"[ _.-][A-Za-z]$", header.name) is not None
 
 
 def _split(word: str) -> list[str]:

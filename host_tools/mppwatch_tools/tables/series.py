@@ -64,11 +64,12 @@ def side_by_side(groups: list[Series]) -> Series:
         next(group for group in groups if roles & set(group.values))
         for roles in ({"current", "power"}, {"voltage"})
     )
-    _, close = _nearest(current.time_s, voltage.time_s)
+    reach_s = _half_step_s(current.time_s)
+    _, close = _nearest(current.time_s, voltage.time_s, reach_s)
     time_s = np.union1d(current.time_s, voltage.time_s[~close])
     values = {}
     for group in groups:
-        row, close = _nearest(group.time_s, time_s)
+        row, close = _nearest(group.time_s, time_s, reach_s)
         # Histories record only changes, so the last value stands until the next, for a while.
         last = np.searchsorted(group.time_s, time_s, "right") - 1
         fresh = (last >= 0) & (time_s - group.time_s[last] <= _LONGEST_HOLD_S)
@@ -77,10 +78,14 @@ def side_by_side(groups: list[Series]) -> Series:
     return Series(time_s, values)
 
 
+def _half_step_s(time_s: NDArray[np.int64]) -> float:
+    step_s = float(np.percentile(np.diff(time_s), 25)) if len(time_s) > 1 else 1
+    return min(step_s, _LONGEST_HOLD_S) / 2
+
+
 def _nearest(
-    own_s: NDArray[np.int64], wanted_s: NDArray[np.int64]
+    own_s: NDArray[np.int64], wanted_s: NDArray[np.int64], reach_s: float
 ) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
-    """Return the nearest row to each wanted time, and whether it is within half a usual step."""
+    """Return the nearest row to each wanted time, and whether it is within reach."""
     row = np.searchsorted((own_s[:-1] + own_s[1:]) / 2, wanted_s)
-    step_s = np.percentile(np.diff(own_s), 25) if len(own_s) > 1 else 1
-    return row, np.abs(own_s[row] - wanted_s) < min(step_s, _LONGEST_HOLD_S) / 2
+    return row, np.abs(own_s[row] - wanted_s) < reach_s

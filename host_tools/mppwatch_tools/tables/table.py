@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from mppwatch_model.errors import InputError
 from mppwatch_tools.tables.headers import Header
 
 Cells = Sequence[str]
@@ -12,6 +13,10 @@ Dropped = Counter[str]  # rows, by the reason for dropping them
 
 CELLS_AT_ONCE = 100_000
 _SAMPLE_ROWS = 300
+
+
+class NoReadingsError(InputError):
+    """A file is empty, or all words."""
 
 
 @dataclass

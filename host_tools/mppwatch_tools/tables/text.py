@@ -9,7 +9,7 @@ from itertools import chain, islice
 from mppwatch_model.errors import InputError
 from mppwatch_tools.tables import limits
 from mppwatch_tools.tables.grid import HEAD_ROWS, grid_table, is_value
-from mppwatch_tools.tables.table import Table
+from mppwatch_tools.tables.table import NoReadingsError, Table
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -39,7 +39,7 @@ def text_table(blocks: Callable[[], Iterator[bytes]], encoding: str | None) -> T
     head = list(islice(_lines(blocks(), encoding), HEAD_ROWS))
     start = "".join(head).lstrip()[:2000]
     if not start:
-        raise InputError("it is empty. Export the readings again.")
+        raise NoReadingsError("it is empty. Export the readings again.")
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", start)) > len(start) / 50:
         raise InputError("this is not a text table. Save the readings as CSV, xlsx or Parquet.")
     if re.match(r'<[?!a-zA-Z][^,;\t]*>|\[?\s*\{\s*"', start):
@@ -82,7 +82,7 @@ def _encoding(start: bytes) -> str:
 
 def _separator(lines: list[str]) -> str:
     """Return the separator that leaves the most cells looking like numbers or times."""
-    body = lines[len(lines) // 2 :]
+    body = lines[len(lines) // 2 :][-40:]
 
     def clean_cells(separator: str) -> int:
         rows = [row for line in body for row in _rows([line], separator) if len(row) > 1]

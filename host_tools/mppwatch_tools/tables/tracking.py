@@ -1,12 +1,12 @@
 """The converter's own word on whether it was tracking, where a log has it."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
 from mppwatch_tools.log import Floats
-from mppwatch_tools.tables.headers import Header, columns_named, required_columns
+from mppwatch_tools.tables.headers import Header, columns_named, listed, required_columns
 from mppwatch_tools.tables.numerals import is_no_value
 from mppwatch_tools.tables.options import LogOptions
 from mppwatch_tools.tables.table import Cells
@@ -42,12 +42,21 @@ class StateColumn:
     """Converts states to 1, 0 or NaN. A number means nothing without its device's manual."""
 
     def __init__(self, header: Header, options: LogOptions) -> None:
+        self._name = listed([header.name])
         self._yes_or_no = bool(_YES_OR_NO.fullmatch(" ".join(header.words)))
         self._chosen = {_plain(value) for value in options.tracking_value}
 
     def convert(self, cells: Cells) -> Floats:
         meanings = {cell: self._meaning(_plain(cell)) for cell in set(cells)}
         return np.array([meanings[cell] for cell in cells], float)
+
+    def is_of_use(self, values: Floats, note: Callable[[str], None]) -> bool:
+        """A column that never says "tracking" may be about something else; say which it is."""
+        if (values == 1).any() or self._chosen or self._yes_or_no:
+            note(f"tracking: {self._name}, {(values == 0).mean():.0%} of rows not tracking")
+            return True
+        note(f"{self._name} is not used; --tracking-value names the state that means tracking")
+        return False
 
     def _meaning(self, state: str) -> float:
         if is_no_value(state):

@@ -45,7 +45,7 @@ def _write(path: PathName, rows: Iterator[Sequence[object]]) -> None:
 
 
 def _numbers(values: Floats) -> list[str]:
-    return ["" if value != value else f"{value:.8g}" for value in values.tolist()]
+    return ["" if value != value else f"{value:.10g}" for value in values.tolist()]
 
 
 def _as_text(cell: object) -> object:

@@ -1,0 +1,86 @@
+"""Where a table keeps each quantity: in a column of its own, or in rows that name it."""
+
+import re
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from mppwatch_model.errors import InputError
+from mppwatch_tools.tables import roles
+from mppwatch_tools.tables.headers import Header, required_columns
+from mppwatch_tools.tables.options import LogOptions
+from mppwatch_tools.tables.table import Table
+from mppwatch_tools.tables.time_columns import time_columns
+from mppwatch_tools.tables.tracking import tracking_column
+
+# The columns of a long-form history, best first.
+_ENTITY = (
+    "entityid entity statisticid field metric tagname tag variable parameter signal topic sensorid "
+    "sensor name key measurement"
+)
+_VALUE = "value state val reading mean payload"
+_UNIT = "unit units unitofmeasurement uom"
+_SWEEP_COLUMN = re.compile(r"z\d+_(?:ohm|deg|percent)")  # as `record` writes them; kept as extras
+
+
+class Source(NamedTuple):
+    role: str
+    column: int
+    header: Header  # of the column or, in long form, of the entity
+
+
+class Selection(NamedTuple):
+    """Cells that share their times."""
+
+    times: list[int]
+    sources: list[Source]
+    filters: list[tuple[int, str]]  # a column, and the text it must hold
+
+
+def select(table: Table, options: LogOptions) -> tuple[list[Selection], list[Header]]:
+    """Return what to read, and the names of everything that the table offers."""
+    headers = table.headers
+    times = time_columns(table, options.time_column)
+    filters = [_filter(headers, text) for text in options.where]
+    entity, value, unit = (_first_named(headers, names) for names in (_ENTITY, _VALUE, _UNIT))
+    if entity is None or value is None or roles.names_a_voltage(headers):
+        sources = [Source(role, at, headers[at]) for role, at in _choose(headers, times, options)]
+        sources += [
+            Source(header.name, at, header)
+            for at, header in enumerate(headers)
+            if sources and _SWEEP_COLUMN.fullmatch(header.name)
+        ]
+        return [Selection(times, sources, filters)] if sources else [], headers
+
+    units: dict[str, str] = {}
+    for name, *symbol in table.distinct(entity, *([] if unit is None else [unit])):
+        units[name] = units.get(name) or "".join(symbol)
+    names = list(units)
+    entities = [Header.read(name, units[name]) for name in names]
+    chosen = _choose(entities, (), options)
+    if len(dict(chosen)) < len(chosen):
+        raise InputError("entities of a history cannot be added or averaged. Name one of each.")
+    return [
+        Selection(times, [Source(role, value, entities[at])], [*filters, (entity, names[at])])
+        for role, at in chosen
+    ], entities
+
+
+def _choose(
+    headers: Sequence[Header], taken: Collection[int], options: LogOptions
+) -> list[tuple[str, int]]:
+    choice = roles.choose(headers, taken, options)
+    if "voltage" in choice and (state := tracking_column(headers, taken, options)) is not None:
+        choice["tracking"] = [state]
+    return [(role, column) for role, columns in choice.items() for column in columns]
+
+
+def _first_named(headers: Sequence[Header], names: str) -> int | None:
+    keys = ["".join(header.words) for header in headers]
+    return next((keys.index(name) for name in names.split() if name in keys), None)
+
+
+def _filter(headers: Sequence[Header], text: str) -> tuple[int, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--where {text!r} has no '='. Write it as in --where channel=pv1.")
+    return required_columns(headers, name.strip())[0], value.strip()

@@ -1,0 +1,162 @@
+import numpy as np
+import pytest
+
+from mppwatch_model.errors import InputError
+from mppwatch_tools.tables import read_log
+from support.needs import data_file
+
+USUAL = {"v_mp": "v_dc", "i_mp": "i_dc", "temp_module": "t_module"}
+
+
+def table(**columns):
+    rows = [",".join([f"2024-06-01 12:0{n}", *map(str, columns.values())]) for n in range(6)]
+    return "\n".join([",".join(["time", *(f'"{name}"' for name in columns)]), *rows])
+
+
+def with_name(quantity, name):
+    return table(**dict(zip((USUAL | {quantity: name}).values(), (30, 8, 45), strict=True)))
+
+
+@pytest.mark.parametrize(
+    ("quantity", "names", "value"),
+    [
+        (
+            "v_mp",
+            "V|U|Vmp|VMPP|v_mp|Vpv|Upv1|PV Voltage|Udc|pvVolts|Array Voltage(V)|Voltage A",
+            30,
+        ),
+        ("v_mp", "inv1_input_voltage|U_mpp_[V]|Panel [V]|solar/voltage|Vin|PV-Spannung", 30),
+        ("v_mp", "v_mv|VPV (mV)|Voltage / mV|Voltage in millivolts|VOLTAGE_MV", 0.03),
+        ("v_mp", "PV voltage [0.1 V]", 3),
+        ("i_mp", "I|Imp|Impp|Ipv|Amps|DC Current (A)|String1Current|i_a|MPPT 1 current", 8),
+        ("i_mp", "current_mA|I [mA]", 0.008),
+        ("i_mp", "Pmp|PV power|Pdc (W)|power", 8 / 30),
+        ("temp_module", "T|temp|Temperature|Tmod|Tm|T_cell|TmpBOM|Panel temp ℃|ModuleTemp_C", 45),
+        ("temp_module", "BackOfModule_Temperature_[C]|Modultemperatur|PV temperature", 45),
+        (
+            "temp_module",
+            "module_temp_f|Tmod (deg F)|Module °F|Tmod [ºF]|Tmod (Â°F)|tempF|ModTemp_F_Avg",
+            65 / 9,
+        ),
+    ],
+)
+def test_usual_names_and_their_units(read, quantity, names, value):
+    for name in names.split("|"):
+        assert getattr(read(with_name(quantity, name)), quantity)[0] == pytest.approx(value), name
+
+
+@pytest.mark.parametrize(
+    ("quantity", "names"),
+    [
+        (
+            "v_mp",
+            "Battery voltage|Vbat|BattV|Vac|AC Voltage [V]|Voc|Grid V|Voltage L1|DC bus voltage",
+        ),
+        ("v_mp", "Load voltage|Vout|V_oc|Voltage [VAC]|Inverter voltage|Batteriespannung"),
+        ("i_mp", "Battery current|Ibat|Isc|Iac|Charge current|Load [A]|AC power|Pac|Yield [kWh]"),
+        ("i_mp", "POA [W/m²]|Power factor|Active power|Solar irradiance [W/m2]|Solar radiation"),
+        ("temp_module", "Tamb|Ambient Temp [C]|air_temperature|Battery temp|Heatsink [°C]|PTemp_C"),
+        ("temp_module", "RefCell1Temp|Inverter temperature|das_temperature|Remote temp|MPPT temp"),
+        ("temp_module", "Solar charger temperature|PV inverter temp|Umgebungstemperatur|Ta"),
+    ],
+)
+def test_battery_ac_and_ambient_are_never_the_modules(refusal, quantity, names):
+    for name in names.split("|"):
+        assert "it has no " in refusal(with_name(quantity, name)), name
+
+
+def test_plain_names_beside_a_battery_are_the_controllers_own(refusal):
+    columns = {"PV voltage": 30, "Battery voltage": 13, "Current": 8, "Tmod": 45}
+    assert "no PV current" in refusal(table(**columns))
+    columns = {"PV voltage": 30, "Battery voltage": 13, "PV current": 8, "Temperature": 45}
+    assert "no module temperature" in refusal(table(**columns))
+
+
+def test_two_voltages_stop_with_the_option_that_settles_it(read, refusal):
+    text = table(pv1_voltage=30, pv2_voltage=31, current=8, tmod=45)
+    assert "--voltage-column 'pv1_voltage'" in refusal(text)
+    assert read(text, voltage_column="PV2_voltage").v_mp[0] == 31
+    assert read(text, voltage_column=3).v_mp[0] == 31
+    assert "no column 'pv3'" in refusal(text, voltage_column="pv3")
+
+
+def test_currents_add_and_temperatures_average(read):
+    text = table(v=30, i1=8, i2=7, t1=40, t2=50)
+    log = read(text, current_column=["i1", "i2"], temperature_column="t?")
+    assert (log.i_mp[0], log.temp_module[0]) == (15, 45)
+
+
+@pytest.mark.parametrize(
+    ("columns", "option"),
+    [
+        ({"v": 30500, "i": 8, "t": 45}, "--voltage-unit mV"),
+        ({"v": 30, "i": 8000, "t": 45}, "--current-unit mA"),
+        ({"v": 30, "i": 8, "t": 318}, "--temperature-unit K"),
+        ({"v": 30, "p": 0.24, "t": 45}, "--power-unit kW"),
+    ],
+)
+def test_an_unlikely_value_with_no_unit_stops(read, refusal, columns, option):
+    assert option in refusal(table(**columns))
+    name, unit = option[2:].replace("-", "_").split()
+    log = read(table(**columns), **{name: unit})
+    assert [log.v_mp[0], log.i_mp[0], log.temp_module[0]] == pytest.approx([30, 8, 45], rel=0.02)
+
+
+@pytest.mark.parametrize("name", ["sunsvoc_module.csv", "eurac6.csv.gz", "pvdaq1403.csv.gz"])
+def test_fahrenheit_with_no_unit_stops(name):
+    log = read_log(data_file(f"field/{name}")).rows(slice(9000))
+    columns = {"time": log.time_s, "v": log.v_mp, "i": log.i_mp, "t": log.temp_module * 1.8 + 32}
+    with pytest.raises(InputError, match="--temperature-unit F"):
+        read_log(columns)
+
+
+def test_a_probe_stuck_high_is_not_taken_for_fahrenheit(read):
+    assert read(table(v=30, i=8, t=110)).temp_module[0] == 110
+
+
+def states(name, *values):
+    rows = [f"2024-06-01 12:0{n},30,8,45,{value}" for n, value in enumerate(values)]
+    return "\n".join([f"time,v,i,t,{name}", *rows])
+
+
+def test_tracker_states(read):
+    text = states("Charge state", "Bulk", "Float", "", "Absorption", "Mystery")
+    np.testing.assert_array_equal(read(text).tracking, [1, 0, np.nan, 0, np.nan])
+    assert read(text, tracking_column="none").tracking is None
+    assert read(states("tracking", 1, 0, "TRUE")).tracking.tolist() == [1, 0, 1]
+
+
+def test_numbered_states_wait_for_their_meaning(read):
+    text = states("MPPT", 2, 1, 0)
+    assert read(text).tracking is None
+    assert "--tracking-value" in read.notes
+    assert read(text, tracking_value=2).tracking.tolist() == [1, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("name", "columns", "rows", "first_temperature"),
+    [
+        (
+            "Baseline6kW_2015_11_11.dat",
+            ("Sys1Vdc_Avg", "Sys1*Idc*", "ModTemp1_Avg"),
+            1351,
+            4.091667,
+        ),
+        ("serf_west_15min.csv", ("dc_pos_volt*", "dc_pos_cur*", "module_temp_1*"), 480, -6.4187),
+        ("snow_data.csv", (None, None, None), 576, -11.67601),
+    ],
+)
+def test_real_exports_load_with_column_options_at_most(name, columns, rows, first_temperature):
+    names = ("voltage_column", "current_column", "temperature_column")
+    log = read_log(data_file(f"exports/{name}"), **dict(zip(names, columns, strict=True)))
+    assert (len(log), log.temp_module[0]) == (rows, first_temperature)
+    assert log.time_s[-1] - log.time_s[0] < 7 * 86400
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [("tracerData2021-01-12.csv", "no module temperature"), ("SolarHistory.csv", "only daily")],
+)
+def test_real_exports_of_no_use_are_refused_with_the_cause(name, cause):
+    with pytest.raises(InputError, match=cause):
+        read_log(data_file(f"exports/{name}"))

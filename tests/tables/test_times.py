@@ -1,0 +1,124 @@
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mppwatch_model.errors import InputError
+from mppwatch_tools.tables import parse_time
+
+NOON = int(datetime(2024, 3, 25, 12, tzinfo=UTC).timestamp())
+
+
+def log_at(*stamps, name="time"):
+    return "\n".join([f"{name};v;i;t", *(f"{t};{30 + n};8;45" for n, t in enumerate(stamps))])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2024-03-25T12:00:00.000Z",
+        "2024/3/25 12:00",
+        "2024-03-25 17:30+05:30",
+        "2024-03-25 07:00:00 -0500 EST",
+        "25.03.2024, 12.00",
+        "25. März 2024 13:00 MEZ",
+        "3/25/24 12:00 p.m.",
+        "Mar 25th, 2024 at 12:00\u202fPM",
+        "Mon, 25 Mar 2024 12:00:00 GMT",
+        "Mon Mar 25 2024 13:00:00 GMT+0100 (Central European Standard Time)",
+        "25/Mar/2024:12:00:00 +0000",
+        "12:00:00 25/03/2024",
+        "2024年3月25日 12:00",
+        "20240325T120000Z",
+        "202403251200",
+        "1711368000.25",
+        "1711368000000000",
+        "45376.5",
+    ],
+)
+def test_spellings(text):
+    assert parse_time(text) == NOON
+
+
+@pytest.mark.parametrize(
+    "text", ["", "soon", "01/02/2024", "2024-02-30", "2024-03-25 25:00", "45376"]
+)
+def test_what_is_not_one_date(text):
+    with pytest.raises(InputError, match="not a clear date"):
+        parse_time(text)
+
+
+@given(
+    st.integers(10**9, 4 * 10**9),
+    st.sampled_from(["UTC", "Europe/Madrid", "America/Santiago", "Australia/Lord_Howe"]),
+    st.sampled_from(["%Y-%m-%d %H:%M:%S", "%d %B %Y %I:%M:%S %p", "%Y%m%d%H%M%S"]),
+)
+def test_agrees_with_the_standard_library(time_s, zone, pattern):
+    local = datetime.fromtimestamp(time_s, ZoneInfo(zone)).replace(fold=0)
+    assert parse_time(local.strftime(pattern), zone) == local.timestamp()
+
+
+def test_one_ambiguous_day_stops(read, refusal):
+    text = log_at("03/04/2024 12:00", "03/04/2024 12:10")
+    assert "--date-order dmy (day first) or --date-order mdy" in refusal(text)
+    assert read(text, date_order="mdy").time_s[0] == parse_time("2024-03-04 12:00")
+
+
+def test_days_that_follow_one_another_settle_the_order(read):
+    log = read(log_at("03/04/2024 12:00", "04/04/2024 12:00", "05/04/2024 12:00"))
+    assert log.time_s[0] == parse_time("2024-04-03 12:00")
+    assert "day first" in read.notes
+
+
+def test_dates_that_a_spreadsheet_half_swapped_stop(refusal):
+    assert "some dates" in refusal(log_at("13/04/2024 12:00", "04/14/2024 12:00"))
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_the_hour_that_comes_twice_keeps_its_rows(read, direction):
+    clocks = ["01:30", "02:00", "02:30", "02:00", "02:30", "03:00"][::direction]
+    log = read(log_at(*(f"2024-10-27 {clock}" for clock in clocks)), timezone="Europe/Madrid")
+    assert (log.time_s - parse_time("2024-10-26 23:30")).tolist() == list(range(0, 10800, 1800))
+    assert log.v_mp.tolist() == [30, 31, 32, 33, 34, 35][::direction]
+
+
+def test_the_hour_that_is_skipped_is_counted(read):
+    text = log_at("2024-03-31 01:30", "2024-03-31 02:30", "2024-03-31 03:30")
+    assert len(read(text, timezone="Europe/Madrid")) == 2
+    assert "dropped 1 row at a date or local time that does not exist" in read.notes
+
+
+def test_a_zone_in_the_file_outranks_the_option(read):
+    text = log_at("2024-03-25 12:00", "2024-03-25 12:10", name="Time (UTC)")
+    assert read(text, timezone="Asia/Tokyo").time_s[0] == NOON
+
+
+def test_letters_that_name_several_zones_stop(read, refusal):
+    text = log_at("2024-03-25 20:00 CST", "2024-03-25 20:10 CST")
+    assert "--timezone" in refusal(text)
+    assert read(text, timezone="Asia/Shanghai").time_s[0] == NOON
+
+
+@pytest.mark.parametrize("zone", ["Mars/Olympus", "../passwd", "UTC+99", "Europe"])
+def test_an_unknown_zone(refusal, zone):
+    assert "no time zone" in refusal(log_at("2024-03-25 12:00"), timezone=zone)
+
+
+@pytest.mark.parametrize(
+    ("stamps", "cause"),
+    [
+        (["12:00", "12:10", "12:20"], "not a date with a time"),
+        (["0", "600", "1200"], "not a date with a time"),
+        (["2024-03-25", "2024-03-26", "2024-03-27"], "no times of day"),
+    ],
+)
+def test_half_a_time_is_refused(refusal, stamps, cause):
+    assert cause in refusal(log_at(*stamps))
+
+
+def test_two_time_columns_stop(read, refusal):
+    text = "start time,end time,v,i,t\n2024-03-25 11:50,2024-03-25 12:00,30,8,45\n"
+    assert "--time-column 'start time'" in refusal(text)
+    assert read(text, time_column="end time").time_s[0] == NOON

@@ -1,0 +1,16 @@
+import pytest
+
+from mppwatch_tools.tables import read_log
+from support import exports
+from support.needs import data_file
+
+
+@pytest.fixture(scope="module")
+def sunsvoc():
+    return read_log(data_file("field/sunsvoc_module.csv"))
+
+
+@pytest.mark.parametrize("way", exports.WAYS)
+def test_a_real_log_reads_the_same_however_it_is_saved(way, sunsvoc, tmp_path):
+    path, options = exports.save(way, exports.frame_of(sunsvoc), tmp_path)
+    exports.assert_same_readings(read_log(path, **options), sunsvoc)
