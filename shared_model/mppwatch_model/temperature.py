@@ -16,3 +16,8 @@ def corrected_mv(v_mv: int, temp_cdeg: int, gap_mv: int) -> int:
     shifted_mv = v_mv + mul_div(v_mv - gap_mv, cooling_cdeg, temp_cdeg + _ZERO_CELSIUS_CK)
     # α = 0.05 %/K is 1/200,000 per centikelvin; two steps keep the product a small integer.
     return shifted_mv + ((mul_div(shifted_mv, cooling_cdeg, 50000) + 2) >> 2)
+
+
+def gain_pm(temp_cdeg: int) -> int:
+    """Return the slope of the corrected voltage against the measured one, in thousandths."""
+    return 29815 * ((202500 - temp_cdeg) // 20) // (temp_cdeg + _ZERO_CELSIUS_CK) // 10

@@ -1,0 +1,56 @@
+"""Condenses a day into one point for each band of current."""
+
+from mppwatch_model.fixed import median
+from mppwatch_model.model import Model
+from mppwatch_model.records import LIGHT, SHIFT, TEMP, Point, Slot
+
+# The lower edge of each band, in thousandths of full light. Those past 1000 serve a
+# reference that was learned in winter.
+EDGES_PM = (80, 150, 230, 320, 420, 530, 650, 780, 920, 1100, 1400, 1800)
+BANDS = len(EDGES_PM)
+
+# Above this the string is near open circuit; the largest crack shifts Vmp by less.
+UNTRACKED_PPM = 135000
+
+
+def band_of(light_pm: int) -> int:
+    band = BANDS - 1
+    while band and light_pm < EDGES_PM[band]:
+        band -= 1
+    return band
+
+
+def condense(
+    slots: list[Slot], model: Model, usual_ppm: list[int], noise_ppm: list[int]
+) -> list[Point]:
+    """Return each band's median, taken over the cluster of readings nearest the usual value.
+
+    A fault moves every reading in a band. Shade and a full battery move only some of them.
+    """
+    by_band: list[list[tuple[int, int, int, int]]] = [[] for _ in EDGES_PM]
+    for _, v_mv, i_ma, temp_cdeg in slots:
+        light_pm = model.light_pm(i_ma)
+        band = band_of(light_pm)
+        shift_ppm = model.residual_ppm(v_mv, i_ma, temp_cdeg)
+        if shift_ppm < UNTRACKED_PPM:
+            by_band[band].append((abs(shift_ppm - usual_ppm[band]), light_pm, temp_cdeg, shift_ppm))
+    points = []
+    for band, readings in enumerate(by_band):
+        if readings:
+            readings.sort()
+            distance_ppm, _, _, anchor_ppm = readings[len(readings) // 5]
+            reach_ppm = 4 * noise_ppm[band] + distance_ppm // 8
+            cluster = [row for row in readings if abs(row[SHIFT] - anchor_ppm) <= reach_ppm]
+            medians = [median([row[field] for row in cluster]) for field in (LIGHT, TEMP, SHIFT)]
+            points.append([band] + medians + [len(cluster)])
+    return points
+
+
+def probe_rise_cdeg(slots: list[Slot], full_ma: int) -> int | None:
+    """Return how far full light lifts the probe above its dawn reading, if the day shows it."""
+    peak_ma = max([slot[2] for slot in slots])
+    if 20 * peak_ma < 9 * full_ma or slots[-1][0] - slots[0][0] < 4 * 3600:
+        return None
+    coldest_cdeg = min([slot[3] for slot in slots])
+    bright = [slot for slot in slots if 10 * slot[2] > 7 * peak_ma]
+    return sum([s[3] - coldest_cdeg for s in bright]) * full_ma // sum([s[2] for s in bright])

@@ -1,0 +1,31 @@
+"""Decides when the `sensor` flag is up: a channel has died, or the probe has shifted."""
+
+from mppwatch_model import findings
+from mppwatch_model.flags import SENSOR, FlagBoard
+
+_DAYS_TO_TRUST_A_CHANNEL = 3
+_DAYS_TO_SHOW_A_SHIFT = 7
+
+
+class ChannelHealth:
+    STORED = ("dead_days", "days_to_clear")
+
+    def __init__(self, board: FlagBoard) -> None:
+        self._board = board
+        self.dead_days = 0
+        self.days_to_clear = 0
+
+    def close_day(self, dead_channel: int | None, worked: bool) -> None:
+        if dead_channel is not None:
+            self.dead_days += 1
+            self.days_to_clear = _DAYS_TO_TRUST_A_CHANNEL
+            self._board.set(SENSOR, findings.dead_channel(dead_channel, self.dead_days))
+        elif worked:
+            self.dead_days = 0
+            self.days_to_clear = max(self.days_to_clear - 1, 0)
+            if not self.days_to_clear:
+                self._board.set(SENSOR, None)
+
+    def probe_shifted(self, scale_pm: int, evidence: tuple[str, ...]) -> None:
+        self.days_to_clear = _DAYS_TO_SHOW_A_SHIFT
+        self._board.set(SENSOR, findings.probe_shift(scale_pm, evidence))

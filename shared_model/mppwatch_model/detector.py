@@ -1,0 +1,283 @@
+"""The streaming detector: readings in, flags out, in constant memory.
+
+Each sample only adds to a ten-minute slot, with no allocation. The judging is done once a day.
+"""
+
+from mppwatch_model import findings
+from mppwatch_model.bands import EDGES_PM, UNTRACKED_PPM, condense, probe_rise_cdeg
+from mppwatch_model.changes import LASTING_MIN, ChangeFinder, HeldDay
+from mppwatch_model.channels import ChannelHealth
+from mppwatch_model.day import CURRENT, DAY_S, PROBE, VOLTAGE, Day
+from mppwatch_model.diagnosis import Cause
+from mppwatch_model.dips import MIN_DEPTH_PPM, Dips
+from mppwatch_model.flags import CRACK, FLAGS, MODULE_FLAGS, SENSOR, SHADING, Finding, FlagBoard
+from mppwatch_model.learner import Learner, full_light_ma
+from mppwatch_model.limits import Limits
+from mppwatch_model.model import MAX_I_MA, MAX_V_MV, MIN_V_MV, Model
+from mppwatch_model.records import Slot, restore, stored
+from mppwatch_model.screening import unclipped_slots, working_slots
+from mppwatch_model.sealed import seal, unseal
+from mppwatch_model.temperature import MAX_TEMP_CDEG, MIN_TEMP_CDEG
+
+STATE_VERSION = 1
+
+_LASTING_S = 60 * LASTING_MIN
+_MAX_STEP_S = 1000 * DAY_S
+
+
+class Detector:
+    """Watches one channel. With no model it learns one; `cells`, if known, is then taken as is."""
+
+    _channels: ChannelHealth
+    _ceiling_uw: int
+    _limits: Limits | None
+
+    def __init__(self, model: Model | None = None, cells: int = 0) -> None:
+        self.revision = 0  # rises whenever there is something new to save
+        self._board = FlagBoard()
+        self._day = Day()
+        self._clock_min = self._clock_s = 0
+        self._v_mv: int | None = None
+        self._i_ma: int | None = None
+        self._temp_cdeg: int | None = None
+        self._tracking: bool | None = None
+        self._start(model, cells)
+
+    def update(
+        self,
+        dt_s: int,
+        v_mv: int | None,
+        i_ma: int | None,
+        temp_cdeg: int | None,
+        tracking: bool | None = None,
+    ) -> None:
+        """Take one sample, `dt_s` seconds after the last. None is an unknown value."""
+        if not 0 <= dt_s <= _MAX_STEP_S:
+            dt_s = 0 if dt_s < 0 else _MAX_STEP_S
+        self._pass_time(dt_s)
+        if v_mv is not None and not -MAX_V_MV <= v_mv <= MAX_V_MV:
+            v_mv = None
+        if i_ma is not None and not -MAX_I_MA <= i_ma <= MAX_I_MA:
+            i_ma = None
+        if temp_cdeg is not None and not MIN_TEMP_CDEG <= temp_cdeg <= MAX_TEMP_CDEG:
+            temp_cdeg = None
+        self._v_mv, self._i_ma, self._temp_cdeg = v_mv, i_ma, temp_cdeg
+        self._tracking = tracking
+
+        if i_ma is None:
+            if v_mv is not None and v_mv > self._working_mv:
+                self._day.add_blind(CURRENT, dt_s)
+        elif i_ma >= self._lit_ma:
+            if v_mv is None or v_mv < MIN_V_MV:
+                self._day.add_blind(VOLTAGE, dt_s)
+            elif temp_cdeg is None:
+                self._day.add_blind(PROBE, dt_s)
+            elif tracking is not False:
+                self._day.add(v_mv, i_ma, temp_cdeg)
+                if not self.model and i_ma >> 4 > self._lit_ma:
+                    self._lit_ma += (self._lit_ma >> 1) + 1  # by steps, so a glitch does little
+
+    def update_ac(self, sweep: object) -> None:
+        pass
+
+    def close_day(self) -> None:
+        """Judge the readings so far. `update` does this at nightfall; call it when a log ends."""
+        day = self._day
+        if day.finish_slot():
+            self._slot_finished()
+        if not day.open:
+            return
+        slots, dead_channel = working_slots(day.slots(), self._full_ma())
+        if dead_channel is None:
+            dead_channel = day.blind_channel()
+        start_min = self._clock_min - day.age_s // 60
+        day.clear()
+        self._channels.close_day(dead_channel, bool(slots))
+        slots, self._ceiling_uw = unclipped_slots(slots, self._ceiling_uw)
+        if dead_channel is not None:
+            self._dips.end()
+        elif slots and self.model:
+            self._judge_modules(self.model, slots, start_min)
+        elif slots:
+            model = self._learner.add_day(slots)
+            if model:
+                self._use(model)
+        self._plan_next_day()
+        self.revision += 1
+
+    def next_change(self) -> Finding | None:
+        """Return the oldest raise or clear that has not been handed out yet."""
+        changes = self._board.changes
+        return changes.pop(0) if changes else None
+
+    @property
+    def findings(self) -> dict[str, Finding]:
+        return self._board.findings
+
+    @property
+    def status(self) -> str:
+        v_mv, i_ma = self._v_mv, self._i_ma
+        if v_mv is None or i_ma is None:
+            return "no_data"
+        if i_ma < self._lit_ma:
+            # Near open circuit there is sun, but the converter takes none of it.
+            idle = v_mv > self._idle_mv and i_ma < self._lit_ma >> 2
+            return "not_tracking" if idle else "night"
+        if self._temp_cdeg is None or v_mv < MIN_V_MV or self._channels.dead_days:
+            return "no_data"
+        if self._tracking is False or (self.residual_ppm or 0) >= UNTRACKED_PPM:
+            return "not_tracking"
+        if not self.model:
+            return "learning"
+        for flag in MODULE_FLAGS:
+            if flag in self._board.findings:
+                return "fault"
+        return "ok"
+
+    @property
+    def v25_mv(self) -> int | None:
+        """The last voltage, corrected to 25 °C; None without a model or a reading in daylight."""
+        v_mv, temp_cdeg = self._v_mv, self._temp_cdeg
+        if not self.model or v_mv is None or temp_cdeg is None or self._channels.dead_days:
+            return None
+        if v_mv < MIN_V_MV or (self._i_ma or 0) < self._lit_ma:
+            return None
+        return self.model.corrected_mv(v_mv, temp_cdeg)
+
+    @property
+    def residual_ppm(self) -> int | None:
+        if not self.model or self.v25_mv is None:
+            return None
+        return self.model.residual_ppm(self._v_mv or 0, self._i_ma or 0, self._temp_cdeg or 0)
+
+    def limits(self) -> Limits | None:
+        """Return the smallest faults that would show now; None while learning."""
+        if self.model and not self._limits:
+            self._limits = Limits(self.model, self._changes)
+        return self._limits
+
+    def relearn(self) -> None:
+        """Forget the reference and the flags, as after a repair."""
+        self._start(None, self._learner.cells)
+
+    def install(self, model: Model) -> None:
+        self._start(model, self._learner.cells)
+
+    def to_bytes(self) -> bytes:
+        """Return all that was learned up to the last day's end."""
+        state = {
+            "clock_min": self._clock_min,
+            "ceiling_uw": self._ceiling_uw,
+            "findings": [self.findings[flag].fields() for flag in FLAGS if flag in self.findings],
+            "learner": stored(self._learner),
+            "channels": stored(self._channels),
+            "dips": stored(self._dips),
+            "model": self.model.fields() if self.model else None,
+            "changes": self._changes.state() if self.model else None,
+        }
+        return seal("detector state", STATE_VERSION, state)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Detector":
+        state = unseal("detector state", STATE_VERSION, data)
+        detector = cls(state["model"] and Model(state["model"]))
+        detector._clock_min = state["clock_min"]
+        detector._ceiling_uw = state["ceiling_uw"]
+        for fields in state["findings"]:
+            detector.findings[fields[0]] = Finding(*fields)
+        restore(detector._learner, state["learner"])
+        restore(detector._channels, state["channels"])
+        restore(detector._dips, state["dips"])
+        if detector.model:
+            detector._changes.resume(state["changes"])
+        detector._plan_next_day()
+        return detector
+
+    def _start(self, model: Model | None, cells: int) -> None:
+        for flag in FLAGS:
+            self._board.set(flag, None, "The reference was replaced.")
+        self.model: Model | None = None
+        self._learner = Learner(cells)
+        self._day.clear()
+        self._dips = Dips()
+        self._ceiling_uw = 0
+        self._channels = ChannelHealth(self._board)
+        if model:
+            self._use(model)
+        self._plan_next_day()
+        self.revision += 1
+
+    def _use(self, model: Model) -> None:
+        self.model = model
+        self._learner.days = []
+        self._changes = ChangeFinder(model)
+        self._changes.learned_min = self._clock_min
+
+    def _pass_time(self, dt_s: int) -> None:
+        self._clock_s += dt_s
+        if self._clock_s >= 60:
+            self._clock_min += self._clock_s // 60
+            self._clock_s %= 60
+        self._dips.advance(dt_s)
+        day = self._day
+        # A lost substring is not left to wait for nightfall.
+        if day.open and ((day.advance(dt_s) and self._slot_finished()) or day.is_over()):
+            self.close_day()
+
+    def _slot_finished(self) -> bool:
+        """True if this slot shows that a deep loss has lasted."""
+        day, model = self._day, self.model
+        if not model:
+            return False
+        residual_ppm = model.residual_ppm(day.v_mv, day.i_ma, day.temp_cdeg)
+        in_dip = self._dips.add(model.light_pm(day.i_ma), residual_ppm)
+        return in_dip and self._dip_was_s < _LASTING_S <= self._dips.length_s and day.count > 1
+
+    def _full_ma(self) -> int:
+        if self.model:
+            return self.model.full_ma
+        return full_light_ma(self._learner.days) if self._learner.days else 16 * self._lit_ma
+
+    def _judge_modules(self, model: Model, slots: list[Slot], start_min: int) -> None:
+        changes, dips = self._changes, self._dips
+        points = condense(slots, model, dips.usual_ppm, changes.baseline.noise_ppm)
+        if not points:
+            return
+        rise_cdeg = probe_rise_cdeg(slots, model.full_ma)
+        day = HeldDay(
+            start_min + slots[0][0] // 60, start_min + slots[-1][0] // 60, rise_cdeg, points
+        )
+        cause = changes.add_day(day, dips.length_s >= _LASTING_S)
+        if cause:
+            self._report(model, cause)
+            dips.end()
+        dips.close_day(not changes.suspicious and CRACK not in self.findings)
+        self._board.set(SHADING, findings.shading(dips.shade_ppm) if dips.shaded else None)
+
+    def _report(self, model: Model, cause: Cause) -> None:
+        if cause.flag == SENSOR:
+            self._channels.probe_shifted(cause.scale_pm, ("dc",))
+        else:
+            self._board.set(
+                cause.flag, findings.from_causes(cause.flag, self._changes.causes, model)
+            )
+
+    def _plan_next_day(self) -> None:
+        """Work out what the per-sample path needs, so that it has only to compare."""
+        self._limits = None
+        self._dip_was_s = self._dips.length_s
+        model = self.model
+        if not model:
+            days = self._learner.days
+            self._lit_ma = max(full_light_ma(days) * EDGES_PM[0] // 1000 if days else 0, 2)
+            self._working_mv = days[-1][-1][0] // 2 if days else MAX_V_MV
+            self._idle_mv = MAX_V_MV
+            return
+        self._lit_ma = model.full_ma * EDGES_PM[0] // 1000
+        self._working_mv = model.base_mv // 2
+        self._idle_mv = model.base_mv
+        changes = self._changes
+        for band, edge_pm in enumerate(EDGES_PM):
+            light_pm = edge_pm * 9 // 8 + 25
+            self._dips.usual_ppm[band] = changes.usual_ppm(light_pm, changes.usual_cdeg(light_pm))
+            self._dips.depth_ppm[band] = max(MIN_DEPTH_PPM, 3 * changes.baseline.noise_ppm[band])

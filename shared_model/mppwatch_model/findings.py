@@ -1,0 +1,104 @@
+"""Puts a cause into a field crew's terms: a size, the power it costs, and what to check."""
+
+from mppwatch_model import flags, signatures
+from mppwatch_model.diagnosis import PROBE_CDEG_PER_PERCENT, Cause
+from mppwatch_model.fixed import decimal, divide
+from mppwatch_model.flags import Finding
+from mppwatch_model.model import Model
+
+# The tracker gives up a little current, so Vmp falls by less than I·R.
+_DROP_PER_IR_PM = 876
+_DEAD_CHANNELS = (
+    "The module temperature is missing, stuck or impossible. Check the probe and its cable.",
+    "The voltage is missing or does not move. Check its sensor, and that the converter tracks.",
+    "The current is missing or does not move. Check its sensor and cable.",
+)
+
+
+def resistance_uohm(model: Model, drop_ppm: int) -> int:
+    """Return the resistance that lowers Vmp by this much in full light at 25 °C."""
+    return drop_ppm * model.expected_mv(model.full_ma) * 1000 // (model.full_ma * _DROP_PER_IR_PM)
+
+
+def ohms(uohm: int) -> str:
+    """Write a resistance to two significant figures."""
+    places = 6
+    while places and uohm >= 100:
+        uohm = divide(uohm, 10)
+        places -= 1
+    return decimal(uohm, places)
+
+
+def from_causes(flag: str, causes: list[Cause], model: Model) -> Finding | None:
+    """Return the finding for a module flag, or None if it has no cause."""
+    own = [cause for cause in causes if cause.flag == flag]
+    if not own:
+        return None
+    if flag == flags.CRACK:
+        percent = signatures.CRACK_PERCENT[signatures.crack_size(own[0].shape)]
+        # The shift grows faster than the crack, most of all for small ones.
+        size_ppm = 10000 * percent + 10 * (own[0].scale_pm - 1000) * percent**2 // (percent + 8)
+        loss_ppm = signatures.crack_loss_ppm(own[0].shape, model.cells) * own[0].scale_pm // 1000
+        return crack(size_ppm, loss_ppm, ("dc",))
+    loss_ppm = -10 * own[0].scale_pm
+    if flag == flags.SERIES_RESISTANCE:
+        return resistance(model, resistance_uohm(model, loss_ppm), ("dc",))
+    if flag == flags.SUBSTRING_LOSS:
+        count = max(divide(loss_ppm * model.cells, 1000000 * signatures.CELLS_PER_SUBSTRING), 1)
+        message = (
+            "Voltage fell by %s %% at once: about %d of the bypass substrings. Look for lasting "
+            "snow or dirt, then check the bypass diodes and take a sweep for 'mppwatch iv'."
+        ) % (_percent(loss_ppm), count)
+        return Finding(flag, 1000000 * count, "substring", loss_ppm, message)
+    message = (
+        "Voltage is down %s %% at every current. Likely causes: potential-induced degradation, "
+        "shorted cells, ageing, or a probe that reads low. Check the probe, then take a sweep "
+        "for 'mppwatch iv'."
+    ) % _percent(loss_ppm)
+    return Finding(flag, 100 * loss_ppm, "percent", loss_ppm, message)
+
+
+def crack(size_ppm: int, loss_ppm: int, evidence: tuple[str, ...]) -> Finding:
+    percent = divide(size_ppm, 10000)
+    message = (
+        "About %d %% of one cell is inactive. Look for a dropping or a leaf on the glass; "
+        "if it is clean, find the cell with 'mppwatch hotspot' or a thermal camera."
+    ) % percent
+    return Finding(flags.CRACK, 1000000 * percent, "percent", loss_ppm, message, evidence)
+
+
+def resistance(model: Model, uohm: int, evidence: tuple[str, ...]) -> Finding:
+    message = "Series resistance is up %s ohm. Check connectors and solder joints." % ohms(uohm)
+    if "ac" not in evidence:
+        message += " DC alone cannot tell this from a loose temperature probe: check that first."
+        if model.cells > signatures.LONG_STRING_CELLS:
+            message += " In a string this long, a large crack looks the same."
+    message += " 'mppwatch ribbons --rise' shows how many broken ribbons would explain it."
+    loss_ppm = min(uohm * model.full_ma // model.expected_mv(model.full_ma), 1000000)
+    return Finding(flags.SERIES_RESISTANCE, uohm, "ohm", loss_ppm, message, evidence)
+
+
+def shading(loss_ppm: int) -> Finding:
+    message = (
+        "A loss of voltage comes and goes, and cost at least %s %% of recent energy. "
+        "Look for shade or snow; this is not a module fault."
+    ) % _percent(loss_ppm)
+    return Finding(flags.SHADING, 100 * loss_ppm, "percent", loss_ppm, message)
+
+
+def dead_channel(channel: int, days: int) -> Finding:
+    message = _DEAD_CHANNELS[channel] + " Faults cannot be seen until it works."
+    return Finding(flags.SENSOR, 1000000 * days, "day", 0, message)
+
+
+def probe_shift(scale_pm: int, evidence: tuple[str, ...]) -> Finding:
+    shift_cdeg = scale_pm * PROBE_CDEG_PER_PERCENT // 1000
+    message = (
+        "The temperature probe seems to read %s K %s in full sun than it did. Check that it is "
+        "fixed to the module. The shift has been allowed for, and detection goes on."
+    ) % (decimal(divide(abs(shift_cdeg), 10), 1), "warmer" if shift_cdeg > 0 else "cooler")
+    return Finding(flags.SENSOR, 10000 * shift_cdeg, "kelvin", 0, message, evidence)
+
+
+def _percent(ppm: int) -> str:
+    return decimal(divide(ppm, 1000), 1)

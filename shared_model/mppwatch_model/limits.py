@@ -1,0 +1,53 @@
+"""The smallest faults that a system's own noise lets the detector see."""
+
+from mppwatch_model import signatures
+from mppwatch_model.bands import EDGES_PM
+from mppwatch_model.changes import ChangeFinder
+from mppwatch_model.diagnosis import MARGIN, SURE, Diagnosis
+from mppwatch_model.findings import resistance_uohm
+from mppwatch_model.fixed import isqrt
+from mppwatch_model.flags import CRACK
+from mppwatch_model.model import Model
+
+_SUNNY_DAYS = 10
+_NOISY_DROP_PPM = 25000
+_PARALLEL_MA = 20000
+_PAPER_SHUNT = signatures.SHUNT_PM.index(1000)
+
+
+class Limits:
+    """Found by showing the diagnosis each signature, as ten typical sunny days would."""
+
+    def __init__(self, model: Model, changes: ChangeFinder) -> None:
+        self._changes = changes
+        strength = max(self._diagnose(signatures.SLOPE, -4).strength, 1)
+        drop_ppm = 4 * signatures.UNIT_PPM * isqrt(10000 * SURE // strength) // 100
+        self.resistance_uohm = resistance_uohm(model, drop_ppm)
+        self.crack_ppm = self._smallest_crack_ppm()  # None where no crack would be named
+        notes = []
+        if drop_ppm > _NOISY_DROP_PPM:
+            notes.append("Too noisy for small faults: check where and how the probe is fixed.")
+        if self.crack_ppm is None and model.cells > signatures.LONG_STRING_CELLS:
+            notes.append("The string is too long to name a crack: a large one reads as resistance.")
+        if model.full_ma > _PARALLEL_MA:
+            notes.append("Parallel strings hide a fault in one of them by about their number.")
+        self.note = " ".join(notes)
+
+    def _smallest_crack_ppm(self) -> int | None:
+        for size, percent in enumerate(signatures.CRACK_PERCENT):
+            found = self._diagnose(signatures.crack_shape(size, _PAPER_SHUNT), 1)
+            if found.strength >= SURE:
+                found.weigh()
+                if found.cause.flag == CRACK and found.lead >= MARGIN:
+                    return 10000 * percent
+        return None
+
+    def _diagnose(self, shape: int, times: int) -> Diagnosis:
+        changes = self._changes
+        points = []
+        for band in range(1, 9):
+            light_pm = (EDGES_PM[band] + EDGES_PM[band + 1]) // 2
+            temp_cdeg = changes.usual_cdeg(light_pm)
+            shift_ppm = times * signatures.shift_ppm(shape, light_pm, temp_cdeg, changes.cells)
+            points.append([band, light_pm, temp_cdeg, shift_ppm, _SUNNY_DAYS])
+        return Diagnosis(points, changes.step_covariance(points), changes.cells, [])

@@ -1,0 +1,97 @@
+"""A system's reference: its Imp-Vmp curve at 25 °C, its temperature term and its noise."""
+
+from mppwatch_model import temperature
+from mppwatch_model.errors import InputError
+from mppwatch_model.fixed import ln_q16, mul_div
+from mppwatch_model.sealed import seal, unseal
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+FORMAT_VERSION = 1
+MIN_V_MV = 100
+MAX_V_MV = 1800000
+MAX_I_MA = 750000
+MAX_CELLS = 4000
+MAX_LIGHT_PM = 4000
+MIN_FULL_MA = 20
+
+_LN_1000_Q16 = ln_q16(1000)
+_FIELDS = (
+    ("cells", 1, MAX_CELLS),
+    ("gap_mv", 1, 4 * MAX_V_MV),
+    ("full_ma", MIN_FULL_MA, MAX_I_MA),
+    ("base_mv", 1, 2 * MAX_V_MV),
+    ("log_mv", -MAX_V_MV, MAX_V_MV),
+    ("linear_mv", -MAX_V_MV, MAX_V_MV),
+    ("scatter_ppm", 0, 1000000),
+    ("wander_ppm", 0, 1000000),
+    ("temp_cdeg", -10000, 15000),
+    ("temp_spread_cdeg", 0, 15000),
+)
+
+
+class Model:
+    """Vmp at 25 °C is base + log·ln(x) + linear·x, where the light x is Imp over `full_ma`."""
+
+    cells: int  # in series
+    gap_mv: int  # the temperature term: n·Eg/q times the cells, as fitted
+    full_ma: int  # Imp in the brightest light that the fit saw
+    base_mv: int
+    log_mv: int
+    linear_mv: int
+    scatter_ppm: int  # of one reading about the curve
+    wander_ppm: int  # of one day's bright readings together
+    temp_cdeg: int  # the typical module temperature at 0.6 of full light
+    temp_spread_cdeg: int  # how much that varied
+    ac: list[int] | None  # the AC reference, where there is one
+
+    def __init__(self, fields: "dict[str, Any]") -> None:
+        for name, low, high in _FIELDS:
+            value = fields.get(name)
+            if not isinstance(value, int) or not low <= value <= high:
+                raise InputError("this model's %s is out of range. Calibrate again" % name)
+            setattr(self, name, value)
+        if self.expected_mv(self.full_ma) <= 0:
+            raise InputError("this model's curve has no voltage. Calibrate again")
+        self.ac = fields.get("ac")
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Model":
+        return cls(unseal("model", FORMAT_VERSION, data))
+
+    def to_bytes(self) -> bytes:
+        return seal("model", FORMAT_VERSION, self.fields())
+
+    def fields(self) -> "dict[str, Any]":
+        fields = {name: getattr(self, name) for name, _, _ in _FIELDS}
+        fields["ac"] = self.ac
+        return fields
+
+    def light_pm(self, i_ma: int) -> int:
+        """Return the current in thousandths of `full_ma`."""
+        return min(i_ma * 1000 // self.full_ma, MAX_LIGHT_PM)
+
+    def corrected_mv(self, v_mv: int, temp_cdeg: int) -> int:
+        return temperature.corrected_mv(v_mv, temp_cdeg, self.gap_mv)
+
+    def expected_mv(self, i_ma: int) -> int:
+        """Return the healthy Vmp at 25 °C."""
+        light_pm = max(self.light_pm(i_ma), 1)
+        ln_q12 = (ln_q16(light_pm) - _LN_1000_Q16 + 8) >> 4
+        curve_mv = mul_div(self.log_mv, ln_q12, 4096) + mul_div(self.linear_mv, light_pm, 1000)
+        return self.base_mv + curve_mv
+
+    def residual_ppm(self, v_mv: int, i_ma: int, temp_cdeg: int) -> int:
+        """Return how far a reading lies above the healthy Vmp at its own temperature.
+
+        Taken this way round, a lost substring is the same fraction at every temperature.
+        """
+        excess_mv = self.corrected_mv(v_mv, temp_cdeg) - self.expected_mv(i_ma)
+        excess_mv = mul_div(excess_mv, 1000, temperature.gain_pm(temp_cdeg))
+        healthy_mv = max(v_mv - excess_mv, v_mv >> 1, 1)
+        while healthy_mv > 100000:
+            healthy_mv >>= 1
+            excess_mv >>= 1
+        return 100 * mul_div(max(-healthy_mv, min(excess_mv, healthy_mv)), 10000, healthy_mv)

@@ -1,0 +1,90 @@
+"""How each cause moves Vmp, as a function of light and temperature.
+
+A crack's effect turns on its stiffness: the light, times the cell's shunt resistance, over the
+number of cells. Where that is high the tracker backs off and Vmp rises. Where it is low the
+tracker drives the cell into reverse, and Vmp stays or falls. The shunt is unknown in the field,
+so there is one shape for each pair of crack size and shunt.
+"""
+
+SLOPE = 0  # 1 % at full light, in proportion to current: resistance, or a probe's contact
+FLAT = 1  # 1 % at every current: lost cells, or a probe's offset
+UNIT_PPM = 10000
+
+CRACK_PERCENT = (7, 8, 10, 14, 20, 30)
+SHUNT_PM = (500, 700, 1000, 1400, 2000, 3200, 8000)  # of the paper's 7 Ω in a 5 A cell
+CRACK_SHAPES = range(2, 2 + len(CRACK_PERCENT) * len(SHUNT_PM))
+CELLS_PER_SUBSTRING = 22  # between the usual 18 and 24, with the diode's drop
+LONG_STRING_CELLS = 100
+
+TABLE_CELLS = 60
+COOL_CDEG = 1000
+HOT_CDEG = 5500
+_STEP_PM = 60
+STIFFNESS_PM = range(0, 13 * _STEP_PM, _STEP_PM)
+# In hundredths of a percent, against stiffness. Each size of crack has three rows: the shift of
+# Vmp when cool, the shift when hot, and the power lost at 25 °C.
+# It comes from the simulator, through mppwatch_tools.simulation.crack_table.
+CRACK_TABLE_BP = (
+    (0, 25, 56, 90, 107, 114, 118, 121, 123, 125, 126, 127, 128),
+    (0, 7, 12, 16, 20, 24, 27, 30, 33, 35, 37, 39, 41),
+    (0, 8, 13, 17, 21, 24, 27, 31, 33, 36, 39, 42, 44),
+    (0, 18, 44, 78, 123, 164, 178, 183, 186, 188, 189, 190, 191),
+    (0, 29, 42, 50, 57, 62, 66, 69, 73, 75, 78, 80, 83),
+    (0, 15, 27, 36, 41, 46, 50, 54, 58, 61, 65, 68, 71),
+    (0, 5, 19, 41, 74, 120, 185, 267, 296, 302, 305, 307, 307),
+    (0, 44, 104, 168, 187, 194, 198, 201, 203, 204, 205, 206, 207),
+    (0, 30, 57, 80, 100, 114, 123, 128, 133, 138, 142, 146, 150),
+    (0, -22, -35, -39, -31, -6, 36, 105, 208, 349, 480, 494, 497),
+    (0, 11, 40, 91, 172, 287, 432, 457, 463, 464, 464, 464, 463),
+    (0, 62, 120, 175, 225, 270, 309, 340, 360, 370, 375, 381, 386),
+    (0, -66, -124, -171, -203, -218, -208, -164, -74, 93, 320, 684, 713),
+    (0, -42, -65, -63, -27, 57, 204, 444, 751, 772, 775, 775, 773),
+    (0, 112, 221, 327, 427, 524, 615, 694, 761, 813, 839, 846, 852),
+    (0, -149, -289, -419, -534, -631, -695, -713, -653, -428, 35, 670, 993),
+    (0, -144, -270, -368, -425, -419, -305, -5, 550, 1162, 1175, 1175, 1172),
+    (0, 202, 402, 599, 795, 983, 1176, 1349, 1530, 1664, 1755, 1780, 1789),
+)
+
+
+def crack_shape(size: int, shunt: int) -> int:
+    """Return the shape for these indices of CRACK_PERCENT and SHUNT_PM."""
+    return CRACK_SHAPES[size * len(SHUNT_PM) + shunt]
+
+
+def crack_size(shape: int) -> int:
+    return (shape - CRACK_SHAPES[0]) // len(SHUNT_PM)
+
+
+def crack_shunt(shape: int) -> int:
+    return (shape - CRACK_SHAPES[0]) % len(SHUNT_PM)
+
+
+def shift_ppm(shape: int, light_pm: int, temp_cdeg: int, cells: int) -> int:
+    if shape == FLAT:
+        return UNIT_PPM
+    if shape == SLOPE:
+        # The same drop is a larger share of a hot module's lower voltage.
+        return light_pm * UNIT_PPM // (1000 - (temp_cdeg - 2500) * 32 // 1000)
+    cool_ppm = _look_up(shape, 0, light_pm, cells)
+    by_heat_ppm = _look_up(shape, 1, light_pm, cells) - cool_ppm
+    warmth_pm = max(-200, min((temp_cdeg - COOL_CDEG) * 1000 // (HOT_CDEG - COOL_CDEG), 1200))
+    return max(cool_ppm + by_heat_ppm * warmth_pm // 1000, -_substring_ppm(cells))
+
+
+def crack_loss_ppm(shape: int, cells: int) -> int:
+    """Return the power that a crack costs in full light."""
+    return min(_look_up(shape, 2, 1000, cells), _substring_ppm(cells))
+
+
+def _substring_ppm(cells: int) -> int:
+    return 1000000 * CELLS_PER_SUBSTRING // cells
+
+
+def _look_up(shape: int, row: int, light_pm: int, cells: int) -> int:
+    stiffness_pm = light_pm * SHUNT_PM[crack_shunt(shape)] * TABLE_CELLS // (1000 * cells)
+    values_bp = CRACK_TABLE_BP[3 * crack_size(shape) + row]
+    at = stiffness_pm // _STEP_PM
+    if at >= len(values_bp) - 1:
+        return 100 * values_bp[-1]
+    rise_bp = values_bp[at + 1] - values_bp[at]
+    return 100 * values_bp[at] + 100 * rise_bp * (stiffness_pm % _STEP_PM) // _STEP_PM
