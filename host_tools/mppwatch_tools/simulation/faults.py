@@ -25,20 +25,29 @@ class Fault:
     decline_per_year: float = 0.0  # fraction of the voltage
 
 
-def full_sun_current(log: Log) -> float:
+def full_sun_current(i_mp: Floats) -> float:
     """Estimate Imp at one sun: the current that few daylight samples exceed."""
-    flowing = log.i_mp[log.i_mp > 0]
+    flowing = i_mp[i_mp > 0]
     if not len(flowing):
-        raise InputError(f"{log.name} never shows a current. Check the current column and its sign")
+        raise InputError("the log never shows a current. Check the current column and its sign")
     daylight = flowing[flowing > 0.1 * np.percentile(flowing, 95)]
     return float(np.percentile(daylight, _FULL_SUN_PERCENTILE))
 
 
-def equivalent_string(cells: int, full_sun_a: float, substrings: int | None = None) -> String:
+def usual_substrings(cells: int) -> int:
+    return 3 if cells == 72 else max(round(cells / _CELLS_PER_SUBSTRING), 1)
+
+
+def equivalent_string(
+    cells: int, full_sun_a: float, substrings: int | None = None, shunt_ratio: float = 1.0
+) -> String:
     """Return a string of the paper's cells, sized to give `full_sun_a` at one sun."""
-    cell = Cell().with_area(full_sun_a / float(String().mpp()[1]))
-    diodes = substrings or max(round(cells / _CELLS_PER_SUBSTRING), 1)
-    return String(cell=cell, cells_per_module=cells, diodes_per_module=diodes)
+    cell = Cell(resistance_shunt=Cell.resistance_shunt * shunt_ratio)
+    return String(
+        cell=cell.with_area(full_sun_a / float(String(cell).mpp()[1])),
+        cells_per_module=cells,
+        diodes_per_module=substrings or usual_substrings(cells),
+    )
 
 
 def inject(log: Log, fault: Fault, onset_s: int, healthy: String) -> Log:
@@ -57,7 +66,7 @@ def inject(log: Log, fault: Fault, onset_s: int, healthy: String) -> Log:
         healthy,
         defects=(Defect(crack=fault.crack),) if fault.crack else (),
         # The ratio is taken on the simulated voltage, but the ohms are meant for the real one.
-        extra_rs=fault.extra_rs * float(np.median(v_before / log.v_mp[hit])),
+        extra_rs=fault.extra_rs * round(float(np.median(v_before / log.v_mp[hit])), 2),
         lost_substrings=fault.lost_substrings,
     )
     v_after, i_after = operating_points(faulty, suns, temp_c)

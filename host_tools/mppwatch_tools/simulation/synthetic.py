@@ -1,5 +1,7 @@
 """Logs made from simulated weather, with the errors of real instruments."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from mppwatch_tools.log import Floats, Log
@@ -8,7 +10,7 @@ from mppwatch_tools.simulation.weather import Weather
 
 _PROBE_LAG_K_PER_SUN = 2.0  # a probe on the back sheet reads cooler than the cells
 _SUN_STEPS = np.concatenate([[0], np.geomspace(0.004, 0.2, 16), np.arange(0.22, 1.61, 0.02)])
-_TEMP_STEP_K = 4.0
+_TEMP_STEP_K = 5.0
 
 
 def operating_points(string: String, suns: Floats, temp_c: Floats) -> tuple[Floats, Floats]:
@@ -16,17 +18,22 @@ def operating_points(string: String, suns: Floats, temp_c: Floats) -> tuple[Floa
     if not len(suns):
         return suns.copy(), suns.copy()
     row = np.interp(suns, _SUN_STEPS, np.arange(len(_SUN_STEPS)))
-    coldest = np.floor(temp_c.min() / _TEMP_STEP_K) * _TEMP_STEP_K
-    column = (temp_c - coldest) / _TEMP_STEP_K
-    top, left = np.minimum(row.astype(int), len(_SUN_STEPS) - 2), column.astype(int)
-    down, across = row - top, column - left
-    temps = coldest + _TEMP_STEP_K * np.arange(left.max() + 2)
+    top = np.minimum(row.astype(int), len(_SUN_STEPS) - 2)
+    column = np.floor(temp_c / _TEMP_STEP_K).astype(int)
+    down, across = row - top, temp_c / _TEMP_STEP_K - column
+    left = column - column.min()
+    grids = np.stack([_curve(string, step) for step in range(column.min(), column.max() + 2)], -1)
     v_mp, i_mp = (
         (grid[top, left] * (1 - across) + grid[top, left + 1] * across) * (1 - down)
         + (grid[top + 1, left] * (1 - across) + grid[top + 1, left + 1] * across) * down
-        for grid in string.mpp(_SUN_STEPS[:, None], temps)
+        for grid in grids
     )
     return v_mp, i_mp
+
+
+@lru_cache(maxsize=1024)
+def _curve(string: String, temp_step: int) -> Floats:
+    return np.array(string.mpp(_SUN_STEPS, temp_step * _TEMP_STEP_K))
 
 
 def synthetic_log(
