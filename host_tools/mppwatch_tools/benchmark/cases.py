@@ -1,0 +1,63 @@
+"""What the benchmark tries: the systems that a log is scaled to, and the faults put into each."""
+
+from dataclasses import dataclass
+
+from mppwatch_model.flags import CRACK, SERIES_RESISTANCE, SUBSTRING_LOSS, VOLTAGE_LOSS
+from mppwatch_tools.simulation.faults import Fault
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    fault: Fault
+    flag: str
+    within_days: int
+    size: float | None  # in the flag's unit
+    cool_only: bool = False
+
+
+@dataclass(frozen=True)
+class System:
+    name: str
+    cases: tuple[Case, ...]
+    cells: int | None = None  # None leaves the log as it is
+    full_sun_a: float | None = None
+    substrings: int | None = None
+
+
+def crack(percent: int, within_days: int, cool_only: bool = False) -> Case:
+    name = f"{percent} % crack" + (", cool half" if cool_only else "")
+    return Case(name, Fault(crack=percent / 100), CRACK, within_days, percent, cool_only)
+
+
+def resistance(ohm: float, within_days: int, name: str = "") -> Case:
+    return Case(name or f"+{ohm:g} ohm", Fault(extra_rs=ohm), SERIES_RESISTANCE, within_days, ohm)
+
+
+SUBSTRING = Case("one substring lost", Fault(lost_substrings=1), SUBSTRING_LOSS, 3, 1)
+# It must be flagged before it reaches 5 %.
+DECLINE = Case("decline of 2 % a year", Fault(decline_per_year=0.02), VOLTAGE_LOSS, 913, None)
+
+_MODULE_CASES = (
+    crack(14, 7),
+    crack(10, 14),
+    crack(7, 30, cool_only=True),
+    resistance(0.1, 7),
+    resistance(0.05, 21),
+)
+# On both modules, 0.1 Ω is 2.7 % of Vmp/Imp.
+SCALED = (
+    System("36-cell module", _MODULE_CASES, 36, 4.874),
+    System("60-cell module", _MODULE_CASES, 60, 8.1),
+    System("15 substrings", (SUBSTRING,), 288, 4.874, 15),
+)
+_CRACK_SIZES = tuple(crack(percent, 30) for percent in (7, 10, 14, 20, 30, 50))
+STRING_LENGTHS = tuple(
+    System(f"{modules} × 36 cells", _CRACK_SIZES, 36 * modules, 4.874, 2 * modules)
+    for modules in (1, 2, 8, 14)
+)
+
+
+def as_logged(v_mp_over_i_mp: float) -> System:
+    rise = resistance(0.027 * v_mp_over_i_mp, 7, "+2.7 % of Vmp/Imp")
+    return System("as logged", (rise, SUBSTRING, DECLINE))
