@@ -1,6 +1,6 @@
 # mypy: disable-error-code="name-defined,untyped-decorator"
 # ruff: noqa: F821
-"""The lock-in as machine code, for samples of up to 12 bits. It matches the portable one exactly."""
+"""The lock-in as machine code, for samples of up to 12 bits. Its sums are exact."""
 
 from array import array
 
