@@ -1,8 +1,47 @@
 """The sensors, converters, AC hardware and boards that a config may name."""
 
-from mppwatch_tools.config.keys import Key, Kind
+from collections.abc import Iterator
 
-BOARDS = ("pico_w", "pico2_w", "esp32")
-SOURCE_KINDS: dict[str, Kind] = {}
+from mppwatch_agent.interfaces import Settings
+from mppwatch_tools.config.boards import BOARD_KEYS, BOARDS
+from mppwatch_tools.config.converter_kinds import CONVERTER_KINDS
+from mppwatch_tools.config.keys import Kind
+from mppwatch_tools.config.sensor_kinds import SENSOR_KINDS
+
+__all__ = ["AC_KINDS", "BOARDS", "BOARD_KEYS", "SOURCE_KINDS", "clashes"]
+
+SOURCE_KINDS = {**SENSOR_KINDS, **CONVERTER_KINDS}
 AC_KINDS: dict[str, Kind] = {}
-BOARD_KEYS: dict[str, Key] = {}  # top-level keys and tables that only a board has
+
+_BUS_PINS = ("sda", "scl", "pin", "sck", "mosi", "miso")  # several devices may share each
+_OWN_PINS = ("cs", "rx", "tx", "inject", "enable", "voltage_adc", "current_adc")
+_LINE_SETTINGS = ("baud", "parity", "stop_bits")
+
+
+def clashes(config: Settings) -> list[str]:
+    """Name the parts of an otherwise valid config that want the same hardware."""
+    parts = {f"sources.{name}": source for name, source in config["sources"].items()}
+    parts |= {f"channels.{name}.ac": each["ac"] for name, each in config["channels"].items()}
+    claimed: dict[str, tuple[str, object]] = {}
+    problems = []
+    for where, settings in parts.items():
+        for thing, use in _claims(settings) if settings else ():
+            first, first_use = claimed.setdefault(thing, (where, use))
+            if use != first_use:
+                problems.append(f"{first} and {where} cannot share {thing}. Change one of them.")
+    return problems
+
+
+def _claims(settings: Settings) -> Iterator[tuple[str, object]]:
+    """Yield each piece of hardware with its use. Only equal uses can share it."""
+    for key in (*_BUS_PINS, *_OWN_PINS):
+        if settings.get(key) is not None:
+            yield f"GPIO {settings[key]}", key if key in _BUS_PINS else object()
+    if "uart" in settings:
+        yield f"UART {settings['uart']}", object()
+    if "address" in settings:
+        bus = settings.get("port") or f"GPIO {settings['sda']}"
+        yield f"I2C address {settings['address']:#x} on {bus}", object()
+    elif settings.get("port"):
+        line = [settings.get(key) for key in _LINE_SETTINGS]
+        yield settings["port"], line if "baud" in settings else object()

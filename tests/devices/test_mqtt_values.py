@@ -1,0 +1,99 @@
+"""Values from MQTT topics, through a real mosquitto."""
+
+import contextlib
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from paho.mqtt import publish
+
+from mppwatch_agent.ports.linux.mqtt import PahoTransport
+from mppwatch_agent.ports.linux.mqtt_values import value_in
+from support.broker import wait_until
+from support.sources import measure, open_source, settings_of
+
+OPENDTU = 'voltage = "solar/1/1/voltage"\ncurrent = "solar/1/1/current"'
+
+
+@pytest.fixture
+def subscribed(tmp_path, mosquitto):
+    def subscribe(text):
+        source = open_source(tmp_path, f'kind = "mqtt"\nbroker = "{mosquitto.url}"\n{text}')
+        stack.callback(source.close)
+        ready = lambda _: source._subscribed and not source._connection.unacknowledged()  # noqa: E731
+        assert measure(source, until=ready) == {}
+        return source
+
+    with contextlib.ExitStack() as stack:
+        yield subscribe
+
+
+def send(broker, messages, retain=False):
+    publish.multiple([(*each, 1, retain) for each in messages.items()], "127.0.0.1", broker.port)
+
+
+def test_yesterdays_retained_values_are_not_readings(mosquitto, subscribed):
+    send(mosquitto, {"solar/1/1/voltage": "33.3", "solar/1/1/current": "9.99"}, retain=True)
+    source = subscribed(OPENDTU)
+    send(mosquitto, {"solar/1/1/voltage": "31.4"}, retain=True)
+    assert measure(source) == {"v_mv": 31_400}
+
+
+@pytest.mark.parametrize("payload", ["nan", "", "unavailable", '{"value": null}', "6553.5", "true"])
+def test_no_reading_is_unknown_and_not_zero(mosquitto, subscribed, payload):
+    source = subscribed(OPENDTU)
+    send(mosquitto, {"solar/1/1/voltage": payload})
+    assert measure(source) == {"v_mv": None}
+
+
+def test_fields_of_one_json_message(mosquitto, subscribed):
+    source = subscribed("""
+        voltage = {topic = "t", field = "pv.0.mv", scale = 0.001}
+        temperature = {topic = "t", field = "probe"}
+        tracking = {topic = "t", field = "mode", values = ["mppt"]}
+    """)
+    send(mosquitto, {"t": '{"pv": [{"mv": 30125}], "probe": "-4.5", "mode": "limited"}'})
+    assert measure(source) == {"v_mv": 30_125, "temp_cdeg": -450, "tracking": False}
+
+
+def test_a_victron_gx_is_asked_to_read_and_never_to_write(tmp_path, mosquitto, subscribed):
+    text = """victron_gx = true
+        voltage = "N/c0/solarcharger/279/Pv/V"
+        power = "N/c0/solarcharger/279/Yield/Power"
+        tracking = {topic = "N/c0/solarcharger/279/MppOperationMode", values = [2]}
+    """
+    settings = settings_of(tmp_path, f'kind = "mqtt"\nbroker = "{mosquitto.url}"\n{text}')
+    gx = PahoTransport(settings).connect(None)
+    wait_until(gx.poll)
+    gx.subscribe("#")
+    wait_until(lambda: gx.poll() and not gx.unacknowledged())
+    source, asked = subscribed(text), set()
+
+    def answer(values):
+        while gx.poll() and (message := gx.receive()):
+            if not message[0].startswith("N/"):
+                asked.add(message[0][:2])
+                value = {"V": 80.0, "Power": 250, "MppOperationMode": 2}[message[0].split("/")[-1]]
+                gx.publish("N" + message[0][1:], b'{"value": %a}' % value, 0, False)
+        return len(values) == 3
+
+    assert measure(source, until=answer) == {"v_mv": 80_000, "i_ma": 3125, "tracking": True}
+    assert asked == {"R/"}
+    gx.close(True)
+
+
+def test_a_lost_broker_is_an_error(mosquitto, subscribed):
+    source = subscribed(OPENDTU)
+    mosquitto.kill()
+    with pytest.raises(OSError, match="lost"):
+        measure(source)
+
+
+pieces = st.sampled_from(
+    [b"{", b"}", b"[" * 5000, b"]", b'"value":', b"1e999", b"9" * 5000, b"null"]
+)
+
+
+@given(st.lists(pieces | st.binary(max_size=4), max_size=6), st.none() | st.text(".0value"))
+def test_no_payload_crashes_the_parser(parts, field):
+    assert isinstance(value_in(b"".join(parts), field), str | float | list | dict | bool | None)
