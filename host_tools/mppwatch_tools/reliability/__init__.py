@@ -1,0 +1,1 @@
+"""A Monte Carlo of module lifetimes, after Cristaldi and Leone."""
