@@ -29,6 +29,7 @@ def plot_strings(path: Path, strings: Mapping[str, Network]) -> None:
             if places:
                 damage.plot(*(np.array(places).T + 1), marker, color=colour, label=label)
                 damage.legend(loc="center left", bbox_to_anchor=(1, 0.5))
-        damage.set(xlabel=f"Link ({name})", ylabel="Ribbon", ylim=(network.busbars + 0.5, 0.5))
+        damage.set(xlabel="Link", ylabel="Ribbon", ylim=(network.busbars + 0.5, 0.5))
+        damage.set_title(name, loc="left", size="medium")
         damage.locator_params(integer=True)
         damage.grid(False)
