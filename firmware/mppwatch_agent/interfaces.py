@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 Settings = dict[str, Any]
 Message = tuple[str, bytes, int, bool]  # topic, payload, QoS, retained
+Entry = tuple[int, str, str, int | None, str]  # of the outbox: serial, kind, channel, time, JSON
 
 
 class Put(Protocol):
@@ -72,6 +73,27 @@ class Transport(Protocol):
         """Start connecting and return at once. Raises OSError if there is no network."""
 
 
+class Dialect(Protocol):
+    """How messages look on MQTT. It is made from the Device and the `mqtt` settings."""
+
+    def will(self) -> Message:
+        """Called once before each attempt to connect."""
+
+    def start(self, connection: Connection) -> None:
+        """Subscribe, and announce the present state."""
+
+    def receive(self, connection: Connection, message: Message) -> None: ...
+
+    def settle(self, connection: Connection) -> bool:
+        """Called when the broker has confirmed everything. Return whether `send` may follow."""
+
+    def send(self, connection: Connection, batch: list[Entry]) -> None:
+        """Publish outbox entries, so that `unacknowledged` is 0 only once the broker has them."""
+
+    def farewell(self, connection: Connection) -> None:
+        """Publish what the will would have said."""
+
+
 class Storage(Protocol):
     """A few small files. Both methods raise OSError if the medium fails or is full."""
 
@@ -80,6 +102,13 @@ class Storage(Protocol):
 
     def write(self, name: str, data: bytes) -> None:
         """Replace a file, so that a power cut at any moment leaves the old or the new content."""
+
+
+class Part(Protocol):
+    """Something whose failures the agent reports in its health."""
+
+    errors: int
+    error: str | None
 
 
 class Clock(Protocol):

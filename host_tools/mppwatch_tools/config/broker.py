@@ -7,6 +7,8 @@ from mppwatch_model.errors import InputError
 from mppwatch_tools.config import keys
 
 _URL = re.compile(r"(mqtts?)://(?:\[([0-9a-fA-F:.]+)\]|([\w.-]+))(?::([0-9]{1,5}))?/?")
+LINUX_OUTBOX = 2000
+BOARD_OUTBOX = 16
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 
@@ -48,6 +50,17 @@ MQTT_KEYS = {
     "sparkplug_group": keys.name("mppwatch"),
     "sparkplug_primary_host": keys.name(None),
 }
+
+
+def mqtt_settings(url: str, **login: str | None) -> Settings:
+    """Return what an [mqtt] table with this broker and login would give, for the command line."""
+    checker = keys.Checker("", None)
+    given = {key: value for key, value in login.items() if value is not None}
+    settings = checker.table("", {"broker": url, **given}, MQTT_KEYS)
+    if checker.problems:
+        raise InputError(checker.problems[0])
+    finish_connection(settings)
+    return {**settings, "outbox": LINUX_OUTBOX, "open": DIALECTS["json"]}
 
 
 def finish_connection(settings: Settings, board: str | None = None) -> None:

@@ -6,8 +6,16 @@ from collections.abc import Callable, Mapping
 
 from mppwatch_agent.interfaces import Settings
 from mppwatch_model.errors import InputError
+from mppwatch_model.model import MAX_CELLS, Model
 from mppwatch_tools.config import hardware, keys, playback
-from mppwatch_tools.config.broker import DIALECTS, MQTT_KEYS, finish_connection
+from mppwatch_tools.config.ac import AC_KEYS, check_ac
+from mppwatch_tools.config.broker import (
+    BOARD_OUTBOX,
+    DIALECTS,
+    LINUX_OUTBOX,
+    MQTT_KEYS,
+    finish_connection,
+)
 from mppwatch_tools.config.keys import Checker, Key, Keys, Kind
 
 SOURCE_KINDS = {**hardware.SOURCE_KINDS, **playback.SOURCE_KINDS}
@@ -20,8 +28,6 @@ _QUANTITIES = {
     "temperature": "temp_cdeg",
     "tracking": "tracking",
 }
-_LINUX_OUTBOX = 2000
-_BOARD_OUTBOX = 24
 _LARGEST_FILE_BYTES = 4_000_000
 
 
@@ -43,6 +49,8 @@ def load_config(
     for name, channel in (config["channels"] or {}).items():
         if channel:
             _wire(f"channels.{name}", channel, config["sources"] or {}, checker)
+    if not checker.problems:
+        checker.problems += playback.clashes(config) + hardware.clashes(config)
     for message in checker.missing_secrets:
         (on_missing_secret or checker.problems.append)(message)
     if len(checker.problems) == 1:
@@ -61,12 +69,13 @@ def _fill_in(config: Settings) -> None:
         source["max_age_s"] = source["max_age_s"] or max(30, 3 * config["sample_s"])
     if mqtt := config["mqtt"]:
         mqtt["client_id"] = mqtt["client_id"] or f"mppwatch-{config['device']}"
-        mqtt["outbox"] = mqtt["outbox"] or (_BOARD_OUTBOX if config["board"] else _LINUX_OUTBOX)
+        roomy = max(LINUX_OUTBOX, 20 * len(config["channels"]))
+        mqtt["outbox"] = mqtt["outbox"] or (BOARD_OUTBOX if config["board"] else roomy)
         mqtt["open"] = DIALECTS[mqtt["dialect"]]
 
 
 def top_level_keys(on_board: bool) -> Keys:
-    on_linux = {"state_dir": keys.path(None, must_exist=False), "speed": keys.whole(1, 10**9, 1)}
+    on_linux = {"state_dir": keys.path(None, must_exist=False), "speed": keys.whole(1, 10**9, None)}
     return {
         "device": keys.name(),
         "board": keys.choice(hardware.BOARDS, None),
@@ -127,11 +136,24 @@ def _by_kind(kinds: Mapping[str, Kind], common: Keys) -> Key:
     return Key(parse)
 
 
-def _model(given: object, where: str, checker: Checker) -> str:
-    from mppwatch_model.model import Model
+def read_model(path: str) -> Model:
+    with open(path, "rb") as stream:
+        data = stream.read(_LARGEST_FILE_BYTES)
+    try:
+        return Model.from_bytes(data)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
-    with open(keys.path().parse(given, where, checker), "rb") as stream:
-        return Model.from_bytes(stream.read(_LARGEST_FILE_BYTES)).to_bytes().decode()
+
+def _model(given: object, where: str, checker: Checker) -> str:
+    return read_model(keys.path().parse(given, where, checker)).to_bytes().decode()
+
+
+def _ac(given: object, where: str, checker: Checker) -> Settings | None:
+    settings = _by_kind(AC_KINDS, AC_KEYS).parse(given, where, checker)
+    if settings:
+        check_ac(settings)
+    return settings
 
 
 def _channel(given: object, where: str, checker: Checker) -> Settings | None:
@@ -166,11 +188,10 @@ def _wire(where: str, channel: Settings, sources: Settings, checker: Checker) ->
 
 
 SOURCE_KEYS = {"max_age_s": keys.whole(1, 86_400, None)}
-AC_KEYS: Keys = {}
 CHANNEL_KEYS = {
     "source": keys.text(None),
     **{quantity: keys.text(None) for quantity in _QUANTITIES},
-    "cells": keys.whole(1, 5000, None),
+    "cells": keys.whole(1, MAX_CELLS, None),
     "model": Key(_model, None),
-    "ac": _by_kind(AC_KINDS, AC_KEYS)._replace(default=None),
+    "ac": Key(_ac, None),
 }

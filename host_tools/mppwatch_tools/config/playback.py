@@ -1,15 +1,51 @@
-"""The kinds of source that need no hardware: a log file and the simulator."""
+"""The kinds that need no hardware, a log file and the simulator. They bring their own time."""
 
+from mppwatch_agent.interfaces import Settings
 from mppwatch_tools.config import keys
 from mppwatch_tools.config.keys import Driver, Kind
 
-_OUTPUTS = ("v_mv", "i_ma", "temp_cdeg", "tracking")
+_READINGS = ("v_mv", "i_ma", "temp_cdeg")
+_PLAYER = Driver("mppwatch_tools.playback:Player")
 
 SOURCE_KINDS = {
     "log": Kind(
         {"file": keys.path(), "timezone": keys.text(None)},
-        lambda settings: _OUTPUTS,
-        linux=Driver("mppwatch_tools.playback:open_log"),
+        lambda settings: (*_READINGS, "tracking"),
+        linux=_PLAYER,
+    ),
+    "simulator": Kind(
+        {
+            "modules": keys.whole(1, 40, 1),
+            "days": keys.whole(1, 3660, 60),
+            "seed": keys.whole(0, 2**32, 0),
+            "fault_day": keys.whole(0, 3660, 30),
+            "crack": keys.scaled(0, 1, 10**6, "crack_ppm", 0),
+            "extra_rs_ohm": keys.scaled(0, 100, 10**6, "extra_rs_uohm", 0),
+        },
+        lambda settings: _READINGS,
+        linux=_PLAYER,
     ),
 }
-AC_KINDS: dict[str, Kind] = {}
+AC_KINDS = {"simulator": Kind({}, linux=Driver("mppwatch_tools.playback:SceneFrontEnd"))}
+
+
+def is_playback(config: Settings) -> bool:
+    return any(source and source["kind"] in SOURCE_KINDS for source in config["sources"].values())
+
+
+def clashes(config: Settings) -> list[str]:
+    """Name what is wrong across tables, once each table is right."""
+    problems = []
+    kinds = {name: source["kind"] for name, source in config["sources"].items()}
+    playback = is_playback(config)
+    if playback and not set(kinds.values()) <= set(SOURCE_KINDS):
+        problems.append("a log or the simulator cannot run beside real sources. Use two configs.")
+    if config.get("speed") and not playback:
+        problems.append("speed is only for a log or the simulator. Remove it.")
+    for name, channel in config["channels"].items():
+        if channel["ac"] and channel["ac"]["kind"] in AC_KINDS:
+            if kinds[channel["inputs"][0]] != "simulator":
+                problems.append(f"channels.{name}.ac needs a simulated source. Change its kind.")
+        elif channel["ac"] and playback:
+            problems.append(f"channels.{name}.ac needs real sources. Remove it.")
+    return problems

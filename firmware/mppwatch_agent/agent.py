@@ -1,0 +1,132 @@
+"""The agent: sources in, detectors, saved state, and messages out."""
+
+import os
+from binascii import hexlify
+
+from mppwatch_agent.device import Device
+from mppwatch_agent.feed import Feed, load
+from mppwatch_agent.link import Link
+from mppwatch_agent.outbox import Outbox
+from mppwatch_agent.sampler import Sampler
+from mppwatch_agent.saving import Keeper, new_detector
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from mppwatch_agent import sweeping as ac
+    from mppwatch_agent.interfaces import Clock, Settings, Storage, Transport
+
+_LONGEST_WAIT_MS = 1000
+_STATUS_GAP_MS = 10_000  # a status that flaps is published no more often than this
+
+
+class Agent:
+    def __init__(
+        self,
+        config: "Settings",
+        clock: "Clock",
+        storage: "Storage | None",
+        transport: "Transport | None",
+        log: "Callable[[str], None]" = print,
+        new_feed: "Callable[..., Feed]" = Feed,
+        on_event: "Callable[[str], None] | None" = None,
+    ) -> None:
+        """`new_feed` takes Feed's arguments. Events go to `on_event`, or else to `log`."""
+        mqtt = config["mqtt"]
+        self._clock = clock
+        self._sample_ms = 1000 * config["sample_s"]
+        self._publish_ms = 1000 * max(config["publish_s"], config["sample_s"])
+        self._outbox = Outbox(mqtt["outbox"] if mqtt else 0, hexlify(os.urandom(6)).decode())
+        self.device = Device(config["device"], clock, self._outbox, self._publish_ms // 1000)
+        feeds = {name: new_feed(name, each, log) for name, each in config["sources"].items()}
+        self._feeds = list(feeds.values())
+        self._samplers: list[Sampler] = []
+        self._keepers: list[Keeper] = []
+        self._sweepings: list[ac.Sweeping] = []
+        changed = []
+        for name, settings in sorted(config["channels"].items()):
+            channel = self.device.add_channel(name, new_detector(settings), on_event or log)
+            channel.cells = settings["cells"]
+            self._samplers.append(Sampler(channel, [feeds.get(key) for key in settings["inputs"]]))
+            if storage:
+                keeper = Keeper(channel, self._outbox, storage, log)
+                self._keepers.append(keeper)
+                channel.save = keeper.save
+                if not keeper.restore(settings):
+                    changed.append((keeper, settings))
+            if settings["ac"]:
+                from mppwatch_agent.sweeping import Sweeping
+
+                sweeping = Sweeping(self._samplers[-1], settings["ac"], clock, log, new_feed)
+                self._sweepings.append(sweeping)
+                self.device.sources.append(sweeping.feed)
+        for keeper, settings in changed:  # only now, so that new events follow all saved ones
+            keeper.start_afresh(settings)
+        self.device.sources.extend(self._feeds)
+        self.device.stores.extend(self._keepers)
+        self._sample_due_ms = self._publish_due_ms = self._published_ms = clock.monotonic_ms()
+        self.link = None
+        if transport and mqtt:
+            self.link = Link(transport, load(mqtt["open"])(self.device, mqtt), self._outbox, log)
+
+    def step(self) -> int:
+        """Do all that is due. Return the milliseconds until the next call, at most 1000."""
+        wait_ms = min(self.measure(), _LONGEST_WAIT_MS)
+        return min(wait_ms, self.link.poll(self._clock.monotonic_ms())) if self.link else wait_ms
+
+    def measure(self) -> int:
+        """Do all but the network's part. Events are saved here, before they can be sent."""
+        now_ms = self._clock.monotonic_ms()
+        wait_ms = self._sample_ms
+        for feed in self._feeds:
+            wait_ms = min(wait_ms, feed.poll(now_ms))
+        if now_ms >= self._sample_due_ms:
+            self._sample_due_ms = _next_due(self._sample_due_ms, self._sample_ms, now_ms)
+            time_s = self._clock.unix_s()
+            for sampler in self._samplers:
+                sampler.sample(now_ms, time_s)
+            if self.link:
+                self._queue_states(now_ms)
+            self._sweep(now_ms)
+        for keeper in self._keepers:
+            keeper.poll(now_ms)
+        return max(min(now_ms + wait_ms, self._sample_due_ms) - self._clock.monotonic_ms(), 0)
+
+    def halt(self) -> None:
+        """Switch off every injector and close every source; the link goes on."""
+        for feed in [sweeping.feed for sweeping in self._sweepings] + self._feeds:
+            feed.stop()
+
+    def stop(self) -> None:
+        """Halt, save and drop the connection, which makes the broker publish the will."""
+        self.halt()
+        for keeper in self._keepers:
+            keeper.finish()
+        if self.link:
+            self.link.close()
+
+    def _sweep(self, now_ms: int) -> None:
+        for sweeping in self._sweepings:
+            # On a board a sweep blocks, and two in one step would outlast the watchdog.
+            if self._clock.monotonic_ms() - now_ms < _LONGEST_WAIT_MS:
+                sweeping.feed.poll(now_ms)
+            if sweeping.collect() and self.link:
+                self.device.queue_states([sweeping.channel])
+
+    def _queue_states(self, now_ms: int) -> None:
+        channels = self.device.channels
+        if now_ms >= self._publish_due_ms:
+            self._publish_due_ms = _next_due(self._publish_due_ms, self._publish_ms, now_ms)
+        elif now_ms - self._published_ms >= _STATUS_GAP_MS:
+            channels = [channel for channel in channels if channel.has_news()]
+        else:
+            return
+        if channels:
+            self._published_ms = now_ms
+            self.device.queue_states(channels)
+
+
+def _next_due(due_ms: int, period_ms: int, now_ms: int) -> int:
+    """Keep to the grid, and skip the turns that were missed."""
+    return due_ms + ((now_ms - due_ms) // period_ms + 1) * period_ms

@@ -1,0 +1,144 @@
+"""One module or string: its detector, and the messages that say what it found."""
+
+from mppwatch_agent.outbox import EVENT
+from mppwatch_agent.payloads import NULL, SCHEMA, array, number, plain, record, timestamp
+from mppwatch_model.flags import FLAGS, MODULE_FLAGS
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from mppwatch_agent.outbox import Outbox
+    from mppwatch_model.detector import Detector
+    from mppwatch_model.flags import Finding
+    from mppwatch_model.sweep import Sweep
+
+
+class Channel:
+    def __init__(
+        self,
+        device: str,
+        name: str,
+        detector: "Detector",
+        outbox: "Outbox",
+        on_event: "Callable[[str], None]",
+    ) -> None:
+        self.name = name
+        self.detector = detector
+        self.time_s: int | None = None  # of the latest sample
+        self.v_mv: int | None = None
+        self.i_ma: int | None = None
+        self.temp_cdeg: int | None = None
+        self.tracking: int | None = None
+        self.events = 0  # raised or cleared since the start
+        self.sweep_problem: str | None = None
+        self.cells: int | None = None  # as configured
+        self.request_sweep: Callable[[], None] | None = None
+        self.save: Callable[[], bool] | None = None
+        self._device = device
+        self._outbox = outbox
+        self._on_event = on_event
+        self._sweep: tuple[int | None, Sweep] | None = None
+        self._published = ("", 0)  # the status and the count of events in the last state
+
+    def observe(
+        self,
+        dt_s: int,
+        time_s: "int | None",
+        v_mv: "int | None",
+        i_ma: "int | None",
+        temp_cdeg: "int | None",
+        tracking: "bool | None",
+    ) -> None:
+        self.time_s = time_s
+        self.v_mv = v_mv
+        self.i_ma = i_ma
+        self.temp_cdeg = temp_cdeg
+        self.tracking = tracking
+        self.detector.update(dt_s, v_mv, i_ma, temp_cdeg, tracking)
+        self.report_changes()
+
+    def observe_sweep(self, time_s: "int | None", sweep: "Sweep") -> None:
+        self.detector.update_ac(sweep)
+        self._sweep = (time_s, sweep)
+        self.report_changes()
+
+    def close_day(self) -> None:
+        self.detector.close_day()
+        self.report_changes()
+
+    def report_changes(self) -> None:
+        """Put an event in the outbox for each flag that the detector has raised or cleared."""
+        while finding := self.detector.next_change():
+            self.report(finding)
+
+    def report(self, finding: "Finding") -> None:
+        self.events += 1
+        event = self._event(finding)
+        self._outbox.add(EVENT, self.name, self.time_s, event)
+        self._on_event(event)
+
+    def has_news(self) -> bool:
+        """Tell whether the status or a flag has changed since the last state."""
+        return self._published != (self.detector.status, self.events)
+
+    def state(self, interval_s: int, health: str) -> str:
+        detector = self.detector
+        self._published = (detector.status, self.events)
+        findings = detector.findings
+        losses_ppm = [findings[flag].power_loss_ppm for flag in MODULE_FLAGS if flag in findings]
+        unknown = not losses_ppm and detector.model is None
+        limits = detector.limits()
+        return record(
+            SCHEMA,
+            *self._origin(),
+            ("status", plain(detector.status)),
+            ("v_mp", number(self.v_mv, 3)),
+            ("i_mp", number(self.i_ma, 3)),
+            ("temp_module", number(self.temp_cdeg, 2)),
+            ("tracking", plain(self.tracking)),
+            ("residual_percent", number(detector.residual_ppm, 4)),
+            ("impedance", _impedance(*self._sweep) if self._sweep else NULL),
+            ("sweep_problem", plain(self.sweep_problem)),
+            ("flags", array([plain(flag) for flag in FLAGS if flag in findings])),
+            ("power_loss_percent", number(None if unknown else sum(losses_ppm), 4)),
+            ("smallest_crack_percent", number(limits.crack_ppm if limits else None, 4)),
+            ("smallest_resistance_ohm", number(limits.resistance_uohm if limits else None, 6)),
+            ("interval_s", plain(interval_s)),
+            ("health", health),
+        )
+
+    def _event(self, finding: "Finding") -> str:
+        return record(
+            SCHEMA,
+            ("id", plain(self._outbox.next_event_id())),
+            *self._origin(),
+            ("flag", plain(finding.flag)),
+            ("active", plain(finding.active)),
+            ("size", number(finding.size_micro, 6)),
+            ("unit", plain(finding.unit)),
+            ("power_loss_percent", number(finding.power_loss_ppm, 4)),
+            ("evidence", array([plain(kind) for kind in finding.evidence])),
+            ("message", plain(finding.message)),
+        )
+
+    def _origin(self) -> tuple[tuple[str, str], ...]:
+        return (
+            ("time", timestamp(self.time_s)),
+            ("device", plain(self._device)),
+            ("channel", plain(self.name)),
+        )
+
+
+def _impedance(time_s: "int | None", sweep: "Sweep") -> str:
+    tones = sweep.tones
+    return record(
+        ("time", timestamp(time_s)),
+        ("v_mp", number(sweep.v_mv, 3)),
+        ("i_mp", number(sweep.i_ma, 3)),
+        ("temp_module", number(sweep.temp_cdeg, 2)),
+        ("frequency_hz", array([plain(tone.frequency_hz) for tone in tones])),
+        ("magnitude_ohm", array([number(tone.magnitude_uohm, 6) for tone in tones])),
+        ("phase_deg", array([number(tone.phase_mdeg, 3) for tone in tones])),
+        ("error_percent", array([number(tone.error_ppm, 4) for tone in tones])),
+    )

@@ -1,0 +1,53 @@
+"""What a dialect sees of the agent: its channels, its outbox and its health."""
+
+import gc
+
+from mppwatch_agent.channel import Channel
+from mppwatch_agent.outbox import EVENT, STATE
+from mppwatch_agent.payloads import plain, record
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from mppwatch_agent.interfaces import Clock, Part
+    from mppwatch_agent.outbox import Outbox
+    from mppwatch_model.detector import Detector
+
+
+class Device:
+    def __init__(self, name: str, clock: "Clock", outbox: "Outbox", interval_s: int) -> None:
+        self.name = name
+        self.clock = clock
+        self.outbox = outbox
+        self.interval_s = interval_s  # between a channel's states
+        self.channels: list[Channel] = []
+        self.sources: list[Part] = []  # with the AC hardware
+        self.stores: list[Part] = []
+        self.free_bytes: Callable[[], int | None] = getattr(gc, "mem_free", lambda: None)
+        self._started_ms = clock.monotonic_ms()
+
+    def add_channel(
+        self, name: str, detector: "Detector", on_event: "Callable[[str], None]"
+    ) -> Channel:
+        self.channels.append(Channel(self.name, name, detector, self.outbox, on_event))
+        return self.channels[-1]
+
+    def queue_states(self, channels: "list[Channel] | None" = None) -> None:
+        health = self.health()
+        for channel in channels or self.channels:
+            state = channel.state(self.interval_s, health)
+            self.outbox.add(STATE, channel.name, channel.time_s, state)
+
+    def health(self) -> str:
+        failing = [part for part in self.sources + self.stores if part.error]
+        return record(
+            ("uptime_s", plain((self.clock.monotonic_ms() - self._started_ms) // 1000)),
+            ("free_bytes", plain(self.free_bytes())),
+            ("clock_set", plain(self.clock.unix_s() is not None)),
+            ("source_errors", plain(sum([source.errors for source in self.sources]))),
+            ("outbox", plain(len(self.outbox.entries))),
+            ("dropped_events", plain(self.outbox.dropped[EVENT])),
+            ("dropped_states", plain(self.outbox.dropped[STATE])),
+            ("problem", plain(failing[0].error if failing else None)),
+        )

@@ -1,0 +1,87 @@
+"""A source as the agent sees it: values with an age, and failures that stay its own."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from mppwatch_agent.interfaces import OpenSource, Settings, Source
+
+_LAST_RETRY_MS = 60_000
+_NEVER = (None, 0)
+
+
+def load(opener: str) -> "Any":
+    """Return what "package.module:name" names. Only what a config names is ever imported."""
+    module, name = opener.split(":")
+    return getattr(__import__(module, None, None, (name,)), name)
+
+
+def describe(error: BaseException) -> str:
+    return str(error) or type(error).__name__
+
+
+class Feed:
+    def __init__(
+        self,
+        name: str,
+        settings: "Settings",
+        log: "Callable[[str], None]",
+        open_source: "OpenSource | None" = None,
+    ) -> None:
+        self.name = name
+        self.errors = 0
+        self.error: str | None = None  # why it is failing now
+        self._settings = settings
+        self._log = log
+        self._open = open_source
+        self._source: Source | None = None
+        self._max_age_ms = settings["max_age_s"] * 1000
+        self._readings: dict[str, tuple[int | None, int]] = {}
+        self._now_ms = self._due_ms = 0
+        self._retry_ms = self._first_retry_ms = 1000 * settings.get("retry_s", 1)
+
+    def reading(self, output: str, now_ms: int) -> "tuple[int | None, int]":
+        """Return the latest (value, time). The value is None if unknown or too old."""
+        reading = self._readings.get(output, _NEVER)
+        return reading if now_ms - reading[1] <= self._max_age_ms else _NEVER
+
+    def poll(self, now_ms: int) -> int:
+        """Give the source its turn if that is due. Return the milliseconds until the next."""
+        if now_ms >= self._due_ms:
+            self._now_ms = now_ms
+            try:
+                if self._source is None:
+                    self._source = (self._open or load(self._settings["open"]))(self._settings)
+                self._due_ms = now_ms + self._source.poll(now_ms, self._put)
+            except Exception as error:  # whatever a driver does, the other channels go on
+                self._fail(describe(error))
+        return self._due_ms - now_ms
+
+    def stop(self) -> None:
+        self._close()
+
+    def _close(self) -> None:
+        source, self._source = self._source, None
+        try:
+            if source:
+                source.close()
+        except Exception as error:
+            self._log("source %s did not close: %s" % (self.name, describe(error)))
+
+    def _put(self, output: str, value: "int | None") -> None:
+        self._readings[output] = (value, self._now_ms)
+        self._retry_ms = self._first_retry_ms
+        if self.error:
+            self.error = None
+            self._log("source %s works again" % self.name)
+
+    def _fail(self, cause: str) -> None:
+        self.errors += 1
+        cause = "source %s: %s" % (self.name, cause)
+        if cause != self.error:
+            self._log(cause)
+        self.error = cause
+        self._close()
+        self._due_ms = self._now_ms + self._retry_ms
+        self._retry_ms = max(min(2 * self._retry_ms, _LAST_RETRY_MS), self._first_retry_ms)

@@ -1,0 +1,53 @@
+"""The agent's saved state, as files in one folder."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from mppwatch_agent.ports.linux.files import write_atomically
+from mppwatch_model.errors import OperationError
+
+
+def default_folder(device: str) -> Path:
+    if systemd := os.environ.get("STATE_DIRECTORY"):
+        return Path(systemd.split(":")[0], device)
+    states = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
+    return Path(states, "mppwatch", device)
+
+
+class FolderStorage:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._lock: BinaryIO | None = None
+
+    def claim(self) -> None:
+        """Keep a second agent out, and clear away the drafts that a killed one left."""
+        with suppress(OSError, ImportError):  # on a read-only disk there is nothing to guard
+            import fcntl
+
+            self.folder.mkdir(parents=True, exist_ok=True)
+            self._lock = (self.folder / "lock").open("ab")
+            try:
+                fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                self.release()
+                raise OperationError(
+                    f"another agent is using {self.folder}. Stop it, or set another state_dir."
+                ) from None
+            for draft in self.folder.glob("*.state.*.part"):
+                draft.unlink()
+
+    def release(self) -> None:
+        if self._lock:
+            self._lock.close()
+
+    def read(self, name: str) -> bytes | None:
+        try:
+            return (self.folder / name).read_bytes()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+
+    def write(self, name: str, data: bytes) -> None:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        write_atomically(self.folder / name, data)

@@ -1,0 +1,45 @@
+"""A feed whose source runs in a thread, so that a blocked bus holds up nothing else."""
+
+import threading
+from collections.abc import Callable
+
+from mppwatch_agent.feed import Feed
+from mppwatch_agent.interfaces import Clock, OpenSource, Settings
+
+_NO_HURRY_MS = 60_000
+_CLOSE_TIMEOUT_S = 0.5
+
+
+class ThreadedFeed(Feed):
+    def __init__(
+        self,
+        clock: Clock,
+        name: str,
+        settings: Settings,
+        log: Callable[[str], None],
+        open_source: OpenSource | None = None,
+    ) -> None:
+        super().__init__(name, settings, log, open_source)
+        self._clock = clock
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._work, name=name, daemon=True)
+
+    def poll(self, now_ms: int) -> int:
+        if self._thread.ident is None:
+            self._thread.start()
+        return _NO_HURRY_MS
+
+    def stop(self) -> None:
+        self._stopping.set()
+        if self._thread.ident is not None:
+            self._thread.join(_CLOSE_TIMEOUT_S)
+
+    def _work(self) -> None:
+        while not self._stopping.is_set():
+            super().poll(self._clock.monotonic_ms())
+            self._stopping.wait(max(self._due_ms - self._clock.monotonic_ms(), 1) / 1000)
+        super().stop()
+
+    def _put(self, output: str, value: int | None) -> None:
+        self._now_ms = self._clock.monotonic_ms()  # the source may have blocked for seconds
+        super()._put(output, value)

@@ -1,0 +1,151 @@
+"""A channel's saved state: what its detector knows, and its events that are still unsent.
+
+Both are in one file that is replaced in one step, so no power cut can part a flag from its
+event. The file has a sealed heading line, then a line for each event, then the detector.
+"""
+
+from binascii import crc32
+
+from mppwatch_agent.feed import describe
+from mppwatch_agent.outbox import EVENT
+from mppwatch_model.detector import Detector
+from mppwatch_model.errors import InputError
+from mppwatch_model.model import Model
+from mppwatch_model.sealed import seal, unseal
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from mppwatch_agent.channel import Channel
+    from mppwatch_agent.interfaces import Settings, Storage
+    from mppwatch_agent.outbox import Outbox
+
+_FORMAT = "channel state"
+_VERSION = 1
+
+# The write budget: one an hour, of which up to _BURST may be saved up.
+_WRITE_MS = 3_600_000
+_BURST = 12
+_RETRY_MS = 60_000
+
+
+def new_detector(settings: "Settings") -> Detector:
+    model = settings["model"] and Model.from_bytes(settings["model"].encode())
+    return Detector(model, settings["cells"] or 0)
+
+
+class Keeper:
+    def __init__(
+        self, channel: "Channel", outbox: "Outbox", storage: "Storage", log: "Callable[[str], None]"
+    ) -> None:
+        self.errors = 0
+        self.error: str | None = None
+        self._channel = channel
+        self._outbox = outbox
+        self._storage = storage
+        self._log = log
+        self._file = channel.name + ".state"
+        self._origin = ""  # tells whether the config's model or cell count has been changed
+        self._may_replace = True
+        self._revision = channel.detector.revision
+        self._events = 0
+        self._repaid_ms = 0  # when the budget will be whole again
+        self._retry_ms = 0
+
+    def restore(self, settings: "Settings") -> bool:
+        """Load the saved state, if any. Return whether it was made with these settings."""
+        self._origin = "%d-%08x" % (settings["cells"] or 0, _crc(settings["model"] or ""))
+        try:
+            data = self._storage.read(self._file)
+            try:
+                return data is None or self._load(data or b"") == self._origin
+            except InputError as error:
+                self._log("%s: %s. It is kept as %s.bad" % (self._file, error, self._file))
+                self._storage.write(self._file + ".bad", data or b"")
+        except OSError as error:
+            self._may_replace = False  # it may hold years of learning
+            self._fail("cannot use %s (%s). Mend that, and restart" % (self._file, describe(error)))
+        return True
+
+    def start_afresh(self, settings: "Settings") -> None:
+        """Clear the saved flags, and take the config's model or cell count."""
+        channel = self._channel
+        self._log("%s: its model or cell count has changed, so it starts afresh" % channel.name)
+        channel.detector.relearn()
+        channel.report_changes()
+        channel.detector = new_detector(settings)
+        self.save()
+
+    def poll(self, now_ms: int) -> None:
+        """Save whatever is new, as far as the write budget allows."""
+        if self._has_news():
+            allowance = _BURST
+        elif self._channel.name in self._outbox.changed and not self._outbox.entries:
+            allowance = _BURST // 2  # forgetting delivered events can wait: repeats do no harm
+        else:
+            return
+        within_budget = self._repaid_ms - now_ms <= (allowance - 1) * _WRITE_MS
+        if within_budget and now_ms >= self._retry_ms:
+            self._repaid_ms = max(self._repaid_ms, now_ms) + _WRITE_MS
+            if not self.save():
+                self._retry_ms = now_ms + _RETRY_MS
+
+    def finish(self) -> None:
+        if self._has_news() or self._channel.name in self._outbox.changed:
+            self.save()
+
+    def save(self) -> bool:
+        if not self._may_replace:
+            return False
+        channel = self._channel
+        try:
+            self._storage.write(self._file, self._dump())
+        except (OSError, MemoryError) as error:
+            self._fail("cannot save %s (%s). Check the disk" % (self._file, describe(error)))
+            return False
+        self.error = None
+        self._revision, self._events = channel.detector.revision, channel.events
+        self._outbox.changed.discard(channel.name)
+        return True
+
+    def _has_news(self) -> bool:
+        channel = self._channel
+        return channel.events != self._events or channel.detector.revision != self._revision
+
+    def _dump(self) -> bytes:
+        events = self._outbox.events_of(self._channel.name)
+        heading = {
+            "origin": self._origin,
+            "time_s": self._channel.time_s,
+            "events": [[serial, time_s, _crc(text)] for serial, _, _, time_s, text in events],
+        }
+        lines = [(entry[4] + "\n").encode() for entry in events]
+        detector = self._channel.detector.to_bytes()
+        return b"".join([seal(_FORMAT, _VERSION, heading)] + lines + [detector])
+
+    def _load(self, data: bytes) -> str:
+        end = data.find(b"\n") + 1
+        heading = unseal(_FORMAT, _VERSION, data[:end])
+        entries = []
+        for serial, time_s, crc in heading["events"]:
+            start, end = end, data.find(b"\n", end) + 1
+            line = data[start : end - 1]
+            if end and crc32(line) & 0xFFFFFFFF == crc:
+                entries.append((serial, EVENT, self._channel.name, time_s, line.decode()))
+        self._outbox.dropped[EVENT] += len(heading["events"]) - len(entries)
+        self._outbox.restore(entries)
+        self._channel.detector = Detector.from_bytes(data[end:])
+        self._channel.time_s = heading["time_s"]
+        self._revision = self._channel.detector.revision
+        return heading["origin"]
+
+    def _fail(self, cause: str) -> None:
+        self.errors += 1
+        if cause != self.error:
+            self._log(cause)
+        self.error = cause
+
+
+def _crc(text: str) -> int:
+    return crc32(text.encode()) & 0xFFFFFFFF
