@@ -1,0 +1,45 @@
+"""Check a config file, and name every key that is wrong or unknown. With --probe, also read each
+source once."""
+
+import argparse
+
+from mppwatch_model.errors import InputError, OperationError
+from mppwatch_tools.config import load_config
+from mppwatch_tools.config.hardware import BOARDS
+from mppwatch_tools.options import number
+from mppwatch_tools.output import warn
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("config", metavar="CONFIG", help="a TOML file; see docs/config.md")
+    add("--board", choices=BOARDS, help="check it for this board, whatever the file says")
+    add("--probe", action="store_true", help="read each source once, and print what it gives")
+    add(
+        "--timeout",
+        type=number(0.1, 3600, "s"),
+        default=10,
+        metavar="SECONDS",
+        help="how long a probe waits for a source (default: 10)",
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    # A secret may exist only for the service, so its absence here is no error.
+    config = load_config(args.config, args.board, on_missing_secret=warn)
+    if args.probe and config["board"]:
+        raise InputError("--probe reads this machine's sources. A board prints its own faults.")
+    mqtt = config["mqtt"]
+    outlet = f"to {mqtt['host']}:{mqtt['port']} as {mqtt['dialect']}" if mqtt else "nowhere"
+    print(
+        f"{args.config} is valid: {config['device']} on {config['board'] or 'Linux'} watches "
+        f"{', '.join(config['channels'])} and publishes {outlet}."
+    )
+    if args.probe:
+        from mppwatch_tools.probing import probe
+
+        results = probe(config, args.timeout)
+        for name, (_, text) in results.items():
+            print(f"{name}: {text}")
+        if failed := [name for name, (works, _) in results.items() if not works]:
+            raise OperationError(f"no reading from {', '.join(failed)}. The cause is above.")

@@ -1,0 +1,54 @@
+"""Write what devices publish to logs that calibrate, replay and report read: DEVICE.CHANNEL.csv
+for each channel, and events.jsonl. It adds to what the folder holds. Ctrl-C ends it."""
+
+import argparse
+import time
+from pathlib import Path
+
+from mppwatch_tools.brokers import Subscriber, add_broker_options, broker_settings, topic_name
+from mppwatch_tools.output import note, warn
+from mppwatch_tools.stopping import stop_on_signal
+
+_FLUSH_S = 1.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("-o", "--output", type=Path, required=True, metavar="DIR", help="the folder for the logs")
+    add(
+        "--device",
+        type=topic_name,
+        action="append",
+        metavar="ID",
+        help="record only this device; may be repeated",
+    )
+    add(
+        "--session",
+        type=topic_name,
+        metavar="NAME",
+        help="have the broker keep messages under this name while the recorder is away",
+    )
+    add_broker_options(parser, required=True)
+
+
+def run(args: argparse.Namespace) -> None:
+    from mppwatch_tools.recording import Recorder
+
+    broker = broker_settings(args)
+    recorder = Recorder(args.output)
+    devices = args.device or ["+"]
+    topics = [f"mppwatch/{device}/+/{kind}" for device in devices for kind in ("state", "event")]
+    with stop_on_signal() as stop, Subscriber(broker, topics, args.session) as subscriber:
+        note(f"Recording to {args.output}. Ctrl-C ends it.")
+        try:
+            while not stop.requested:
+                flush_at = time.monotonic() + _FLUSH_S
+                while time.monotonic() < flush_at and not stop.requested:
+                    for message in subscriber.messages(0.2):
+                        recorder.take(message, int(time.time()))
+                recorder.flush()
+        finally:
+            recorder.flush()
+    note(f"{recorder.rows} rows of {len(recorder.logs)} channels, and {recorder.events} events.")
+    if recorder.ignored:
+        warn(f"{recorder.ignored} messages were not mppwatch's, and were ignored.")

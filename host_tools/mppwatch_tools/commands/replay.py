@@ -1,0 +1,64 @@
+"""Run a log through the agent's own detector, and print each flag that it raises or clears.
+Without a model it learns one from the start of the log, as a device would."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from mppwatch_model.model import MAX_CELLS
+from mppwatch_tools.brokers import add_broker_options, broker_settings, topic_name
+from mppwatch_tools.config.loading import read_model
+from mppwatch_tools.events import print_event
+from mppwatch_tools.options import number, whole_number
+from mppwatch_tools.output import add_json_option, note, warn
+from mppwatch_tools.tables import add_log_options, read_log_from_args
+
+if TYPE_CHECKING:
+    from mppwatch_model.detector import Detector
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("logs", nargs="+", metavar="LOG", help="voltage, current and module temperature over time")
+    add("--model", metavar="MODEL", help="from 'mppwatch calibrate'")
+    add("--cells", type=whole_number(1, MAX_CELLS), metavar="N", help="cells in series, if known")
+    add("--device", type=topic_name, default="replay", metavar="ID", help="(default: replay)")
+    add("--channel", type=topic_name, default="pv1", metavar="NAME", help="(default: pv1)")
+    add(
+        "--timeout",
+        type=number(0.1, 86_400, "s"),
+        default=15,
+        metavar="SECONDS",
+        help="how long to wait for the broker to confirm every event (default: 15)",
+    )
+    add_json_option(parser)
+    add_broker_options(parser, required=False, purpose="also publish the events to")
+    add_log_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from mppwatch_tools.replaying import Replay
+
+    broker = broker_settings(args) if args.broker else None
+    model = read_model(args.model) if args.model else None
+    if model and args.cells and args.cells != model.cells:
+        warn(f"the model is for {model.cells} cells, so --cells {args.cells} is ignored.")
+    log = read_log_from_args(args.logs, args)
+    replay = Replay(log, model, args.cells or 0, args.device, args.channel)
+    for event in replay:
+        print_event(event, args.json)
+    _sum_up(len(log), replay.channel.events, replay.channel.detector)
+    if broker:
+        replay.publish(broker, args.timeout)
+        note(f"The broker has confirmed every message under mppwatch/{args.device}/.")
+
+
+def _sum_up(rows: int, events: int, detector: "Detector") -> None:
+    active = ", ".join(sorted(detector.findings)) or "none"
+    note(f"{rows:,} rows, {events} events. Flags at the end: {active}.")
+    if detector.model is None:
+        warn(
+            "the log ended before a reference was learned, so the modules were not judged. "
+            "Give a longer log, or --model."
+        )
+    elif (limits := detector.limits()) and limits.note:
+        warn(limits.note)

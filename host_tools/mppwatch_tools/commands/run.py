@@ -1,0 +1,27 @@
+"""Run the agent: sample the config's sources, detect faults and publish them, until Ctrl-C or
+SIGTERM, or until a log or simulation ends. Events are also printed."""
+
+import argparse
+
+from mppwatch_model.errors import InputError
+from mppwatch_tools.output import add_json_option, note
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", metavar="CONFIG", help="a TOML file; see docs/config.md")
+    add_json_option(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from mppwatch_tools.config import load_config
+    from mppwatch_tools.events import print_event
+    from mppwatch_tools.running import run_agent
+    from mppwatch_tools.stopping import stop_on_signal
+
+    config = load_config(args.config)
+    if config["board"]:
+        raise InputError(f"{args.config} is for a {config['board']}. Use 'mppwatch bundle' on it.")
+    if not config["mqtt"]:
+        note("There is no [mqtt] table, so events are only printed.")
+    with stop_on_signal() as stop:
+        run_agent(config, stop, note, lambda event: print_event(event, args.json, with_origin=True))

@@ -1,0 +1,97 @@
+"""Reads what devices publish. Anyone may publish anything, so every field is checked."""
+
+import json
+import math
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+from mppwatch_model.errors import InputError
+from mppwatch_tools.config.keys import checked_name
+
+_LARGEST_BYTES = 65_536
+_USUAL_INTERVAL_S = 60
+
+
+@dataclass(frozen=True)
+class State:
+    time_s: int | None
+    status: str
+    v_mp: float | None
+    i_mp: float | None
+    temp_module: float | None
+    tracking: bool | None
+    residual_percent: float | None
+    power_loss_percent: float | None
+    flags: tuple[str, ...]
+    interval_s: float
+    problem: str
+    impedance: dict[str, Any]  # empty if there is none
+
+
+def parse_topic(topic: str) -> tuple[str, str | None, str] | None:
+    """Return (device, channel, last level), or None if a name could not be a device's."""
+    levels = topic.split("/")
+    try:
+        names = [checked_name(name) for name in levels[1:-1]]
+    except InputError:
+        return None
+    return names[0], names[1] if len(names) > 1 else None, levels[-1]
+
+
+def parse_object(payload: bytes) -> dict[str, Any]:
+    """Return the JSON object, or an empty one if it is anything else."""
+    try:
+        body = json.loads(payload) if len(payload) <= _LARGEST_BYTES else None
+    except (ValueError, RecursionError):
+        return {}
+    return body if isinstance(body, dict) else {}
+
+
+def parse_state(payload: bytes) -> State | None:
+    body = parse_object(payload)
+    if not isinstance(body.get("status"), str):
+        return None
+    health = _typed(body.get("health"), dict) or {}
+    return State(
+        time_s=unix_time(body.get("time")),
+        status=printable(body["status"]),
+        v_mp=finite(body.get("v_mp")),
+        i_mp=finite(body.get("i_mp")),
+        temp_module=finite(body.get("temp_module")),
+        tracking=_typed(body.get("tracking"), bool),
+        residual_percent=finite(body.get("residual_percent")),
+        power_loss_percent=finite(body.get("power_loss_percent")),
+        flags=tuple(map(printable, _typed(body.get("flags"), list) or ())),
+        interval_s=finite(body.get("interval_s")) or _USUAL_INTERVAL_S,
+        problem=printable(health.get("problem") or ""),
+        impedance=_typed(body.get("impedance"), dict) or {},
+    )
+
+
+def finite(value: Any) -> float | None:
+    usable = type(value) in (int, float) and abs(value) < 1e15 and math.isfinite(value)
+    return float(value) if usable else None
+
+
+def unix_time(text: Any) -> int | None:
+    try:
+        moment = datetime.fromisoformat(text)
+    except (TypeError, ValueError):
+        return None
+    known = 1970 < moment.year < 9999
+    return int(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()) if known else None
+
+
+def iso_time(time_s: int) -> str:
+    return datetime.fromtimestamp(time_s, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def printable(value: object) -> str:
+    """Keep control codes from a terminal."""
+    text = str(value)
+    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
+
+
+def _typed(value: Any, kind: type) -> Any:
+    return value if isinstance(value, kind) else None

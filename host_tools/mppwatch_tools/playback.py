@@ -1,0 +1,124 @@
+"""Sources that play a log or the simulator to the agent, on a clock of their own."""
+
+from array import array
+
+import numpy as np
+
+from mppwatch_agent.interfaces import Put, Settings
+from mppwatch_tools.log import Log
+from mppwatch_tools.simulation.front_end import SimulatedFrontEnd
+from mppwatch_tools.simulation.string import Defect, String
+from mppwatch_tools.simulation.synthetic import synthetic_log
+from mppwatch_tools.simulation.weather import DAY_S, make_weather
+
+_SIMULATED_STEP_S = 300
+_FOR_EVER_S = 2**40
+
+
+class PlaybackClock:
+    """Stands still until it is moved on."""
+
+    def __init__(self, start_s: int, end_s: int = _FOR_EVER_S) -> None:
+        self.start_s = start_s
+        self.length_ms = 1000 * (end_s - start_s)
+        self.now_ms = 0
+
+    def monotonic_ms(self) -> int:
+        return self.now_ms
+
+    def unix_s(self) -> int:
+        return self.start_s + self.now_ms // 1000
+
+
+class Scene:
+    """A simulated string in simulated weather, with a fault from a given day on."""
+
+    def __init__(self, settings: Settings) -> None:
+        crack = settings["crack_ppm"] / 1e6
+        self.seed = settings["seed"]
+        self.weather = make_weather(settings["days"], _SIMULATED_STEP_S, self.seed)
+        self.onset_s = int(self.weather.time_s[0]) + settings["fault_day"] * DAY_S
+        self.healthy = String(modules=settings["modules"])
+        self.faulty = String(
+            modules=settings["modules"],
+            defects=(Defect(crack=crack),) if crack else (),
+            extra_rs=settings["extra_rs_uohm"] / 1e6,
+        )
+
+    def log(self) -> Log:
+        faulty = None if self.faulty == self.healthy else self.faulty
+        return synthetic_log(
+            self.healthy, self.weather, self.seed, faulty=faulty, onset_s=self.onset_s
+        )
+
+
+class SceneFrontEnd(SimulatedFrontEnd):
+    """AC hardware on a Scene's string, as it is at the time of the played clock."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._scene: Scene = settings["scene"]
+        self._clock: PlaybackClock = settings["clock"]
+        self._operated_s = 0
+        super().__init__(settings, self._scene.seed)
+
+    def capture(
+        self, frequency_hz: int, level_pm: int, rate_hz: int, settle_ms: int, samples: "array[int]"
+    ) -> int:
+        scene, time_s = self._scene, self._clock.unix_s()
+        if time_s != self._operated_s:
+            self._operated_s = time_s
+            row = np.searchsorted(scene.weather.time_s, time_s, "right") - 1
+            suns, temp_c = scene.weather.suns[row], scene.weather.temp_module[row]
+            string = scene.faulty if time_s >= scene.onset_s else scene.healthy
+            self.operate(string, float(string.mpp(suns, temp_c)[1]), suns, temp_c)
+        return super().capture(frequency_hz, level_pm, rate_hz, settle_ms, samples)
+
+
+class Player:
+    """A source that gives each row of a log at its time. Its settings come from `prepare`."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._start_s = settings["clock"].start_s
+        self._rows = settings["log"].samples()
+        self._row = next(self._rows, None)
+
+    def poll(self, now_ms: int, put: Put) -> int:
+        while self._row:
+            time_s, *values = self._row
+            wait_ms: int = 1000 * (time_s - self._start_s) - now_ms
+            if wait_ms > 0:
+                return wait_ms
+            for output, value in zip(
+                ("v_mv", "i_ma", "temp_cdeg", "tracking"), values, strict=True
+            ):
+                put(output, value)
+            self._row = next(self._rows, None)
+        return 1000 * _FOR_EVER_S
+
+    def close(self) -> None:
+        self._row = None
+
+
+def prepare(config: Settings) -> PlaybackClock:
+    """Load or simulate each source's log into its settings, and return the clock to play it by."""
+    sources = config["sources"].values()
+    for source in sources:
+        if source["kind"] == "log":
+            from mppwatch_tools.tables import read_log
+
+            source["log"] = read_log([source["file"]], timezone=source["timezone"])
+        else:
+            source["scene"] = Scene(source)
+            source["log"] = source["scene"].log()
+    times_s = np.concatenate([source["log"].time_s for source in sources])
+    clock = PlaybackClock(int(times_s.min()), int(times_s.max()))
+    # Sample exactly when there can be a row, and let a gap in a log be a gap, as `replay` does.
+    config["sample_s"] = int(np.gcd.reduce(times_s - clock.start_s)) or 1
+    for source in sources:
+        source.update(clock=clock, max_age_s=_FOR_EVER_S)
+    for channel in config["channels"].values():
+        if channel["ac"]:
+            channel["ac"].update(
+                clock=clock, scene=config["sources"][channel["inputs"][0]]["scene"]
+            )
+    return clock

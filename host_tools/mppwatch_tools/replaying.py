@@ -1,0 +1,90 @@
+"""Runs a log through the agent's own channel, as fast as it goes."""
+
+import json
+import zlib
+from collections.abc import Iterator
+
+import numpy as np
+
+from mppwatch_agent.device import Device
+from mppwatch_agent.interfaces import Settings
+from mppwatch_agent.outbox import Outbox
+from mppwatch_model.detector import Detector
+from mppwatch_model.model import Model
+from mppwatch_tools.events import Event
+from mppwatch_tools.impedance.columns import sweeps
+from mppwatch_tools.log import Log
+from mppwatch_tools.playback import PlaybackClock
+
+DEFAULT_DEVICE = "replay"
+DEFAULT_CHANNEL = "pv1"
+_ROOM_FOR_EVENTS = 10**9
+
+
+class Replay:
+    """Iterate once for the events. `channel.detector` is as the latest row left it."""
+
+    def __init__(
+        self,
+        log: Log,
+        model: Model | None = None,
+        cells: int = 0,
+        device: str = DEFAULT_DEVICE,
+        channel: str = DEFAULT_CHANNEL,
+    ) -> None:
+        self._log = log
+        self._fresh: list[str] = []
+        outbox = Outbox(_ROOM_FOR_EVENTS, _run_id(log, model, f"{cells} {channel}"))
+        step_s = int(np.median(np.diff(log.time_s[:1000]))) if len(log) > 1 else 1
+        self.device = Device(device, PlaybackClock(0), outbox, max(step_s, 1))
+        self.channel = self.device.add_channel(channel, Detector(model, cells), self._fresh.append)
+
+    def __iter__(self) -> Iterator[Event]:
+        observe, fresh = self.channel.observe, self._fresh
+        swept = {int(self._log.time_s[row]): sweep for row, sweep in sweeps(self._log).items()}
+        last_s = int(self._log.time_s[0]) if len(self._log) else 0
+        for time_s, v_mv, i_ma, temp_cdeg, tracking in self._log.samples():
+            observe(time_s - last_s, time_s, v_mv, i_ma, temp_cdeg, tracking)
+            last_s = time_s
+            if time_s in swept:
+                self.channel.observe_sweep(time_s, swept[time_s])
+            if fresh:
+                yield from self._take()
+        self.channel.close_day()
+        yield from self._take()
+
+    def publish(self, broker: Settings, timeout_s: float) -> None:
+        """Send the events so far and the last state. Raises OperationError unless all arrive."""
+        from mppwatch_agent.dialects.plain import Plain
+        from mppwatch_agent.link import Link
+        from mppwatch_agent.ports.linux.mqtt import PahoTransport
+        from mppwatch_tools.delivery import require_delivery
+
+        transport, outbox = PahoTransport(broker), self.device.outbox
+        self.device.queue_states()
+        link = Link(transport, Plain(self.device, broker), outbox, lambda _: None)
+        require_delivery(link, outbox, transport, timeout_s)
+
+    def _take(self) -> list[Event]:
+        events = [json.loads(text) for text in self._fresh]
+        self._fresh.clear()
+        return events
+
+
+def replay(
+    log: Log,
+    model: Model | None = None,
+    cells: int = 0,
+    device: str = DEFAULT_DEVICE,
+    channel: str = DEFAULT_CHANNEL,
+) -> Iterator[Event]:
+    """Yield the events that a device would have published. Without a model it learns one."""
+    return iter(Replay(log, model, cells, device, channel))
+
+
+def _run_id(log: Log, model: Model | None, options: str) -> str:
+    """The same replay gives the same ids, so a subscriber sees a second one as repeats."""
+    crc = zlib.crc32(options.encode() + (model.to_bytes() if model else b""))
+    for column in (log.time_s, log.v_mp, log.i_mp, log.temp_module):
+        crc = zlib.crc32(np.ascontiguousarray(column).data, crc)
+    return f"{crc:08x}"

@@ -1,0 +1,121 @@
+"""A fleet's present state, kept from its messages and ranked worst first."""
+
+from typing import Any
+
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+from mppwatch_agent.interfaces import Message
+from mppwatch_model.flags import MODULE_FLAGS
+from mppwatch_tools.payloads import State, parse_state, parse_topic
+
+Row = dict[str, Any]
+
+_MISSED_STATES = 3
+_SLACK_S = 5
+_SILENT = ("offline", "stale")
+_STYLES = ("bold red", "magenta", "yellow", "cyan", "")  # by rank
+_NUMBERS = {  # key: heading, format
+    "power_loss_percent": ("Loss %", ".1f"),
+    "v_mp": ("V", ".1f"),
+    "i_mp": ("A", ".2f"),
+    "temp_module": ("°C", ".0f"),
+    "residual_percent": ("Resid. %", "+.2f"),
+}
+
+
+class Fleet:
+    def __init__(self) -> None:
+        self._online: dict[str, bool] = {}
+        self._states: dict[tuple[str, str], tuple[State, float]] = {}  # with when it was heard
+
+    def take(self, message: Message, now_s: float) -> None:
+        topic, payload, _, retained = message
+        if not (origin := parse_topic(topic)):
+            return
+        device, channel, _ = origin
+        if channel is None and payload:
+            self._online[device] = payload == b"online"
+        elif channel is None:
+            self._online.pop(device, None)
+        elif not payload:  # its retained state was deleted: the channel is retired
+            self._states.pop((device, channel), None)
+        elif state := parse_state(payload):
+            # A retained state may be months old; a live one shows life, whatever its clock says.
+            heard_s = min(state.time_s or now_s, now_s) if retained else now_s
+            self._states[device, channel] = (state, heard_s)
+
+    def rows(self, now_s: float) -> list[Row]:
+        rows = [self._row(*key, *value, now_s) for key, value in self._states.items()]
+        for device in self._online.keys() - {device for device, _ in self._states}:
+            status = "no_data" if self._online[device] else "offline"
+            blank = dict.fromkeys(("channel", "age_s", "problem", *_NUMBERS))
+            rows.append({**blank, "device": device, "status": status, "flags": []})
+        return sorted(
+            rows,
+            key=lambda r: (_rank(r), -(r["power_loss_percent"] or 0), r["device"], r["channel"]),
+        )
+
+    def _row(self, device: str, channel: str, state: State, heard_s: float, now_s: float) -> Row:
+        status = state.status
+        if not self._online.get(device, True):
+            status = "offline"
+        elif now_s - heard_s > _MISSED_STATES * state.interval_s + _SLACK_S:
+            status = "stale"
+        return {
+            "device": device,
+            "channel": channel,
+            "status": status,
+            "flags": list(state.flags),
+            **{key: getattr(state, key) for key in _NUMBERS},
+            "age_s": round(now_s - heard_s),
+            "problem": state.problem or None,
+        }
+
+
+def render(rows: list[Row], most: int | None, connected: bool) -> Table:
+    faults = sum(_rank(row) == 0 for row in rows)
+    silent = sum(row["status"] in _SILENT for row in rows)
+    title = f"{len(rows)} channels, {faults} with a fault, {silent} silent"
+    shown = rows[:most]
+    table = Table(
+        title=title if connected else Text(f"NO CONNECTION TO THE BROKER. {title}", "bold red"),
+        caption=f"and {len(rows) - len(shown)} more" if len(shown) < len(rows) else None,
+        box=box.SIMPLE_HEAD,
+        pad_edge=False,
+        collapse_padding=True,
+    )
+    for heading in ("Channel", "Status", "Flags"):
+        table.add_column(heading, overflow="fold")
+    for heading in (*(heading for heading, _ in _NUMBERS.values()), "Age"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    for row in shown:
+        cells = [
+            "/".join(filter(None, (row["device"], row["channel"]))),
+            row["status"],
+            ", ".join(filter(None, (*row["flags"], row["problem"]))),
+            *("" if row[k] is None else format(row[k], form) for k, (_, form) in _NUMBERS.items()),
+            _age(row["age_s"]),
+        ]
+        table.add_row(*map(Text, cells), style=_STYLES[_rank(row)])
+    return table
+
+
+def _rank(row: Row) -> int:
+    if any(flag in MODULE_FLAGS for flag in row["flags"]):
+        return 0
+    if row["status"] in _SILENT:
+        return 1
+    if row["status"] == "no_data" or "sensor" in row["flags"] or row["problem"]:
+        return 2
+    return 3 if row["flags"] else 4
+
+
+def _age(seconds: int | None) -> str:
+    if seconds is None:
+        return ""
+    for unit, length in (("d", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds // length} {unit}"
+    return f"{seconds} s"
