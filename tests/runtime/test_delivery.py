@@ -1,0 +1,149 @@
+"""Events and status against a real mosquitto, on CPython and on MicroPython."""
+
+import json
+import os
+import random
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+from mppwatch_model.flags import FLAGS
+from support.broker import free_port, wait_until
+from support.faulty_link import FaultyLink
+from support.listener import Listener
+
+STATUS = "mppwatch/roof/status"
+CONNECTED = "connected to the broker"
+
+
+def retained(broker):
+    with Listener(broker.port) as late:
+        late.publish("end", "")
+        wait_until(lambda: late.on("end"))
+        return {each.topic: each.payload.decode() for each in late.messages if each.retain}
+
+
+def wait_for_status(broker, status):
+    wait_until(lambda: retained(broker).get(STATUS) == status)
+
+
+def test_10_000_events_cross_100_faults(mosquitto, start_agent):
+    chance = random.Random(1)
+    faults = ["cut"] * 40 + ["broker"] * 20 + ["agent"] * 20 + ["lost acks"] * 18 + ["stall"] * 2
+    chance.shuffle(faults)
+    events = "mppwatch/roof/pv1/event"
+    with FaultyLink(mosquitto.port) as link, Listener(mosquitto.port, [events], qos=0) as heard:
+        agent = start_agent(link.url, keepalive_s=1, outbox=10_000)
+        for turn, fault in enumerate(faults):
+            connections, cuts = link.connections, link.cuts
+            if fault == "cut":
+                link.cut_after(chance.randrange(1, 10_000))
+            elif fault != "broker":
+                link.stall(to_broker=fault == "stall")
+            agent.order("events", 100 * turn, 100)
+            if fault == "cut":
+                wait_until(lambda cuts=cuts: link.cuts > cuts)
+            elif fault == "broker":
+                link.open = False  # until the subscriber is back: this broker keeps no session
+                mosquitto.kill()
+                mosquitto.start()
+                heard.await_subscription()
+                link.open = True
+            elif fault == "agent":
+                agent.kill()
+                agent.start()
+            elif fault == "lost acks":
+                link.cut()
+            wait_until(lambda n=connections: link.connections > n)
+            wait_until(lambda n=100 * turn + 99: heard.messages and last_size(heard) == n)
+        agent.stop()
+        arrived = [json.loads(message.payload) for message in heard.messages]
+
+    first_copies = {event["id"]: event for event in reversed(arrived)}
+    assert list(dict.fromkeys(event["size"] for event in arrived)) == list(range(10_000))
+    assert len(first_copies) == 10_000
+    assert all(event == first_copies[event["id"]] for event in arrived)
+    assert len(arrived) > 10_000, "no fault ever forced a repeat"
+
+
+def last_size(listener):
+    return json.loads(listener.messages[-1].payload)["size"]
+
+
+def test_topics_are_retained_and_valid(mosquitto, listener, start_agent):
+    start_agent(mosquitto.url).order("events", 0, 1)
+    [event] = wait_until(lambda: listener.json("event"))
+    assert (event["device"], event["channel"], event["flag"]) == ("roof", "pv1", "crack")
+    state = wait_until(lambda: listener.json("state"))[0]
+    assert (state["v_mp"], state["i_mp"], state["temp_module"]) == (17.5, 4, 30)
+    assert state["health"]["clock_set"] is True
+    assert {message.qos for message in listener.messages} == {1}
+    kept = retained(mosquitto)
+    assert json.loads(kept.pop("mppwatch/roof/pv1/state"))["status"] == "learning"
+    flags = {f"mppwatch/roof/pv1/flags/{flag}": str(int(flag == "crack")) for flag in FLAGS}
+    assert kept == {STATUS: "online", **flags}
+
+
+def test_status_is_right_after_a_stop_a_kill_and_a_broker_restart(mosquitto, start_agent):
+    agent = start_agent(mosquitto.url)
+    wait_for_status(mosquitto, "online")
+    agent.stop()
+    assert retained(mosquitto)[STATUS] == "offline"
+    agent.start()
+    wait_for_status(mosquitto, "online")
+    mosquitto.kill()
+    mosquitto.start()
+    wait_until(lambda: len(retained(mosquitto)) == 2 + len(FLAGS))
+    assert retained(mosquitto)[STATUS] == "online"
+    agent.kill()
+    wait_for_status(mosquitto, "offline")
+
+
+def test_a_late_will_does_not_leave_a_working_device_offline(mosquitto, listener, start_agent):
+    start_agent(mosquitto.url)
+    wait_until(lambda: listener.on("mppwatch/roof/pv1/state"))
+    listener.publish(STATUS, "offline", retain=True)
+    wait_until(lambda: listener.texts(STATUS)[-2:] == ["offline", "online"])
+
+
+def test_a_half_open_link_is_noticed_and_subscriptions_return(mosquitto, listener, start_agent):
+    with FaultyLink(mosquitto.port) as link:
+        agent = start_agent(link.url, keepalive_s=1, commands=True)
+        wait_until(lambda: listener.json("state"))
+        link.stall()
+        wait_until(lambda: agent.printed(CONNECTED) >= 2 and len(listener.json("state")) >= 2)
+        listener.publish("mppwatch/roof/command", {"command": "relearn"})
+        assert wait_until(lambda: listener.json("reply"))[0]["ok"]
+        assert retained(mosquitto)[STATUS] == "online"
+
+
+@pytest.mark.skipif(not Path("/proc/self/fd").is_dir(), reason="needs /proc")
+def test_retries_leak_no_sockets(start_agent):
+    with FaultyLink(free_port()) as link:
+        attempts = Counter()
+        link._accept = lambda: attempts.update([link._listener.accept()[0].close()])
+        agent = start_agent(link.url)
+        wait_until(lambda: attempts.total() >= 30)
+        assert len(os.listdir(f"/proc/{agent.process.pid}/fd")) < 12
+
+
+def test_a_backlog_keeps_its_order_and_its_times(mosquitto, listener, start_agent):
+    with FaultyLink(mosquitto.port) as link:
+        link.open = False
+        agent = start_agent(link.url)
+        for n in range(3):
+            agent.order("events", n, 1)
+        agent.kill()
+        link.open = True
+        agent.start()
+        wait_until(lambda: len(listener.json("event")) == 3)
+    times = ["2025-06-15T15:06:40Z", "2025-06-15T17:06:40Z", "2025-06-15T19:06:40Z"]
+    assert [event["time"] for event in listener.json("event")] == times
+
+
+def test_without_a_clock_it_samples_and_says_so(mosquitto, listener, start_agent):
+    start_agent(mosquitto.url, start_s=None).order("events", 0, 1)
+    assert wait_until(lambda: listener.json("event"))[0]["time"] is None
+    state = listener.json("state")[0]
+    assert (state["time"], state["v_mp"], state["health"]["clock_set"]) == (None, 17.5, False)
