@@ -18,6 +18,7 @@ from mppwatch_model.records import Slot
 from mppwatch_model.screening import unclipped_slots, working_slots
 from mppwatch_model.temperature import MAX_TEMP_CDEG, MIN_TEMP_CDEG
 from mppwatch_tools.fit_checks import doubts, residual_percent, robust_deviation
+from mppwatch_tools.impedance.columns import fit_ac_reference
 from mppwatch_tools.log import Log
 from mppwatch_tools.simulation.faults import full_sun_current
 
@@ -54,6 +55,7 @@ def calibrate(log: Log, cells: int | None = None) -> Calibration:
             "temperature does not follow the sun. Check that it comes from a probe on the module"
         )
     model = _fit(days, cells or 0, log.name)
+    model.ac = fit_ac_reference(log)
     bright = usable.rows(usable.i_mp * 1e6 >= MIN_LIGHT_PM * model.full_ma)
     residual = residual_percent(model, bright)
     limits = Detector(model).limits()

@@ -1,6 +1,6 @@
 """Condenses a day into one point for each band of current."""
 
-from mppwatch_model.fixed import median
+from mppwatch_model.fixed import middle_mean
 from mppwatch_model.model import Model
 from mppwatch_model.records import LIGHT, SHIFT, TEMP, Point, Slot
 
@@ -23,7 +23,7 @@ def band_of(light_pm: int) -> int:
 def condense(
     slots: list[Slot], model: Model, usual_ppm: list[int], noise_ppm: list[int]
 ) -> list[Point]:
-    """Return each band's median, taken over the cluster of readings nearest the usual value.
+    """Return each band's mean, taken over the cluster of readings nearest the usual value.
 
     A fault moves every reading in a band. Shade and a full battery move only some of them.
     """
@@ -41,8 +41,8 @@ def condense(
             distance_ppm, _, _, anchor_ppm = readings[len(readings) // 5]
             reach_ppm = 4 * noise_ppm[band] + distance_ppm // 8
             cluster = [row for row in readings if abs(row[SHIFT] - anchor_ppm) <= reach_ppm]
-            medians = [median([row[field] for row in cluster]) for field in (LIGHT, TEMP, SHIFT)]
-            points.append([band] + medians + [len(cluster)])
+            means = [middle_mean([row[field] for row in cluster]) for field in (LIGHT, TEMP, SHIFT)]
+            points.append([band] + means + [len(cluster)])
     return points
 
 

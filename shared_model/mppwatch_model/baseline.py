@@ -15,21 +15,21 @@ MID_LIGHT_PM = 600
 TYPICAL_RISE_CDEG = 2500  # of a module's temperature, from no light to full light
 
 _LN_MID_Q16 = ln_q16(MID_LIGHT_PM)
-_MIN_NOISE_PPM = 1200
-_MIN_WANDER_PPM = 1500
-_NOISE_DAYS = 30
+_MIN_NOISE_PPM = 2000
+_MIN_WANDER_PPM = 2000
 _WEIGHT = 1 << 44  # over a variance, this leaves a whole number with digits to spare
 _MAX_GAP_DAYS = 200
 
 
 class Baseline:
-    STORED = ("wander_ppm", "noise_ppm", "terms_ppm", "covariance")
+    STORED = ("wander_ppm", "noise_ppm", "terms_ppm", "covariance", "last_level_ppm")
 
     def __init__(self, model: Model) -> None:
         self._mid_cdeg = model.temp_cdeg
         self.wander_ppm = max(model.wander_ppm, model.scatter_ppm // 2, 2500)  # of a whole day
         scatter_ppm = max(model.scatter_ppm, 2500)
         self.noise_ppm = [scatter_ppm * (200 + edge) // (50 + edge) for edge in EDGES_PM]
+        self.last_level_ppm = 0
         self.terms_ppm = [0, 0, 0, 0]
         self.covariance = [[0] * 4 for _ in range(4)]
         wander = self.wander_ppm
@@ -63,7 +63,7 @@ class Baseline:
         return self._project(points)[2]
 
     def age(self, days: int) -> None:
-        step = self.wander_ppm // 10
+        step = self.wander_ppm // 14
         self._widen((step, step, 2 * step, step), min(days, _MAX_GAP_DAYS))
 
     def loosen(self, by_ppm: int) -> None:
@@ -92,8 +92,11 @@ class Baseline:
         if len(points) > 2:
             for point, own_error in zip(points, own_errors):
                 self._learn_noise(point, own_error)
-        if level_variance < 2 * self.wander_ppm**2:
-            self.wander_ppm = _follow(self.wander_ppm, level_ppm * 9 // 10, _MIN_WANDER_PPM)
+        if level_variance < 3 * self.wander_ppm**2:
+            # Taken from day to day, so that a shift which the terms have yet to follow is no noise.
+            step_ppm = (level_ppm - self.last_level_ppm) * self.wander_ppm // isqrt(level_variance)
+            self.wander_ppm = _follow(self.wander_ppm, step_ppm * 4 // 5, _MIN_WANDER_PPM)
+            self.last_level_ppm = level_ppm
 
         lower = cholesky(covariance)
         white_errors = whiten(lower, errors)
@@ -152,5 +155,5 @@ def _effect_pm(point: Point) -> int:
 
 
 def _follow(sigma: int, error: int, floor: int) -> int:
-    """Move a robust standard deviation towards one more error."""
-    return max(sigma + (min(abs(error), 3 * sigma) * 4 // 3 - sigma) // _NOISE_DAYS, floor)
+    """Nudge a standard deviation so that one error in four exceeds 1.15 of it, however far."""
+    return max(sigma + (3 * sigma if 20 * abs(error) > 23 * sigma else -sigma) // 64, floor)

@@ -5,7 +5,11 @@ A day ends after some hours with nothing to record, so no wall clock is needed.
 
 from array import array
 
-from mppwatch_model.records import Slot
+from mppwatch_model.records import Slot, restore, stored
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 SLOT_S = 600
 DAY_S = 86400
@@ -22,67 +26,90 @@ CURRENT = 2
 
 
 class Day:
+    STORED = (
+        "age_s",
+        "idle_s",
+        "open",
+        "blind_s",
+        "slot_s",
+        "samples",
+        "first_ma",
+        "v_mv",
+        "i_ma",
+        "temp_cdeg",
+    )
+
     def __init__(self) -> None:
         self._slots = array("i", [0] * (4 * _SLOTS))
-        self._blind_s = [0, 0, 0]  # daylight for which each channel gave nothing usable
+        self.blind_s = [0, 0, 0]  # daylight for which each channel gave nothing usable
         self.clear()
+
+    def state(self) -> "dict[str, Any]":
+        state = stored(self)
+        state["slots"] = list(self._slots[: 4 * self.count])
+        return state
+
+    def resume(self, state: "dict[str, Any]") -> None:
+        restore(self, state)
+        self.count = len(state["slots"]) // 4
+        self._slots[: 4 * self.count] = array("i", state["slots"])
 
     def clear(self) -> None:
         self.count = 0  # finished slots
         self.age_s = 0  # since the first reading
         self.open = False
-        self._blind_s[PROBE] = self._blind_s[VOLTAGE] = self._blind_s[CURRENT] = 0
-        self._idle_s = 0
-        self._samples = 0
-        self._slot_s = self._first_ma = self.v_mv = self.i_ma = self.temp_cdeg = 0
+        self.blind_s[PROBE] = self.blind_s[VOLTAGE] = self.blind_s[CURRENT] = 0
+        self.idle_s = 0
+        self.samples = 0
+        self.slot_s = self.first_ma = self.v_mv = self.i_ma = self.temp_cdeg = 0
 
     def advance(self, dt_s: int) -> bool:
         """Let time pass. True if that finished a slot, whose means are then in the attributes."""
         self.age_s += dt_s
-        self._idle_s += dt_s
+        self.idle_s += dt_s
         # A little short of a slot, so that a logger's jitter does not pair its samples.
-        return self.age_s - self._slot_s >= SLOT_S - 30 and self.finish_slot()
+        return self.age_s - self.slot_s >= SLOT_S - 30 and self.finish_slot()
 
     def is_over(self) -> bool:
-        return self._idle_s > NIGHT_S or self.age_s >= DAY_S or self.count == _SLOTS
+        return self.idle_s > NIGHT_S or self.age_s >= DAY_S or self.count == _SLOTS
 
     def add(self, v_mv: int, i_ma: int, temp_cdeg: int) -> None:
         self.open = True
-        self._idle_s = 0
-        if not self._samples:
-            self._slot_s = self.age_s
-            self._first_ma = i_ma
+        self.idle_s = 0
+        if not self.samples:
+            self.slot_s = self.age_s
+            self.first_ma = i_ma
             self.v_mv = self.i_ma = self.temp_cdeg = 0
-        elif self._samples == _MAX_IN_SLOT or abs(i_ma - self._first_ma) > self._first_ma >> 3:
+        elif self.samples == _MAX_IN_SLOT or abs(i_ma - self.first_ma) > self.first_ma >> 3:
             return  # the mean of two distant points of a curve is not on the curve
-        self._samples += 1
+        self.samples += 1
         self.v_mv += v_mv
         self.i_ma += i_ma
         self.temp_cdeg += temp_cdeg
 
     def add_blind(self, channel: int, dt_s: int) -> None:
         self.open = True
-        self._idle_s = 0
-        self._blind_s[channel] += min(dt_s, 3600)
+        self.idle_s = 0
+        self.blind_s[channel] += min(dt_s, 3600)
 
     def finish_slot(self) -> bool:
-        samples = self._samples
+        samples = self.samples
         if not samples:
             return False
         half = samples >> 1
         at = 4 * self.count
-        self._slots[at] = self._slot_s
+        self._slots[at] = self.slot_s
         self._slots[at + 1] = self.v_mv = (self.v_mv + half) // samples
         self._slots[at + 2] = self.i_ma = (self.i_ma + half) // samples
         self._slots[at + 3] = self.temp_cdeg = (self.temp_cdeg + half) // samples
-        self._samples = 0
+        self.samples = 0
         self.count += 1
         return True
 
     def blind_channel(self) -> int | None:
         """Return the channel that gave nothing usable for hours of daylight, if any."""
-        longest_s = max(self._blind_s)
-        return self._blind_s.index(longest_s) if longest_s >= _BLIND_S else None
+        longest_s = max(self.blind_s)
+        return self.blind_s.index(longest_s) if longest_s >= _BLIND_S else None
 
     def slots(self) -> list[Slot]:
         s = self._slots

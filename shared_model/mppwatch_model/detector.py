@@ -5,12 +5,12 @@ Each sample only adds to a ten-minute slot, with no allocation. The judging is d
 
 from mppwatch_model import findings
 from mppwatch_model.bands import EDGES_PM, UNTRACKED_PPM, condense, probe_rise_cdeg
-from mppwatch_model.changes import LASTING_MIN, ChangeFinder, HeldDay
+from mppwatch_model.changes import LASTING_MIN, ChangeFinder
 from mppwatch_model.channels import ChannelHealth
 from mppwatch_model.day import CURRENT, DAY_S, PROBE, VOLTAGE, Day
-from mppwatch_model.diagnosis import Cause
 from mppwatch_model.dips import MIN_DEPTH_PPM, Dips
 from mppwatch_model.flags import CRACK, FLAGS, MODULE_FLAGS, SENSOR, SHADING, Finding, FlagBoard
+from mppwatch_model.held import HeldDay
 from mppwatch_model.learner import Learner, full_light_ma
 from mppwatch_model.limits import Limits
 from mppwatch_model.model import MAX_I_MA, MAX_V_MV, MIN_V_MV, Model
@@ -18,6 +18,11 @@ from mppwatch_model.records import Slot, restore, stored
 from mppwatch_model.screening import unclipped_slots, working_slots
 from mppwatch_model.sealed import seal, unseal
 from mppwatch_model.temperature import MAX_TEMP_CDEG, MIN_TEMP_CDEG
+from mppwatch_model.witness import AcWitness
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from mppwatch_model.sweep import Sweep
 
 STATE_VERSION = 1
 
@@ -28,6 +33,7 @@ _MAX_STEP_S = 1000 * DAY_S
 class Detector:
     """Watches one channel. With no model it learns one; `cells`, if known, is then taken as is."""
 
+    _ac: AcWitness
     _channels: ChannelHealth
     _ceiling_uw: int
     _limits: Limits | None
@@ -62,6 +68,9 @@ class Detector:
         if temp_cdeg is not None and not MIN_TEMP_CDEG <= temp_cdeg <= MAX_TEMP_CDEG:
             temp_cdeg = None
         self._v_mv, self._i_ma, self._temp_cdeg = v_mv, i_ma, temp_cdeg
+        if self._ac.untracked_s:
+            self._ac.untracked_s = max(self._ac.untracked_s - dt_s, 0)
+            tracking = False
         self._tracking = tracking
 
         if i_ma is None:
@@ -77,8 +86,11 @@ class Detector:
                 if not self.model and i_ma >> 4 > self._lit_ma:
                     self._lit_ma += (self._lit_ma >> 1) + 1  # by steps, so a glitch does little
 
-    def update_ac(self, sweep: object) -> None:
-        pass
+    def update_ac(self, sweep: "Sweep") -> None:
+        """Take an accepted impedance sweep. One that rules out tracking gates the next samples."""
+        self._ac.observe(sweep)
+        if self._ac.untracked_s:
+            self._tracking = False
 
     def close_day(self) -> None:
         """Judge the readings so far. `update` does this at nightfall; call it when a log ends."""
@@ -92,6 +104,7 @@ class Detector:
             dead_channel = day.blind_channel()
         start_min = self._clock_min - day.age_s // 60
         day.clear()
+        self._ac.close_day()
         self._channels.close_day(dead_channel, bool(slots))
         slots, self._ceiling_uw = unclipped_slots(slots, self._ceiling_uw)
         if dead_channel is not None:
@@ -102,6 +115,8 @@ class Detector:
             model = self._learner.add_day(slots)
             if model:
                 self._use(model)
+        self._dips.judged_s = self._dips.length_s
+        self._post_module_flags()
         self._plan_next_day()
         self.revision += 1
 
@@ -153,7 +168,9 @@ class Detector:
     def limits(self) -> Limits | None:
         """Return the smallest faults that would show now; None while learning."""
         if self.model and not self._limits:
-            self._limits = Limits(self.model, self._changes)
+            self._limits = Limits(
+                self.model, self._changes, self._ac.limit_uohm * self._ac.knows_resistance
+            )
         return self._limits
 
     def relearn(self) -> None:
@@ -164,9 +181,12 @@ class Detector:
         self._start(model, self._learner.cells)
 
     def to_bytes(self) -> bytes:
-        """Return all that was learned up to the last day's end."""
+        """Return all that was learned, the unfinished day included."""
         state = {
-            "clock_min": self._clock_min,
+            "clock_s": 60 * self._clock_min + self._clock_s,
+            "lit_ma": self._lit_ma,
+            "day": self._day.state(),
+            "ac": self._ac.state(),
             "ceiling_uw": self._ceiling_uw,
             "findings": [self.findings[flag].fields() for flag in FLAGS if flag in self.findings],
             "learner": stored(self._learner),
@@ -181,7 +201,9 @@ class Detector:
     def from_bytes(cls, data: bytes) -> "Detector":
         state = unseal("detector state", STATE_VERSION, data)
         detector = cls(state["model"] and Model(state["model"]))
-        detector._clock_min = state["clock_min"]
+        detector._clock_min, detector._clock_s = divmod(state["clock_s"], 60)
+        detector._day.resume(state["day"])
+        detector._ac = AcWitness.resumed(state["ac"])
         detector._ceiling_uw = state["ceiling_uw"]
         for fields in state["findings"]:
             detector.findings[fields[0]] = Finding(*fields)
@@ -191,9 +213,11 @@ class Detector:
         if detector.model:
             detector._changes.resume(state["changes"])
         detector._plan_next_day()
+        detector._lit_ma = state["lit_ma"]
         return detector
 
     def _start(self, model: Model | None, cells: int) -> None:
+        self._ac = AcWitness(model.ac if model else None)  # first, as it may refuse the model
         for flag in FLAGS:
             self._board.set(flag, None, "The reference was replaced.")
         self.model: Model | None = None
@@ -210,8 +234,7 @@ class Detector:
     def _use(self, model: Model) -> None:
         self.model = model
         self._learner.days = []
-        self._changes = ChangeFinder(model)
-        self._changes.learned_min = self._clock_min
+        self._changes = ChangeFinder(model, self._clock_min)
 
     def _pass_time(self, dt_s: int) -> None:
         self._clock_s += dt_s
@@ -231,7 +254,7 @@ class Detector:
             return False
         residual_ppm = model.residual_ppm(day.v_mv, day.i_ma, day.temp_cdeg)
         in_dip = self._dips.add(model.light_pm(day.i_ma), residual_ppm)
-        return in_dip and self._dip_was_s < _LASTING_S <= self._dips.length_s and day.count > 1
+        return in_dip and self._dips.judged_s < _LASTING_S <= self._dips.length_s and day.count > 1
 
     def _full_ma(self) -> int:
         if self.model:
@@ -247,25 +270,27 @@ class Detector:
         day = HeldDay(
             start_min + slots[0][0] // 60, start_min + slots[-1][0] // 60, rise_cdeg, points
         )
-        cause = changes.add_day(day, dips.length_s >= _LASTING_S)
+        cause = changes.add_day(day, self._ac.hints(model), dips.length_s >= _LASTING_S)
         if cause:
-            self._report(model, cause)
             dips.end()
+            if cause.flag == SENSOR:
+                denied = cause.scale_pm < 0 and self._ac.knows_resistance
+                self._channels.probe_shifted(cause.scale_pm, ("dc", "ac") if denied else ("dc",))
         dips.close_day(not changes.suspicious and CRACK not in self.findings)
         self._board.set(SHADING, findings.shading(dips.shade_ppm) if dips.shaded else None)
 
-    def _report(self, model: Model, cause: Cause) -> None:
-        if cause.flag == SENSOR:
-            self._channels.probe_shifted(cause.scale_pm, ("dc",))
-        else:
-            self._board.set(
-                cause.flag, findings.from_causes(cause.flag, self._changes.causes, model)
-            )
+    def _post_module_flags(self) -> None:
+        model, ac = self.model, self._ac
+        if not model:
+            return
+        for flag in MODULE_FLAGS:
+            cause = self._changes.causes.of(flag)
+            found = findings.module_finding(flag, cause, ac.confirms(flag), ac.extra_uohm, model)
+            self._board.set(flag, found)
 
     def _plan_next_day(self) -> None:
         """Work out what the per-sample path needs, so that it has only to compare."""
         self._limits = None
-        self._dip_was_s = self._dips.length_s
         model = self.model
         if not model:
             days = self._learner.days

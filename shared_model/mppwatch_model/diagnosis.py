@@ -1,118 +1,111 @@
 """Names the cause that best explains a shift of the curve.
 
 Each possible cause gets a cost: the chi-squared that it leaves, plus a charge for being unlikely
-beforehand. The cheapest is believed once it beats "nothing happened" by SURE, and every cause
-with another name by a margin.
+beforehand. The cheapest is the diagnosis; its `lead` is over the cheapest with another name.
 """
 
 from mppwatch_model import signatures
+from mppwatch_model.causes import REPAIR, Cause, Causes
 from mppwatch_model.flags import CRACK, MODULE_FLAGS, SENSOR, SERIES_RESISTANCE, VOLTAGE_LOSS
 from mppwatch_model.linear import CHI2, cholesky, dot, whiten
 from mppwatch_model.records import LIGHT, SHIFT, TEMP, Point
 from mppwatch_model.signatures import FLAT, SLOPE
 
-SURE = 22
-MARGIN = 4
-REPAIR = -1  # in place of a shape: the reverse of what an active flag has done
-
+MARGIN = 4  # the lead that settles a name
 PROBE_CDEG_PER_PERCENT = 240
+
 _RISE_NOISE_CDEG = 500
 _USUAL_PROBE_SHIFT_PM = 1300
-_SHUNT_COST = (3, 1, 0, 0, 1, 1, 1)
+_SHUNT_CHARGE = (3, 1, 0, 0, 1, 1, 1)
+_CRACK_SCALE_PM = (780, 1280)  # spans the gaps between the tabulated sizes
 
 
-class Cause:
-    """A flag's effect on the curve: a shape, times a signed scale in thousandths."""
+class Hints:
+    """What is known besides the shift itself."""
 
-    def __init__(self, flag: str, shape: int, scale_pm: int) -> None:
-        self.flag = flag
-        self.shape = shape
-        self.scale_pm = scale_pm
-
-
-def effect_ppm(causes: list[Cause], light_pm: int, temp_cdeg: int, cells: int) -> int:
-    total = 0
-    for cause in causes:
-        total += cause.scale_pm * signatures.shift_ppm(cause.shape, light_pm, temp_cdeg, cells)
-    return total // 1000
+    def __init__(self) -> None:
+        self.confirmed: list[str] = []  # by AC
+        self.most_resistance_pm = 90000  # the largest scale that AC leaves possible
+        self.rise_change_cdeg: int | None = None  # of the probe's daily rise in full light
 
 
 class Diagnosis:
-    """The best cause for a shift. `evidence`, `lead` and `misfit` are in units of chi-squared."""
+    """`strength`, `evidence`, `misfit` and `lead` are in units of chi-squared."""
 
-    def __init__(
-        self,
-        points: list[Point],
-        covariance: list[list[int]],
-        cells: int,
-        known: list[Cause],
-        rise_change_cdeg: int | None = None,
-    ) -> None:
-        self._points = points
-        self._cells = cells
-        self._known = known
-        self._rise_change_cdeg = rise_change_cdeg
+    def __init__(self, points: list[Point], covariance: list[list[int]], causes: Causes) -> None:
+        self.points = points
+        self._causes = causes
         self._lower = cholesky(covariance)
         self._shift = whiten(self._lower, [point[SHIFT] for point in points])
         self.strength = dot(self._shift, self._shift) // CHI2  # the most that a cause can explain
 
-    def weigh(self) -> None:
-        self._options: list[tuple[int, int, Cause, list[int]]] = []
-        self._consider(SERIES_RESISTANCE, SLOPE, -90000, 0, 0)
-        self._consider(VOLTAGE_LOSS, FLAT, -100000, 0, 2)
-        self._consider(SENSOR, SLOPE, 0, 20000, 0)
+    def weigh(self, hints: Hints, cracks: bool = True) -> None:
+        """Set `cause`, its `effect_ppm` at each point, and how well it does."""
+        self._hints = hints
+        self._costs: list[tuple[int, Cause]] = []
+        self._least_cost = 0
+        self._consider(SERIES_RESISTANCE, SLOPE, -hints.most_resistance_pm, 0, 0)
+        self._consider(VOLTAGE_LOSS, FLAT, -100000, 0, 7)
+        self._consider(SENSOR, SLOPE, 0, 20000, 2)
         self._consider(SENSOR, SLOPE, -20000, 0, 8)
-        self._consider(SENSOR, FLAT, 0, 20000, 7)
-        for shape in signatures.CRACK_SHAPES:
-            size = signatures.crack_size(shape)
-            charge = 1 + _SHUNT_COST[signatures.crack_shunt(shape)] + 2 * max(size - 2, 0)
-            self._consider(CRACK, shape, 780, 1280, charge)
+        self._consider(SENSOR, FLAT, 0, 20000, 8)
+        for shape in signatures.CRACK_SHAPES if cracks else ():
+            large = max(signatures.CRACK_PERCENT[signatures.crack_size(shape)] - 14, 0)
+            charge = 1 + _SHUNT_CHARGE[signatures.crack_shunt(shape)] + large // 3
+            self._consider(CRACK, shape, _CRACK_SCALE_PM[0], _CRACK_SCALE_PM[1], charge)
         for flag in MODULE_FLAGS:
-            if flag in [cause.flag for cause in self._known]:
+            if self._causes.of(flag):
                 self._consider(flag, REPAIR, 300, 1500, 0)
-
-        best = self._options[0]
-        for option in self._options:
-            if option[0] < best[0]:
-                best = option
-        cost, misfit, self.cause, self.effect_ppm = best
-        self.misfit = misfit // CHI2
         self.evidence = self.strength - self.misfit
-        rivals = [o[0] for o in self._options if self._are_rivals(self.cause, o[2])]
-        self.lead = (min(rivals) - cost) // CHI2
+        self.peak_ppm = max([abs(ppm) for ppm in self.effect_ppm])
+        rivals = [cost for cost, cause in self._costs if _are_rivals(self.cause, cause)]
+        self.lead = (min(rivals) - self._least_cost) // CHI2
 
     def _consider(self, flag: str, shape: int, low_pm: int, high_pm: int, charge: int) -> None:
-        own = [cause for cause in self._known if cause.flag == flag]
-        causes, sign = (own, -1) if shape == REPAIR else ([Cause(flag, shape, 1000)], 1)
-        unit_ppm = [sign * effect_ppm(causes, p[LIGHT], p[TEMP], self._cells) for p in self._points]
+        known = self._causes.of(flag)
+        target = self._shift
+        already_ppm = [0] * len(target)
+        if known and shape == REPAIR:
+            unit_ppm = [-ppm for ppm in self._effect(known)]
+        else:
+            unit_ppm = self._effect(Cause(flag, shape, 1000))
+            if known and flag == CRACK:  # cracks do not add up: the known one has changed
+                already_ppm = self._effect(known)
+                target = [a + b for a, b in zip(target, whiten(self._lower, already_ppm))]
         unit = whiten(self._lower, unit_ppm)
-        scale_pm = 1000 * dot(unit, self._shift) // max(dot(unit, unit), 1)
-        scale_pm = max(low_pm, min(scale_pm, high_pm))
-        left = [shift - part * scale_pm // 1000 for shift, part in zip(self._shift, unit)]
+        scale_pm = max(low_pm, min(1000 * dot(unit, target) // max(dot(unit, unit), 1), high_pm))
+        left = [whole - part * scale_pm // 1000 for whole, part in zip(target, unit)]
         misfit = dot(left, left)
+
         cost = misfit + charge * CHI2
         if flag == SENSOR:
             cost += self._probe_cost(shape, scale_pm)
-        elif own:
+        elif flag in self._hints.confirmed and shape != REPAIR:
+            cost -= 5 * MARGIN * CHI2
+        elif known:
             cost -= 2 * MARGIN * CHI2  # a known fault that changes is likelier than a second one
-        effect = [part * scale_pm // 1000 for part in unit_ppm]
-        self._options.append((cost, misfit, Cause(flag, shape, scale_pm), effect))
+        elif flag == CRACK and unit_ppm[-1] < 0:
+            cost += MARGIN * CHI2  # with no rise in sight, resistance is the simpler story
+        cause = Cause(flag, shape, scale_pm)
+        if not self._costs or cost < self._least_cost:
+            self._least_cost, self.cause, self.misfit = cost, cause, misfit // CHI2
+            self.effect_ppm = [u * scale_pm // 1000 - a for u, a in zip(unit_ppm, already_ppm)]
+        self._costs.append((cost, cause))
+
+    def _effect(self, cause: Cause) -> list[int]:
+        return [cause.shift_ppm(p[LIGHT], p[TEMP], self._causes.cells) for p in self.points]
 
     def _probe_cost(self, shape: int, scale_pm: int) -> int:
         """A large shift is unlikely to be the probe, unless its own daily rise has changed too."""
         cost = min(scale_pm**2 * CHI2 // _USUAL_PROBE_SHIFT_PM**2, 12 * CHI2)
-        if shape == SLOPE and self._rise_change_cdeg is not None:
+        seen_cdeg = self._hints.rise_change_cdeg
+        if shape == SLOPE and seen_cdeg is not None:
             needed_cdeg = scale_pm * PROBE_CDEG_PER_PERCENT // 1000
-            cost += (
-                needed_cdeg
-                * (needed_cdeg - 2 * self._rise_change_cdeg)
-                * CHI2
-                // _RISE_NOISE_CDEG**2
-            )
+            cost += ((seen_cdeg - needed_cdeg) ** 2 - seen_cdeg**2) * CHI2 // _RISE_NOISE_CDEG**2
         return cost
 
-    @staticmethod
-    def _are_rivals(a: Cause, b: Cause) -> bool:
-        # More days cannot separate a loose probe from resistance, so neither waits for the other.
-        twins = a.shape == b.shape == SLOPE and a.scale_pm * b.scale_pm > 0
-        return a.flag != b.flag and not twins
+
+def _are_rivals(a: Cause, b: Cause) -> bool:
+    # More days cannot separate a loose probe from resistance, so neither waits for the other.
+    twins = a.shape == b.shape == SLOPE and a.scale_pm * b.scale_pm > 0
+    return a.flag != b.flag and not twins

@@ -12,19 +12,29 @@ _CAP = 1 << 28
 class Dips:
     """A dip lasts until a slot in comparable light is back at the usual voltage."""
 
-    STORED = ("shade_ppm", "shaded", "length_s", "slots", "light", "lost")
+    STORED = (
+        "shade_ppm",
+        "shaded",
+        "length_s",
+        "slots",
+        "light",
+        "lost",
+        "passed",
+        "day_light",
+        "judged_s",
+    )
 
     def __init__(self) -> None:
         self.usual_ppm = [0] * BANDS
         self.depth_ppm = [MIN_DEPTH_PPM] * BANDS  # how far below that a dip begins
         self.shade_ppm = 0  # the recent share of energy lost to dips that passed
         self.shaded = False
-        self._passed = self._day_light = 0
+        self.passed = self.day_light = 0
         self.end()
 
     def end(self) -> None:
         """Forget the present dip: it has passed, or a fault now accounts for it."""
-        self.length_s = 0
+        self.length_s = self.judged_s = 0  # and its length when a day last closed
         self.slots = self.light = self.lost = 0
 
     def advance(self, dt_s: int) -> None:
@@ -35,7 +45,7 @@ class Dips:
         """Take in a slot. True if it is part of a dip."""
         band = band_of(light_pm)
         below_ppm = self.usual_ppm[band] - residual_ppm
-        self._day_light += light_pm
+        self.day_light += light_pm
         if below_ppm > self.depth_ppm[band]:
             if self.lost < _CAP:
                 self.slots += 1
@@ -44,15 +54,15 @@ class Dips:
             return True
         back = 2 * abs(below_ppm) < self.depth_ppm[band]
         if back and 5 * light_pm * self.slots >= 4 * self.light:
-            self._passed = min(self._passed + self.lost, _CAP)
+            self.passed = min(self.passed + self.lost, _CAP)
             self.end()
         return False
 
     def close_day(self, may_raise: bool) -> None:
-        lost_ppm = 1000 * self._passed // max(self._day_light, 1)
+        lost_ppm = 1000 * self.passed // max(self.day_light, 1)
         self.shade_ppm += (min(lost_ppm, 150000) - self.shade_ppm) // 7
         if self.shade_ppm < _CLEAR_PPM:
             self.shaded = False
         elif self.shade_ppm > _RAISE_PPM and may_raise:
             self.shaded = True
-        self._passed = self._day_light = 0
+        self.passed = self.day_light = 0

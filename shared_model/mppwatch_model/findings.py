@@ -1,7 +1,8 @@
 """Puts a cause into a field crew's terms: a size, the power it costs, and what to check."""
 
 from mppwatch_model import flags, signatures
-from mppwatch_model.diagnosis import PROBE_CDEG_PER_PERCENT, Cause
+from mppwatch_model.causes import Cause
+from mppwatch_model.diagnosis import PROBE_CDEG_PER_PERCENT
 from mppwatch_model.fixed import decimal, divide
 from mppwatch_model.flags import Finding
 from mppwatch_model.model import Model
@@ -29,20 +30,20 @@ def ohms(uohm: int) -> str:
     return decimal(uohm, places)
 
 
-def from_causes(flag: str, causes: list[Cause], model: Model) -> Finding | None:
-    """Return the finding for a module flag, or None if it has no cause."""
-    own = [cause for cause in causes if cause.flag == flag]
-    if not own:
+def module_finding(
+    flag: str, cause: Cause | None, ac_agrees: bool, ac_uohm: int, model: Model
+) -> Finding | None:
+    """Return the finding for a module flag, or None if neither DC nor AC sees a cause."""
+    evidence = (("dc",) if cause else ()) + (("ac",) if ac_agrees else ())
+    if flag == flags.CRACK and evidence:
+        return _crack(cause, evidence, model.cells)
+    if ac_agrees:
+        return _resistance(model, ac_uohm, evidence)  # AC measures it with no probe involved
+    if not cause:
         return None
-    if flag == flags.CRACK:
-        percent = signatures.CRACK_PERCENT[signatures.crack_size(own[0].shape)]
-        # The shift grows faster than the crack, most of all for small ones.
-        size_ppm = 10000 * percent + 10 * (own[0].scale_pm - 1000) * percent**2 // (percent + 8)
-        loss_ppm = signatures.crack_loss_ppm(own[0].shape, model.cells) * own[0].scale_pm // 1000
-        return crack(size_ppm, loss_ppm, ("dc",))
-    loss_ppm = -10 * own[0].scale_pm
+    loss_ppm = -10 * cause.scale_pm
     if flag == flags.SERIES_RESISTANCE:
-        return resistance(model, resistance_uohm(model, loss_ppm), ("dc",))
+        return _resistance(model, resistance_uohm(model, loss_ppm), evidence)
     if flag == flags.SUBSTRING_LOSS:
         count = max(divide(loss_ppm * model.cells, 1000000 * signatures.CELLS_PER_SUBSTRING), 1)
         message = (
@@ -58,16 +59,23 @@ def from_causes(flag: str, causes: list[Cause], model: Model) -> Finding | None:
     return Finding(flag, 100 * loss_ppm, "percent", loss_ppm, message)
 
 
-def crack(size_ppm: int, loss_ppm: int, evidence: tuple[str, ...]) -> Finding:
-    percent = divide(size_ppm, 10000)
-    message = (
-        "About %d %% of one cell is inactive. Look for a dropping or a leaf on the glass; "
-        "if it is clean, find the cell with 'mppwatch hotspot' or a thermal camera."
-    ) % percent
+def _crack(cause: Cause | None, evidence: tuple[str, ...], cells: int) -> Finding:
+    advice = (
+        "Look for a dropping or a leaf on the glass; if it is clean, find the cell with "
+        "'mppwatch hotspot' or a thermal camera."
+    )
+    if not cause:
+        message = "Part of a cell seems inactive; DC does not show its size. " + advice
+        return Finding(flags.CRACK, None, "percent", None, message, evidence)
+    percent = signatures.CRACK_PERCENT[signatures.crack_size(cause.shape)]
+    # The shift grows faster than the crack, most of all for small ones.
+    percent += divide((cause.scale_pm - 1000) * percent**2, 1000 * (percent + 8))
+    loss_ppm = signatures.crack_loss_ppm(cause.shape, cells) * cause.scale_pm // 1000
+    message = "About %d %% of one cell is inactive. %s" % (percent, advice)
     return Finding(flags.CRACK, 1000000 * percent, "percent", loss_ppm, message, evidence)
 
 
-def resistance(model: Model, uohm: int, evidence: tuple[str, ...]) -> Finding:
+def _resistance(model: Model, uohm: int, evidence: tuple[str, ...]) -> Finding:
     message = "Series resistance is up %s ohm. Check connectors and solder joints." % ohms(uohm)
     if "ac" not in evidence:
         message += " DC alone cannot tell this from a loose temperature probe: check that first."
@@ -97,6 +105,8 @@ def probe_shift(scale_pm: int, evidence: tuple[str, ...]) -> Finding:
         "The temperature probe seems to read %s K %s in full sun than it did. Check that it is "
         "fixed to the module. The shift has been allowed for, and detection goes on."
     ) % (decimal(divide(abs(shift_cdeg), 10), 1), "warmer" if shift_cdeg > 0 else "cooler")
+    if shift_cdeg > 0 and "ac" not in evidence:
+        message += " If nobody has touched it, suspect a small crack, which can look the same."
     return Finding(flags.SENSOR, 10000 * shift_cdeg, "kelvin", 0, message, evidence)
 
 

@@ -60,6 +60,13 @@ def decimal(value: int, places: int) -> str:
     return ("-" if value < 0 else "") + digits[:-places] + "." + digits[-places:]
 
 
+def middle_mean(values: list[int]) -> int:
+    """Return the mean of the middle half: nearly as robust as the median, and steadier."""
+    trim = (len(values) + 1) // 4
+    middle = sorted(values)[trim : len(values) - trim]
+    return sum(middle) // len(middle)
+
+
 def median(values: list[int]) -> int:
     ordered = sorted(values)
     return (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) // 2

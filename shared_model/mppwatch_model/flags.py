@@ -22,14 +22,17 @@ _MAX_WAITING = 2 * len(FLAGS)
 
 
 class Finding:
-    """A flag as raised or cleared. `size_micro` counts millionths of `unit`."""
+    """A flag as raised or cleared. `size_micro` counts millionths of `unit`.
+
+    The size and the loss are None for a crack that only AC can see.
+    """
 
     def __init__(
         self,
         flag: str,
-        size_micro: int,
+        size_micro: int | None,
         unit: str,
-        power_loss_ppm: int,
+        power_loss_ppm: int | None,
         message: str,
         evidence: tuple[str, ...] = ("dc",),
         active: bool = True,

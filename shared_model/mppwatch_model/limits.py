@@ -2,27 +2,31 @@
 
 from mppwatch_model import signatures
 from mppwatch_model.bands import EDGES_PM
-from mppwatch_model.changes import ChangeFinder
-from mppwatch_model.diagnosis import MARGIN, SURE, Diagnosis
+from mppwatch_model.causes import Causes
+from mppwatch_model.changes import LEAST_PPM, SURE, ChangeFinder
+from mppwatch_model.diagnosis import MARGIN, Diagnosis, Hints
 from mppwatch_model.findings import resistance_uohm
 from mppwatch_model.fixed import isqrt
 from mppwatch_model.flags import CRACK
+from mppwatch_model.held import pooled_covariance
 from mppwatch_model.model import Model
 
-_SUNNY_DAYS = 10
-_NOISY_DROP_PPM = 25000
+_SUNNY_DAYS = 14
+_NOISY_DROP_PPM = 20000
 _PARALLEL_MA = 20000
 _PAPER_SHUNT = signatures.SHUNT_PM.index(1000)
 
 
 class Limits:
-    """Found by showing the diagnosis each signature, as ten typical sunny days would."""
+    """Found by showing the diagnosis each signature, as two sunny weeks would."""
 
-    def __init__(self, model: Model, changes: ChangeFinder) -> None:
+    def __init__(self, model: Model, changes: ChangeFinder, ac_limit_uohm: int) -> None:
         self._changes = changes
         strength = max(self._diagnose(signatures.SLOPE, -4).strength, 1)
         drop_ppm = 4 * signatures.UNIT_PPM * isqrt(10000 * SURE // strength) // 100
-        self.resistance_uohm = resistance_uohm(model, drop_ppm)
+        self.resistance_uohm = resistance_uohm(model, max(drop_ppm, LEAST_PPM))
+        if ac_limit_uohm:
+            self.resistance_uohm = min(self.resistance_uohm, ac_limit_uohm)
         self.crack_ppm = self._smallest_crack_ppm()  # None where no crack would be named
         notes = []
         if drop_ppm > _NOISY_DROP_PPM:
@@ -37,17 +41,22 @@ class Limits:
         for size, percent in enumerate(signatures.CRACK_PERCENT):
             found = self._diagnose(signatures.crack_shape(size, _PAPER_SHUNT), 1)
             if found.strength >= SURE:
-                found.weigh()
-                if found.cause.flag == CRACK and found.lead >= MARGIN:
+                found.weigh(Hints())
+                if (
+                    found.cause.flag == CRACK
+                    and found.lead >= MARGIN
+                    and found.peak_ppm >= LEAST_PPM
+                ):
                     return 10000 * percent
         return None
 
     def _diagnose(self, shape: int, times: int) -> Diagnosis:
-        changes = self._changes
+        changes, cells = self._changes, self._changes.causes.cells
         points = []
         for band in range(1, 9):
             light_pm = (EDGES_PM[band] + EDGES_PM[band + 1]) // 2
             temp_cdeg = changes.usual_cdeg(light_pm)
-            shift_ppm = times * signatures.shift_ppm(shape, light_pm, temp_cdeg, changes.cells)
-            points.append([band, light_pm, temp_cdeg, shift_ppm, _SUNNY_DAYS])
-        return Diagnosis(points, changes.step_covariance(points), changes.cells, [])
+            shift_ppm = times * signatures.shift_ppm(shape, light_pm, temp_cdeg, cells)
+            variance = changes.baseline.variance([band, light_pm, temp_cdeg, 0, 2])
+            points.append([band, light_pm, temp_cdeg, shift_ppm, _SUNNY_DAYS, variance])
+        return Diagnosis(points, pooled_covariance(points, changes.baseline), Causes(cells))

@@ -41,7 +41,7 @@ class DetectorWatcher:
             self._last_s = time_s
             while change := next_change():
                 if change.active:
-                    yield Alarm(time_s, change.flag, change.size_micro / 1e6)
+                    yield Alarm(time_s, change.flag, (change.size_micro or 0) / 1e6)
 
 
 class PlainRule:

@@ -23,6 +23,7 @@ class Fault:
     extra_rs: float = 0.0  # Ω
     lost_substrings: int = 0
     decline_per_year: float = 0.0  # fraction of the voltage
+    probe_shift_k: float = 0.0  # in full sun, as when a probe is fixed again
 
 
 def full_sun_current(i_mp: Floats) -> float:
@@ -74,7 +75,9 @@ def inject(log: Log, fault: Fault, onset_s: int, healthy: String) -> Log:
     v_mp, i_mp = log.v_mp.copy(), log.i_mp.copy()
     v_mp[hit] *= v_after / v_before * np.maximum(1 - decline, 0)
     i_mp[hit] *= i_after / i_before
-    return replace(log, v_mp=v_mp, i_mp=i_mp)
+    temp_module = log.temp_module.copy()
+    temp_module[hit] += fault.probe_shift_k * suns
+    return replace(log, v_mp=v_mp, i_mp=i_mp, temp_module=temp_module)
 
 
 def _believable_temperature(temp_c: Floats, suns: Floats) -> Floats:

@@ -1,0 +1,68 @@
+"""The causes that have been accepted. Their effect is taken out of later days."""
+
+from mppwatch_model.flags import CRACK, SENSOR
+from mppwatch_model.signatures import FLAT, SLOPE, shift_ppm
+
+REPAIR = -1  # in place of a shape: the reverse of what a flag's cause has done
+
+_WHOLLY_REPAIRED_PM = 650
+# How far out a known fault's signature can be, in tenths of its own effect. A crack's is 9.
+_TOLERANCE = {FLAT: 1, SLOPE: 4}
+
+
+class Cause:
+    """A flag's effect on the curve: a shape, times a signed scale in thousandths."""
+
+    def __init__(self, flag: str, shape: int, scale_pm: int) -> None:
+        self.flag = flag
+        self.shape = shape
+        self.scale_pm = scale_pm
+
+    def shift_ppm(self, light_pm: int, temp_cdeg: int, cells: int) -> int:
+        return self.scale_pm * shift_ppm(self.shape, light_pm, temp_cdeg, cells) // 1000
+
+
+class Causes:
+    """At most one for each module flag, and one of each shape for the probe."""
+
+    def __init__(self, cells: int) -> None:
+        self.cells = cells
+        self.known: list[Cause] = []
+
+    def of(self, flag: str) -> Cause | None:
+        for cause in self.known:
+            if cause.flag == flag:
+                return cause
+        return None
+
+    def shift_ppm(self, light_pm: int, temp_cdeg: int) -> int:
+        total = 0
+        for cause in self.known:
+            total += cause.shift_ppm(light_pm, temp_cdeg, self.cells)
+        return total
+
+    def accept(self, new: Cause, peak_ppm: int) -> bool:
+        """Take in a change whose largest effect is `peak_ppm`.
+
+        False if it is small enough to be an error in the signature of another, known fault.
+        """
+        same = None
+        for known in self.known:
+            if known.flag == new.flag:
+                if new.flag != SENSOR or known.shape == new.shape:
+                    same = known
+            elif known.flag != SENSOR and new.shape != REPAIR:
+                own_ppm = max([abs(known.shift_ppm(pm, 2500, self.cells)) for pm in (400, 1000)])
+                if 10 * peak_ppm < _TOLERANCE.get(known.shape, 9) * own_ppm:
+                    return False
+        if not same:
+            self.known.append(Cause(new.flag, new.shape, new.scale_pm))
+        elif new.shape == REPAIR and new.scale_pm > _WHOLLY_REPAIRED_PM:
+            self.known.remove(same)
+        elif new.shape == REPAIR:
+            same.scale_pm = same.scale_pm * (1000 - new.scale_pm) // 1000
+        elif new.flag == CRACK:
+            same.shape, same.scale_pm = new.shape, new.scale_pm  # it was fitted afresh, as a whole
+        else:
+            same.scale_pm += new.scale_pm
+        return True

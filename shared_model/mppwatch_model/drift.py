@@ -1,0 +1,35 @@
+"""Finds slow change: the baseline has followed it, and now lies far from the reference."""
+
+from mppwatch_model.bands import band_of
+from mppwatch_model.baseline import Baseline
+from mppwatch_model.causes import Causes
+from mppwatch_model.diagnosis import MARGIN, Diagnosis, Hints
+from mppwatch_model.records import BAND, LIGHT, SHIFT
+
+_SURE = 26  # about 3 % on a quiet system
+_WORTH_A_LOOK_PPM = 15000
+_LEAST_SEASONAL_PPM = 5500
+_LEAST_SHAPE_PPM = 3000
+
+
+def diagnose_drift(baseline: Baseline, causes: Causes, hints: Hints) -> Diagnosis | None:
+    """Judge the baseline at the temperatures that the reference met, whatever the season."""
+    points = []
+    for light_pm in (200, 350, 500, 700, 900):
+        temp_cdeg = baseline.typical_cdeg(light_pm)
+        shift_ppm = baseline.predict_ppm(light_pm, temp_cdeg)
+        points.append([band_of(light_pm), light_pm, temp_cdeg, shift_ppm])
+    if abs(points[-1][SHIFT]) < _WORTH_A_LOOK_PPM:
+        return None
+    covariance = baseline.doubt(points)
+    seasonal = max(2 * baseline.wander_ppm, _LEAST_SEASONAL_PPM) ** 2
+    for row, point in zip(covariance, points):
+        for column in range(len(row)):
+            row[column] += seasonal * (400000 + point[LIGHT] * points[column][LIGHT]) // 1000000
+        row[-1] += max(baseline.noise_ppm[point[BAND]] // 2, _LEAST_SHAPE_PPM) ** 2
+    found = Diagnosis(points, covariance, causes)
+    if found.strength < _SURE:
+        return None
+    found.weigh(hints)
+    named = found.lead >= MARGIN or 2 * found.evidence >= 3 * _SURE
+    return found if named and found.evidence >= _SURE else None

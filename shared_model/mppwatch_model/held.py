@@ -1,0 +1,98 @@
+"""Days that look shifted, held back from the baseline until the shift is explained or gone."""
+
+from mppwatch_model.bands import BANDS
+from mppwatch_model.baseline import Baseline
+from mppwatch_model.fixed import median, middle_mean
+from mppwatch_model.records import BAND, COUNT, LIGHT, SHIFT, TEMP, VARIANCE, Point
+
+_WEIGHT = 1 << 48
+_HOLD_TENTHS = 25  # of one unit of chi-squared
+
+
+class HeldDay:
+    def __init__(
+        self,
+        start_min: int,
+        end_min: int,
+        rise_cdeg: int | None,
+        points: list[Point],
+        level_ppm: int = 0,
+        variance: int = 1,
+    ) -> None:
+        self.start_min = start_min
+        self.end_min = end_min
+        self.rise_cdeg = rise_cdeg
+        self.points = points
+        self.level_ppm = level_ppm  # against the baseline, as it would be in full light
+        self.variance = variance
+
+    def fields(self) -> list[object]:
+        times = [self.start_min, self.end_min]
+        return times + [self.rise_cdeg, self.points, self.level_ppm, self.variance]
+
+
+def find_onset(held: list[HeldDay]) -> int | None:
+    """Return the day from which a shift is most likely, or None if there is no shift.
+
+    A shift that has clearly gone again, such as snow, is deleted from `held`.
+    """
+    onset = None
+    best = weights = total = level_ppm = 0
+    for at in range(len(held) - 1, -1, -1):
+        weight = _WEIGHT // held[at].variance + 1
+        weights += weight
+        total += weight * held[at].level_ppm
+        tenths = 10 * total * total // (weights * _WEIGHT)
+        if tenths > max(best, _HOLD_TENTHS):
+            onset, best, level_ppm = at, tenths, total // weights
+    today = held[-1]
+    if onset is None or 2 * today.level_ppm * level_ppm >= level_ppm**2:
+        return onset
+    then_pm = median([day.points[-1][LIGHT] for day in held[onset:-1]])
+    as_bright = 10 * today.points[-1][LIGHT] >= 8 * then_pm
+    if as_bright and (today.level_ppm - level_ppm) ** 2 > 25 * today.variance:
+        del held[onset:-1]
+        return find_onset(held)
+    return onset
+
+
+def pool(days: list[HeldDay], baseline: Baseline) -> list[Point]:
+    """Return one point for each band, with COUNT the number of days behind it."""
+    pooled = []
+    for band in range(BANDS):
+        points = [point for day in days for point in day.points if point[BAND] == band]
+        if points:
+            means = [middle_mean([p[field] for p in points]) for field in (LIGHT, TEMP, SHIFT)]
+            variance = median([baseline.variance(point) for point in points])
+            pooled.append([band] + means + [len(points), variance])
+    return pooled
+
+
+def pooled_covariance(points: list[Point], baseline: Baseline) -> list[list[int]]:
+    """Return the lower triangle of the covariance of pooled shifts from the baseline."""
+    covariance = baseline.doubt(points)
+    # No signature is exact, least of all near a crack's knee.
+    slack_ppm = max([abs(point[SHIFT]) for point in points]) // 16
+    for at, point in enumerate(points):
+        row = covariance[at]
+        for column in range(at + 1):
+            # Weather comes in spells, so a few days prove less than their number suggests.
+            days = max(point[COUNT], points[column][COUNT])
+            row[column] += baseline.shared_variance(point, points[column]) * 12 // (4 * days + 1)
+        # A thirtieth of a band's own variance is seasonal, and does not average out.
+        row[-1] += point[VARIANCE] * (point[COUNT] + 40) // (30 * point[COUNT]) + slack_ppm**2
+        row[-1] = max(row[-1], _stray_ppm(points, at) ** 2 // 2)
+    return covariance
+
+
+def _stray_ppm(points: list[Point], at: int) -> int:
+    """Return how far a band strays in a way that no lasting fault explains."""
+    shift_ppm, days = points[at][SHIFT], points[at][COUNT]
+    brighter = [other[SHIFT] for other in points[at + 1 :] for _ in range(other[COUNT])]
+    if len(brighter) > days:
+        # With the sun low, shade moves a dim band either way.
+        usual_ppm = median(brighter)
+        return max(min(usual_ppm, 0) - shift_ppm, shift_ppm - max(3 * usual_ppm // 2, 0), 0)
+    if at and not brighter and 2 * days < points[at - 1][COUNT]:
+        return shift_ppm - points[at - 1][SHIFT]  # the glare at a cloud's edge
+    return 0
