@@ -33,8 +33,18 @@ COMMANDS = {
 
 # Optional packages by import name, and the extra that installs each.
 _EXTRAS = {
-    "host": ("scipy", "matplotlib", "jinja2", "rich", "pyarrow"),
-    "pi": ("pymodbus", "serial", "smbus2"),
+    "host": (
+        "scipy",
+        "matplotlib",
+        "jinja2",
+        "rich",
+        "pyarrow",
+        "openpyxl",
+        "mpy_cross",
+        "mpremote",
+    ),
+    "pi": ("pymodbus", "serial", "periphery"),
+    "dask": ("distributed",),
 }
 
 
