@@ -130,6 +130,8 @@ def _show_explanations(whole: "Network", rise_ohm: float, as_json: bool) -> dict
         print(f"{'Broken at a link':18}{'links':>7}{'ribbons':>9}{'ohm':>9}")
         for found, _ in explanations:
             remark = "" if found.enough else "  (every link, and still not enough)"
+            if not found.links:
+                remark = "  (a single link would be far too much)"
             counts = f"{found.links:7}{found.broken_ribbons:9}"
             print(f"{found.pattern:18}{counts}{found.resistance_rise_ohm:9.3f}{remark}")
         print(
