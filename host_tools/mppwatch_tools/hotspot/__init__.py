@@ -1,0 +1,1 @@
+"""The projector test of Wang et al.: which cells would overheat if they were shaded."""
