@@ -87,7 +87,7 @@ class AcMonitor:
             self._judge_resistance(day)
 
     def to_ints(self, verdicts: bool = True) -> list[int]:
-        """Return the state, less the unfinished day. Without `verdicts` it is the bare reference."""
+        """Return the state, less the unfinished day. Without `verdicts`, the reference alone."""
         state = [_VERSION, self.sunny_days, self._peak_ma]
         state += [self._cracked, self._crack_cdeg, self._streak] if verdicts else [0, 0, 0]
         for part in self._lists():

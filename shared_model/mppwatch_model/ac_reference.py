@@ -7,7 +7,8 @@ a loss of voltage can fake one.
 """
 
 from mppwatch_model.fixed import isqrt, median
-from mppwatch_model.normal_equations import Solution, add_row, dot, empty_sums
+from mppwatch_model.linear import dot
+from mppwatch_model.normal_equations import Solution, add_row, empty_sums
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -84,7 +85,7 @@ class Reference:
             for point in usual:
                 add_row(sums, self._row(point, view), _WEIGHT)
 
-    def _row(self, point: "Point", view: int) -> tuple[int, ...]:
+    def _row(self, point: "Point", view: int) -> list[int]:
         dimness, heat = point[0], point[1 + view]
-        terms = (1, dimness, heat, dimness * dimness >> 8, dimness * heat >> 8)
-        return terms[: self._terms] + (point[3],)
+        terms = [1, dimness, heat, dimness * dimness >> 8, dimness * heat >> 8]
+        return terms[: self._terms] + [point[3]]

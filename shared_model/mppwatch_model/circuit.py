@@ -35,8 +35,8 @@ def fit_circuit(tones: list[Tone]) -> Circuit | None:
             hz = tone.frequency_hz
             error_uohm = tone.magnitude_uohm * (tone.error_ppm + _MODEL_ERROR_PPM) // 1_000_000 + 1
             weight = (1 << 128) // (error_uohm**2 * (corner_mhz**2 + (1000 * hz) ** 2))
-            add_row(sums, (1, hz * imaginary, 0, -hz * hz, real), weight)
-            add_row(sums, (0, -hz * real, hz, 0, imaginary), weight)
+            add_row(sums, [1, hz * imaginary, 0, -hz * hz, real], weight)
+            add_row(sums, [0, -hz * real, hz, 0, imaginary], weight)
         solution = Solution(sums, 4)
         r0, per_corner, b, c = solution.coefficients
         if not solution.scale or per_corner <= 0:

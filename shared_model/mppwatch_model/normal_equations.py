@@ -1,12 +1,14 @@
 """Linear least squares, solved exactly in integers. The numbers grow long: not for every sample."""
 
+from mppwatch_model.linear import dot
+
 
 def empty_sums(unknowns: int) -> list[int]:
     """Return the upper triangle of Σ row·rowᵀ, for rows of the regressors and then the target."""
     return [0] * ((unknowns + 1) * (unknowns + 2) // 2)
 
 
-def add_row(sums: list[int], row: tuple[int, ...], weight: int) -> None:
+def add_row(sums: list[int], row: list[int], weight: int) -> None:
     place = 0
     for first, value in enumerate(row):
         weighted = value * weight
@@ -36,10 +38,6 @@ class Solution:
         self.inverse = [row[size:] for row in rows]  # of Σ x·xᵀ, times `scale`
         explained = dot(self.coefficients, target) // (self.scale or 1)
         self.squared_residuals = max(target[unknowns] - explained, 0)
-
-
-def dot(first: "list[int] | tuple[int, ...]", second: "list[int] | tuple[int, ...]") -> int:
-    return sum([a * b for a, b in zip(first, second)])
 
 
 def _eliminate(rows: list[list[int]]) -> int:

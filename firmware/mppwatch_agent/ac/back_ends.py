@@ -4,11 +4,14 @@ import sys
 
 from mppwatch_model import lockin
 
-VIPER_BITS = 12  # wider samples would wrap its 32-bit sums
+_VIPER_BITS = 12  # wider samples would wrap its sums
 
 
 def fastest(bits: int) -> "lockin.Correlate":
-    if sys.implementation.name == "micropython" and bits <= VIPER_BITS:
+    if sys.implementation.name != "micropython":
+        # By name, so that what gathers a board's files does not follow this import.
+        return __import__("mppwatch_agent.ports.linux.lockin_numpy", None, None, ["*"]).correlate
+    if bits <= _VIPER_BITS:
         try:
             from mppwatch_agent.ac import lockin_viper
 
@@ -16,8 +19,8 @@ def fastest(bits: int) -> "lockin.Correlate":
         except (ImportError, SyntaxError, ValueError):  # no native emitter, or another CPU's code
             pass
     try:
-        from mppwatch_agent.ac import lockin_arrays
+        from mppwatch_agent.ac import lockin_ulab
 
-        return lockin_arrays.correlate
+        return lockin_ulab.correlate
     except ImportError:
         return lockin.correlate

@@ -11,34 +11,38 @@ from mppwatch_model.lockin import SEGMENT_PAIRS, rail_margin, reference
 
 def correlate(samples: "array[int]", cycles: int, bits: int) -> list[int] | None:
     sums = array("i", bytes(16 * (len(samples) // (2 * SEGMENT_PAIRS))))
-    sums[0], sums[1] = len(sums), rail_margin(bits)
-    # A sample within the margin of a rail carries or borrows into the bit above the ADC's.
+    sums[0], sums[1] = len(sums), rail_margin(bits)  # viper takes few arguments
+    # A sample within the margin of a rail carries or borrows into the bits above the ADC's.
     return None if _kernel(samples, reference(cycles), sums) >> bits else list(sums)
 
 
 @micropython.viper
-def _kernel(samples, table, sums) -> int:  # type: ignore[no-untyped-def]
-    x = ptr16(samples)
-    out = ptr32(sums)
-    left = out[0]
-    margin = out[1]
+def _kernel(x: ptr16, t: ptr32, out: ptr32) -> int:
+    # Viper keeps only the first two variables in registers, and only a constant index is cheap.
+    # So the pointers come first, and each turn takes four pairs.
+    sums_left = out[0]
+    margins = out[1] * 0x10001  # for both samples of a pair at once
+    table = uint(t)
+    table_end = table + 2048  # bytes: SEGMENT_PAIRS × 2 × 4
     rails = 0
-    while left:
+    while sums_left:
         t = ptr32(table)
         v_re = v_im = i_re = i_im = 0
-        for n in range(256):
-            v = x[2 * n]
-            i = x[2 * n + 1]
-            rails |= (v + margin) | (v - margin) | (i + margin) | (i - margin)
-            v_re += v * t[2 * n]
-            v_im += v * t[2 * n + 1]
-            i_re += i * t[2 * n]
-            i_im += i * t[2 * n + 1]
+        while uint(t) != table_end:
+            v_re += x[0] * t[0] + x[2] * t[2] + x[4] * t[4] + x[6] * t[6]
+            v_im += x[0] * t[1] + x[2] * t[3] + x[4] * t[5] + x[6] * t[7]
+            i_re += x[1] * t[0] + x[3] * t[2] + x[5] * t[4] + x[7] * t[6]
+            i_im += x[1] * t[1] + x[3] * t[3] + x[5] * t[5] + x[7] * t[7]
+            rails |= ptr32(x)[0] + margins | ptr32(x)[0] - margins
+            rails |= ptr32(x)[1] + margins | ptr32(x)[1] - margins
+            rails |= ptr32(x)[2] + margins | ptr32(x)[2] - margins
+            rails |= ptr32(x)[3] + margins | ptr32(x)[3] - margins
+            x = ptr16(uint(x) + 16)
+            t = ptr32(uint(t) + 32)
         out[0] = v_re
         out[1] = v_im
         out[2] = i_re
         out[3] = i_im
         out = ptr32(uint(out) + 16)
-        x = ptr16(uint(x) + 1024)
-        left -= 4
-    return rails & 0xFFFF
+        sums_left -= 4
+    return (rails | rails >> 16) & 0xFFFF

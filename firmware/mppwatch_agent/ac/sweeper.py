@@ -55,7 +55,7 @@ class Sweeper:
         self._order_hz = tones_hz[1:2] + tones_hz[:1] + tones_hz[2:] + tones_hz[1:2]
         self._on_ms = sum(on_time_ms(self._samples, self._rates_hz[hz]) for hz in self._order_hz)
         self._due_ms: int | None = None
-        self._last_ms = self._last_ma = 0
+        self._last_ms, self._last_ma = -_RECENT_MS, 0
 
     def request(self) -> None:
         """Take the next sweep as soon as the light and the duty cycle allow."""
@@ -75,9 +75,10 @@ class Sweeper:
 
         Call it with each fresh reading. The hardware's exceptions pass through, with the tone off.
         """
-        if v_mv is None or i_ma is None or v_mv <= 0 or i_ma < self._settings["min_current_ma"]:
+        # Current flows backwards into a calibration resistor, and in the dark test.
+        if v_mv is None or v_mv <= 0 or not i_ma or abs(i_ma) < self._settings["min_current_ma"]:
             return None
-        moving = now_ms - self._last_ms <= _RECENT_MS and abs(i_ma - self._last_ma) > i_ma >> 5
+        moving = now_ms - self._last_ms < _RECENT_MS and abs(i_ma - self._last_ma) > abs(i_ma) >> 5
         self._last_ms, self._last_ma = now_ms, i_ma
         if moving or (self._due_ms is not None and now_ms < self._due_ms):
             return None

@@ -1,0 +1,178 @@
+"""Measure and fit a module's impedance. Phase is that of V/I: negative when the current leads."""
+
+import argparse
+import cmath
+import math
+from typing import TYPE_CHECKING
+
+from mppwatch_model.dark_test import DEFAULT_LIMIT_MDEG, DarkResult, check_same_bias
+from mppwatch_model.errors import InputError
+from mppwatch_model.sweep import Tone
+from mppwatch_tools.options import number
+from mppwatch_tools.output import add_json_option, note, print_json, warn
+from mppwatch_tools.plotting import add_plot_option
+
+if TYPE_CHECKING:
+    from mppwatch_tools.impedance.capture import Estimate
+
+_HERTZ = number(0.001, 1e9, "Hz")
+_NEAR_TONE = 0.05
+_DARK_ADVICE = {
+    "crack": "A cell is likely cracked, if the temperature and the leads were as in the baseline.",
+    "changed": "That is not how a crack showed in the paper. Check the leads and the temperature.",
+    "same": "No sign of a large crack. Small ones do not show in this test.",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(dest="action", metavar="ACTION", required=True)
+
+    def action(name: str, summary: str) -> argparse.ArgumentParser:
+        subparser = actions.add_parser(name, help=summary, description=summary)
+        add_json_option(subparser)
+        return subparser
+
+    estimate = action("estimate", "find the impedance at one frequency from a scope capture")
+    estimate.add_argument("capture", metavar="CAPTURE", help="a table with columns time, v and i")
+    estimate.add_argument("--frequency", type=_HERTZ, metavar="HZ", required=True, help="the tone")
+    _add_probe_options(estimate)
+
+    fit = action("fit", "fit Rs, Rp, Cp and the cable's inductance to a spectrum")
+    columns = "a table with frequency, and z_real and z_imag, or magnitude and phase in degrees"
+    fit.add_argument("spectrum", metavar="SPECTRUM", help=columns)
+    fit.add_argument(
+        "--max-frequency", type=_HERTZ, metavar="HZ", default=math.inf, help="ignore higher points"
+    )
+    add_plot_option(fit)
+
+    dark = action("dark", "test a biased string in the dark against its own baseline")
+    dark.add_argument("baseline", metavar="BASELINE", help="a capture, or a log of sweeps")
+    dark.add_argument("capture", metavar="CAPTURE", help="the same measurement, today")
+    dark.add_argument("--frequency", type=_HERTZ, metavar="HZ", default=1e5, help="default: 100000")
+    dark.add_argument(
+        "--limit",
+        type=number(0.1, 90, "degrees"),
+        metavar="DEGREES",
+        default=DEFAULT_LIMIT_MDEG / 1000,
+        help="the change of phase that counts (default: %(default)g)",
+    )
+    _add_probe_options(dark)
+
+    calibrate = action("calibrate", "work out the front end's calibration from a known resistor")
+    calibrate.add_argument("log", metavar="LOG", help="uncalibrated sweeps, from 'mppwatch record'")
+    calibrate.add_argument("--ohm", type=number(0.01, 1e4, "ohm"), required=True, help="its value")
+
+
+def _add_probe_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--shunt",
+        type=number(1e-6, 1e6, "ohm"),
+        metavar="OHM",
+        default=1.0,
+        help="column i holds the volts across this resistor",
+    )
+    parser.add_argument("--invert-current", action="store_true", help="the probe was reversed")
+
+
+def run(args: argparse.Namespace) -> None:
+    actions = {"estimate": _estimate, "fit": _fit, "dark": _dark, "calibrate": _calibrate}
+    result, text = actions[args.action](args)
+    print_json(result) if args.json else print(text)
+
+
+def _read_capture(path: str, args: argparse.Namespace) -> "Estimate":
+    from mppwatch_tools.impedance.capture import estimate_file
+
+    found = estimate_file(path, args.frequency, (-1 if args.invert_current else 1) / args.shunt)
+    for warning in found.warnings:
+        warn(f"{path}: {warning}")
+    return found
+
+
+def _estimate(args: argparse.Namespace) -> tuple[object, str]:
+    found = _read_capture(args.capture, args)
+    ohm, degrees = abs(found.impedance), math.degrees(cmath.phase(found.impedance))
+    result = {
+        "frequency_hz": found.frequency_hz,
+        "magnitude_ohm": ohm,
+        "phase_deg": degrees,
+        "error_percent": 100 * found.error,
+        "bias_v": found.bias_v,
+    }
+    return result, (
+        f"{ohm:.5g} ohm ± {100 * found.error:.2f} % at {degrees:.2f}° ± "
+        f"{math.degrees(found.error):.2f}°: the current {'leads' if degrees < 0 else 'lags'} "
+        f"({found.frequency_hz:.6g} Hz, bias {found.bias_v:.3f} V)"
+    )
+
+
+def _fit(args: argparse.Namespace) -> tuple[object, str]:
+    from dataclasses import asdict
+
+    from mppwatch_tools.impedance.plots import plot_spectrum
+    from mppwatch_tools.impedance.spectrum import fit_spectrum, read_spectrum
+
+    frequency_hz, impedance, unusable = read_spectrum(args.spectrum, args.max_frequency)
+    if unusable:
+        warn(f"left out {unusable} rows with a missing, zero or impossible value.")
+    fit = fit_spectrum(frequency_hz, impedance)
+    for warning in fit.warnings(frequency_hz):
+        warn(warning)
+    if args.plot:
+        plot_spectrum(args.plot, frequency_hz, impedance, fit)
+    return asdict(fit), (
+        f"Rs  {fit.rs_ohm:.4g} ohm\nRp  {fit.rp_ohm:.6g} ohm\nCp  {fit.cp_farad:.4g} F\n"
+        f"L   {fit.l_henry:.3g} H\nThe corner is at {fit.corner_hz:.0f} Hz. "
+        f"{len(impedance)} points fit to {fit.rms_percent:.1f} % rms."
+    )
+
+
+def _dark_reading(path: str, args: argparse.Namespace) -> tuple[Tone, int | None]:
+    """Return the tone and the bias in mV, which an AC-coupled capture lacks."""
+    from mppwatch_tools.impedance.bench import as_tone, holds_sweeps, median_sweep
+
+    if not holds_sweeps(path):
+        found = _read_capture(path, args)
+        biased = abs(found.bias_v) > found.amplitude_v / 2
+        return as_tone(found), round(1000 * found.bias_v) if biased else None
+    sweep = median_sweep(path)
+    tone = min(sweep.tones, key=lambda tone: abs(tone.frequency_hz - args.frequency))
+    if abs(tone.frequency_hz / args.frequency - 1) > _NEAR_TONE:
+        raise InputError(f"{path} has no such tone. Try --frequency {tone.frequency_hz}.")
+    return tone, sweep.v_mv
+
+
+def _dark(args: argparse.Namespace) -> tuple[object, str]:
+    before, before_mv = _dark_reading(args.baseline, args)
+    now, now_mv = _dark_reading(args.capture, args)
+    if abs(now.frequency_hz - before.frequency_hz) > before.frequency_hz / 100:
+        raise InputError(f"the tones differ. Measure again at {before.frequency_hz} Hz.")
+    if before_mv is None or now_mv is None:
+        warn("a capture shows no bias. The result holds only if both had the same one.")
+    else:
+        check_same_bias(before_mv, now_mv)
+    outcome = DarkResult(before, now, round(1000 * args.limit))
+    result = {
+        "verdict": outcome.verdict,
+        "baseline_phase_deg": before.phase_mdeg / 1000,
+        "phase_deg": now.phase_mdeg / 1000,
+        "extra_lead_deg": outcome.extra_lead_mdeg / 1000,
+        "limit_deg": outcome.limit_mdeg / 1000,
+    }
+    summary = (
+        "{verdict}: the phase went from {baseline_phase_deg:.2f}° to {phase_deg:.2f}°; "
+        "the limit is {limit_deg:.1f}°.\n"
+    )
+    return result, summary.format(**result) + _DARK_ADVICE[outcome.verdict]
+
+
+def _calibrate(args: argparse.Namespace) -> tuple[object, str]:
+    from mppwatch_tools.impedance.bench import calibration, median_sweep
+
+    sweep = median_sweep(args.log)
+    entries = calibration(sweep, args.ohm)
+    worst_percent = max(tone.error_ppm for tone in sweep.tones) / 1e4
+    note(f"Good to {worst_percent:.2f} %. Put this in the channel's ac table:")
+    row = "  {{ hz = {hz}, gain = {gain}, phase_deg = {phase_deg} }},"
+    lines = ["calibration = [", *(row.format(**entry) for entry in entries), "]"]
+    return {"calibration": entries}, "\n".join(lines)

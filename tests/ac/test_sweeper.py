@@ -1,0 +1,230 @@
+import cmath
+from array import array
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from mppwatch_agent.ac import injector
+from mppwatch_agent.ac.injector import Injector, Refused
+from mppwatch_agent.ac.sweeper import Sweeper
+from mppwatch_model.errors import InputError
+from mppwatch_tools.config.ac import ac_settings
+from mppwatch_tools.simulation.front_end import SimulatedFrontEnd
+from mppwatch_tools.simulation.string import String
+from support.ac import TONES_HZ, assert_close, impedance_of
+
+READING = (17_800, 4870, 2500)
+
+
+def module_z(frequency_hz):
+    return 0.23 + 3.4 / (1 + 1j * frequency_hz / 9000) + 2j * np.pi * frequency_hz * 2e-6
+
+
+class Bench(SimulatedFrontEnd):
+    """Leaves the tone on until told otherwise, and lets a test spoil any capture."""
+
+    def __init__(self, spoil=lambda bench, hz, rate_hz, codes: None, **keys):
+        self.settings = ac_settings(**keys)
+        super().__init__(self.settings)
+        self.connect(4.87, module_z)
+        self.spoil, self.on, self.closed, self.levels = spoil, True, False, []
+
+    def capture(self, frequency_hz, level_pm, rate_hz, settle_ms, samples):
+        self.on = bool(level_pm)
+        self.levels += [level_pm] * self.on
+        super().capture(frequency_hz, level_pm, rate_hz, settle_ms, samples)
+        self.spoil(self, frequency_hz, rate_hz, np.frombuffer(samples, np.int16))
+        return rate_hz
+
+    def off(self):
+        self.on = False
+
+    def close(self):
+        self.closed = True
+
+
+def sweep_on(bench):
+    sweeper = Sweeper(bench, bench.settings)
+    return sweeper.poll(0, *READING), sweeper
+
+
+def test_a_sweep_reads_the_module_despite_skew():
+    bench = Bench()
+    sweep, sweeper = sweep_on(bench)
+    assert [tone.frequency_hz for tone in sweep.tones] == TONES_HZ
+    assert_close(list(map(impedance_of, sweep.tones)), module_z(np.array(TONES_HZ)), 1, 0.5)
+    assert (sweep.v_mv, sweep.i_ma, sweep.temp_cdeg) == READING
+    assert (sweeper.accepted, sweeper.problem, bench.on) == (1, "", False)
+
+
+def test_the_simulated_operating_point_includes_the_resistors_drop():
+    bench, string = Bench(), String()
+    bench.operate(string, 4.874, 1, 25)
+    slowest = sweep_on(bench)[0].tones[0]
+    assert 0.88 < abs(impedance_of(slowest) / string.impedance(70, 4.874)) < 0.97
+
+
+def clip(bench, hz, rate_hz, codes):
+    if hz == 3130:
+        codes[777] = 4095
+
+
+def ripple(offset_hz):
+    def add(bench, hz, rate_hz, codes):
+        if hz == 3130:
+            time_s = np.arange(len(codes) // 2) / rate_hz
+            codes[0::2] += (40 * np.sin(2 * np.pi * (hz + offset_hz) * time_s)).astype(np.int16)
+
+    return add
+
+
+def test_a_spoilt_tone_is_dropped_and_named():
+    for spoil, cause in ((clip, "clipped"), (ripple(0), "ripple")):
+        sweep, sweeper = sweep_on(Bench(spoil))
+        assert [tone.frequency_hz for tone in sweep.tones] == [f for f in TONES_HZ if f != 3130]
+        assert sweeper.problem.startswith("3130 Hz")
+        assert cause in sweeper.problem
+
+
+def test_ripple_beside_a_tone_widens_its_error_and_further_off_does_nothing():
+    clean, beside, far = (
+        sweep_on(Bench(*spoil))[0].tones[3] for spoil in ([], [ripple(400)], [ripple(5000)])
+    )
+    assert beside.error_ppm > 5 * clean.error_ppm
+    assert abs(impedance_of(beside) / module_z(3130) - 1) < 3e-6 * beside.error_ppm
+    assert_close(impedance_of(far), impedance_of(clean), 0.05, 0.05)
+
+
+@pytest.mark.parametrize(("suns", "current_a"), [(0.99, 4.874), (1, 4.85)], ids=["cloud", "step"])
+def test_a_sweep_during_which_the_operating_point_moved_is_rejected(suns, current_a):
+    def move(bench, hz, rate_hz, codes):
+        if bench.on and hz == 7330:
+            bench.operate(String(), current_a, suns, 25)
+
+    bench = Bench(move)
+    bench.operate(String(), 4.874, 1, 25)
+    sweep, sweeper = sweep_on(bench)
+    assert (sweep, sweeper.rejected) == (None, 1)
+    assert "moved" in sweeper.problem
+
+
+def test_a_dead_injector_is_named():
+    bench = Bench()
+    bench.connect(0, module_z)
+    sweep, sweeper = sweep_on(bench)
+    assert sweep is None
+    assert "Check the injector" in sweeper.problem
+
+
+def test_tones_that_a_slow_adc_cannot_see_are_skipped():
+    bench = Bench()
+    bench.max_rate_hz = 48_000
+    assert [tone.frequency_hz for tone in sweep_on(bench)[0].tones] == TONES_HZ[:6]
+    bench.max_rate_hz = 8000
+    assert "Lower tones_hz" in sweep_on(bench)[1].problem
+
+
+def test_when_sweeps_are_taken():
+    bench = Bench()
+    sweeper = Sweeper(bench, bench.settings)
+    for unfit in ((None, 4870), (17_800, None), (17_800, 200), (0, 4870)):
+        assert not sweeper.poll(50_000, *unfit, 2500)
+    assert sweeper.poll(100_000, *READING)
+    assert not sweeper.poll(699_000, 17_800, 3000, 2500)
+    assert not sweeper.poll(700_000, *READING)  # due, but the light has just changed
+    assert sweeper.poll(701_000, *READING)
+    sweeper.request()
+    assert sweeper.poll(702_000, *READING)
+
+
+@pytest.mark.parametrize("error", [OSError, MemoryError, KeyboardInterrupt])
+def test_the_tone_is_off_after_any_exception(error):
+    def fail(bench, hz, rate_hz, codes):
+        if bench.on:
+            raise error
+
+    bench = Bench(fail)
+    with pytest.raises(error):
+        sweep_on(bench)
+    assert (bench.levels, bench.on) == ([1000], False)
+
+
+def test_off_at_start_and_for_good_after_stop():
+    bench = Bench()
+    sweeper = Sweeper(bench, bench.settings)
+    assert not bench.on
+    sweeper.stop()
+    assert not sweeper.poll(0, *READING)
+    assert (bench.levels, bench.closed) == ([], True)
+
+
+def test_a_resistor_that_would_drop_over_two_percent_is_never_switched():
+    bench = Bench(resistor_ohm=0.08)
+    assert "Fit a smaller one" in sweep_on(bench)[1].problem
+    assert not bench.levels
+
+
+def test_an_amplifier_is_turned_down_to_two_percent_whatever_the_settings_say():
+    bench = Bench(drive_v=2.0)
+    bench.adjustable, bench.settings["amplitude_ppm"] = True, 500_000
+    sweep_on(bench)
+    assert set(bench.levels) == {178}  # of 2 V: 2 % of 17.8 V
+
+
+def test_hardware_that_drives_harder_than_declared_is_locked_out():
+    bench = Bench()
+    bench.connect(25, lambda hz: cmath.rect(4, 0))
+    bench.settings["v_span_uv"] *= 2
+    bench._spans *= 2
+    _, sweeper = sweep_on(bench)
+    bench.connect(4.87, module_z)
+    assert not sweeper.poll(10**7, *READING)
+    assert bench.levels == [1000]
+    assert "passed 2 %" in sweeper.problem
+
+
+class Stopwatch:
+    adjustable, bursts_ms = False, ()
+
+    def capture(self, frequency_hz, level_pm, rate_hz, settle_ms, samples):
+        self.bursts_ms += (settle_ms + 1000 * len(samples) / 2 / rate_hz,)
+
+    def off(self):
+        pass
+
+
+@settings(max_examples=50)
+@given(st.lists(st.tuples(st.integers(0, 60_000), st.integers(300, 9000)), min_size=20))
+def test_no_caller_can_pass_the_on_time_or_the_duty_cycle(calls):
+    hardware, samples, now_ms = Stopwatch(), array("H", bytes(8192)), 0
+    guarded = Injector(hardware, ac_settings())
+    for wait_ms, rate_hz in [(0, 2000), *calls]:
+        now_ms += wait_ms
+        try:
+            guarded.inject(now_ms, 17_800, 4870, 50, rate_hz, samples)
+        except Refused:
+            continue
+        assert sum(hardware.bursts_ms) <= injector.MAX_SAVED_MS + now_ms / 100
+    assert max(hardware.bursts_ms) <= injector.MAX_ON_MS
+
+
+def test_the_slowest_tones_that_a_config_allows_fit_the_injectors_limits():
+    slowest = Bench(tones_hz=[20, 300, 310, 330, 700, 4000, 9000, 20_000, 41_300, 97_300])
+    assert len(sweep_on(slowest)[0].tones) == 10
+
+
+@pytest.mark.parametrize(
+    ("keys", "remedy"),
+    [
+        ({"amplitude_percent": 2.5}, "0.01 to 2"),
+        ({"tones_hz": [100, 1000]}, "5 to 16"),
+        ({"tones_hz": [20, 30, 40, 50, 60]}, "Drop some"),
+        ({"tones_hz": [5, 100, 200, 300, 400]}, "20 to 100000"),
+        ({"calibration": [{"hz": 70, "gain": 1, "phase_deg": 0}]}, "lacks 330"),
+    ],
+)
+def test_bad_settings(keys, remedy):
+    with pytest.raises(InputError, match=remedy):
+        ac_settings(**keys)
