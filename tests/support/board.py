@@ -1,19 +1,78 @@
-"""What tests of the board's port share: scripts on real MicroPython, and certificates."""
+"""What tests of the board's port share: bundles, real MicroPython, and certificates."""
 
+import contextlib
 import json
+import os
 import subprocess
 import textwrap
+from functools import partial
+from pathlib import Path
 
-from support.micropython import run_64_bit
-from support.needs import program
+import numpy as np
+
+from mppwatch_tools.simulation.string import String
+from mppwatch_tools.simulation.synthetic import synthetic_log
+from mppwatch_tools.simulation.weather import make_weather
+from support.micropython import SOURCE_FOLDERS, run_64_bit
+from support.needs import ROOT, program
+
+HARDWARE = Path(__file__).with_name("hardware")
+on_fake_hardware = partial(run_64_bit, folders=[HARDWARE, *SOURCE_FOLDERS])
 
 
 def run_script(folder, source, run=run_64_bit, **values):
     """Run `source` with `values` as its globals, and return the JSON of its last line."""
-    script = folder / "script.py"
+    return json.loads(run(_script(folder, source, values)).splitlines()[-1])
+
+
+@contextlib.contextmanager
+def running(folder, source, **values):
+    """Run `source` in the background, with only `folder` and the fake hardware to import from.
+
+    Yields a function that returns what it has printed, and fails if it has died.
+    """
+    command = [program("micropython"), _script(folder, source, values)]
+    env = {**os.environ, "MICROPYPATH": str(HARDWARE)}
+    log = folder / "printed.txt"
+    with (
+        log.open("wb") as out,
+        subprocess.Popen(command, cwd=folder, env=env, stdout=out, stderr=out) as process,
+    ):
+
+        def printed():
+            assert process.poll() is None, log.read_text()
+            return log.read_text()
+
+        try:
+            yield printed
+        finally:
+            process.kill()
+
+
+def _script(folder, source, values):
     preamble = "".join(f"{name} = {value!r}\n" for name, value in values.items())
-    script.write_text("import json\n" + preamble + textwrap.dedent(source))
-    return json.loads(run(script).splitlines()[-1])
+    (folder / "script.py").write_text("import json\n" + preamble + textwrap.dedent(source))
+    return folder / "script.py"
+
+
+def pico_example(top="", mqtt=None, ac=False):
+    """Return the text of the Pico W example, with more top-level keys and another [mqtt]."""
+    text = (ROOT / "deploy/examples/pico_w.toml").read_text().replace("your password", "secret")
+    if mqtt:
+        text = text.replace('broker = "mqtt://localhost:1883"', mqtt)
+    for line in ("[channels.pv1.ac]", "kind", "inject") if ac else ():
+        text = text.replace(f"# {line}", line)
+    return top + text
+
+
+def store_sunlight(folder, days, faulty=None, fault_day=0):
+    """Write the readings that hardware/sunlight.py plays."""
+    weather = make_weather(days, seed=1)
+    log = synthetic_log(
+        String(), weather, faulty=faulty, onset_s=weather.time_s[0] + 86400 * fault_day
+    )
+    rows = np.column_stack([log.v_mp, log.i_mp, log.temp_module])
+    rows.astype("<f4").tofile(folder / "sunlight.bin")
 
 
 class Certificates:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from mppwatch_agent.interfaces import Put
 
     class Serial(Protocol):
-        def readinto(self, into: bytearray, /) -> int | None: ...
+        def readinto(self, into: bytearray) -> int | None: ...
 
 
 BAUD = 19200

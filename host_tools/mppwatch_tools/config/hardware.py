@@ -3,18 +3,17 @@
 from collections.abc import Iterator
 
 from mppwatch_agent.interfaces import Settings
+from mppwatch_tools.config.ac_kinds import AC_KINDS
 from mppwatch_tools.config.boards import BOARD_KEYS, BOARDS
 from mppwatch_tools.config.converter_kinds import CONVERTER_KINDS
-from mppwatch_tools.config.keys import Kind
 from mppwatch_tools.config.sensor_kinds import SENSOR_KINDS
 
 __all__ = ["AC_KINDS", "BOARDS", "BOARD_KEYS", "SOURCE_KINDS", "clashes"]
 
 SOURCE_KINDS = {**SENSOR_KINDS, **CONVERTER_KINDS}
-AC_KINDS: dict[str, Kind] = {}
 
 _BUS_PINS = ("sda", "scl", "pin", "sck", "mosi", "miso")  # several devices may share each
-_OWN_PINS = ("cs", "rx", "tx", "inject", "enable", "voltage_adc", "current_adc")
+_OWN_PINS = ("cs", "rx", "tx", "inject", "voltage_adc", "current_adc")
 _LINE_SETTINGS = ("baud", "parity", "stop_bits")
 
 
@@ -37,6 +36,10 @@ def _claims(settings: Settings) -> Iterator[tuple[str, object]]:
     for key in (*_BUS_PINS, *_OWN_PINS):
         if settings.get(key) is not None:
             yield f"GPIO {settings[key]}", key if key in _BUS_PINS else object()
+    if settings["kind"] == "rp2":
+        yield "the board's one ADC", object()
+    if settings["kind"] == "soundcard":
+        yield f"the sound card {settings['device']}", object()
     if "uart" in settings:
         yield f"UART {settings['uart']}", object()
     if "address" in settings:

@@ -68,3 +68,4 @@ class Lookup:
     def close(self) -> None:
         if self._exchange:
             self._exchange.close()
+        self._exchange = None

@@ -1,0 +1,86 @@
+"""A bundle: a folder with all that a board needs, laid out as on the board."""
+
+import json
+import os
+import shutil
+import tempfile
+import time
+from pathlib import Path
+
+from mppwatch_agent.interfaces import Settings
+from mppwatch_model.errors import InputError
+from mppwatch_tools.bundling import certificates
+from mppwatch_tools.config.boards import BOARDS
+
+FORMAT = 1
+SETTINGS_FILE = "mppwatch.json"
+START_FILE = "main.py"
+_TLS_FILES = {key: f"mppwatch_{key[:-5]}.der" for key in ("ca_file", "cert_file", "key_file")}
+# All that a bundle may hold. `flash` replaces just these, so the board's state stays.
+TOP_LEVEL = (START_FILE, SETTINGS_FILE, "mppwatch_agent", "mppwatch_model", *_TLS_FILES.values())
+
+_MAIN_MODULE = "mppwatch_agent.ports.micropython.board"
+_AC_MODULE = "mppwatch_agent.sweeping"
+_ULAB_MODULE = "mppwatch_agent.ac.lockin_ulab"  # every board with AC has the faster viper
+
+
+def build(config: Settings, architecture: str | None = None) -> dict[str, bytes]:
+    """Return the bundle's files by their path."""
+    from mppwatch_tools.bundling.modules import compile_modules
+
+    settings = {**config, "format": FORMAT, "bundled_s": int(time.time())}
+    files = {START_FILE: f"from {_MAIN_MODULE} import run\n\nrun()\n".encode()}
+    if mqtt := config["mqtt"]:
+        settings["mqtt"] = dict(mqtt)
+        for key, content in certificates.board_files(mqtt).items():
+            settings["mqtt"][key] = _TLS_FILES[key]
+            files[_TLS_FILES[key]] = content
+    files[SETTINGS_FILE] = json.dumps(settings, separators=(",", ":"), ensure_ascii=False).encode()
+    ac = [channel["ac"] for channel in config["channels"].values() if channel["ac"]]
+    parts = [*config["sources"].values(), *ac, mqtt or {}]
+    named = [
+        part[key].partition(":")[0] for part in parts for key in ("open", "driver") if key in part
+    ]
+    leave_out = [_ULAB_MODULE if ac else _AC_MODULE]
+    architecture = architecture or BOARDS[config["board"]].architecture
+    return files | compile_modules([_MAIN_MODULE, *named], leave_out, architecture)
+
+
+def write(files: dict[str, bytes], folder: Path) -> None:
+    """Put a bundle in `folder`, which may be absent, empty or an older bundle."""
+    folder = folder.resolve()
+    held = (
+        [each.name for each in folder.iterdir() if each.name[0] != "."] if folder.exists() else []
+    )
+    if held and (SETTINGS_FILE not in held or not set(held) <= set(TOP_LEVEL)):
+        raise InputError(f"{folder} holds files that are not a bundle. Name a new folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder, prefix=".") as scratch:
+        draft = Path(scratch, "new")
+        for path, content in files.items():
+            (draft / path).parent.mkdir(parents=True, exist_ok=True)
+            (draft / path).write_bytes(content)
+            if path in (SETTINGS_FILE, _TLS_FILES["key_file"]):
+                (draft / path).chmod(0o600)  # they hold secrets
+        # The start file goes first and comes last, so that a bundle which has it is whole.
+        for name in TOP_LEVEL:
+            if name in held:
+                shutil.move(folder / name, scratch)
+        for name in reversed(TOP_LEVEL):
+            if (draft / name).exists():
+                os.replace(draft / name, folder / name)
+
+
+def read_settings(folder: Path) -> Settings:
+    """Return the settings of a whole bundle."""
+    try:
+        settings = json.loads((folder / SETTINGS_FILE).read_bytes())
+        if settings["format"] > FORMAT:
+            raise InputError(f"{folder} was made by a newer mppwatch. Update this one.")
+        if settings["board"] in BOARDS and (folder / START_FILE).is_file():
+            return settings
+    except InputError:
+        raise
+    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+        pass
+    raise InputError(f"{folder} is not a whole bundle. Make one with 'mppwatch bundle'.")
