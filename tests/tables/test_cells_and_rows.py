@@ -32,7 +32,7 @@ def test_spellings_of_one_number(cell):
 )
 def test_no_value_keeps_its_row(read, cell):
     np.testing.assert_array_equal(read(voltages(30.5, cell, 31)).v_mp, [30.5, np.nan, 31])
-    assert "no value for" in read.notes
+    assert "no value in 'v': 1 " in read.notes
 
 
 def test_a_code_among_like_readings_is_a_reading(read):
@@ -45,7 +45,7 @@ def test_a_loggers_own_code(read):
 
 def test_text_among_numbers_is_named(read, refusal):
     assert np.isnan(read(voltages(30, "3l.5", 31, "1_0")).v_mp[[1, 3]]).all()
-    assert "text such as '3l.5' in 'v': 2" in read.notes
+    assert "'v': 2 with text such as '3l.5'" in read.notes
     assert "holds text such as 'high'" in refusal(voltages("high", "low", "low", 3))
 
 

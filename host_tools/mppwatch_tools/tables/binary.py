@@ -79,6 +79,8 @@ def memory_table(data: Any) -> Table:
     arrays = [getattr(values, "array", values) for _, values in named]
     if any(np.ndim(array) != 1 for array in arrays) or len(set(map(len, arrays))) != 1:
         raise InputError("the columns differ in length or are not flat. Give one value a row.")
+    if not len(arrays[0]):
+        raise NoReadingsError("it has no rows. Check how it was filtered.")
 
     def chunks(columns: Sequence[int], _: Dropped) -> Iterator[list[Cells]]:
         step = CELLS_AT_ONCE // len(columns) + 1

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from mppwatch_model.errors import InputError
@@ -44,10 +45,12 @@ def read_log(source: Any, *, note: Note = lambda _: None, **options: Any) -> Log
         tables = {label: lambda: nullcontext(memory_table(source))}
     else:
         paths = [source] if isinstance(source, str | os.PathLike) else list(source)
+        if not all(isinstance(path, str | os.PathLike) for path in paths):
+            raise InputError("give paths, a DataFrame, or a mapping of names to arrays.")
         files = find_files(paths)
         if not files:
             raise InputError("no log was named. Name a file or a folder.")
-        name = bare_name(files[0] if len(files) == 1 else files[0].parent)
+        name = bare_name(Path(os.path.commonpath([os.path.abspath(path) for path in paths])))
         label = os.fspath(paths[0]) + (f" and {len(paths) - 1} more" if paths[1:] else "")
         tables = {str(file): partial(open_table, file, settings) for file in files}
 
@@ -60,8 +63,8 @@ def read_log(source: Any, *, note: Note = lambda _: None, **options: Any) -> Log
     note(f"{label}: {len(log):,} rows, {span}")
     for line in reading.notes:
         note(f"  {line}")
-    for reason, count in (+reading.no_values).items():
-        note(f"  no value for {reason}: {count:,}")
+    for (column, reason), count in (+reading.no_values).items():
+        note(f"  no value in {column}: {count:,} {reason}")
     for reason, count in (+reading.dropped).items():
         note(f"  dropped {count:,} {'row' if count == 1 else 'rows'} {reason}")
     return log

@@ -74,11 +74,11 @@ class NumberColumn:
         self.example = ""
         self._units_in_cells: dict[int, Unit] = {}
 
-    def convert(self, cells: Iterable[str]) -> Floats:
-        texts = [cell or "nan" for cell in cells]
+    def convert(self, cells: Sequence[str]) -> Floats:
+        texts = [cell or "nan" for cell in cells] if "" in cells else cells
         self._units_in_cells = {}
         try:
-            values = np.array(self._with_points(texts), float)
+            values = np.fromiter(map(float, self._with_points(texts)), float, len(texts))
         except ValueError:
             values = np.array([self._one(row, text) for row, text in enumerate(texts)], float)
         values[np.isinf(values)] = np.nan
@@ -89,7 +89,7 @@ class NumberColumn:
             self.unit_in_cells = unit
         return scaled
 
-    def _with_points(self, texts: list[str]) -> list[str]:
+    def _with_points(self, texts: Sequence[str]) -> Sequence[str]:
         joined = "\n".join(texts)
         if "_" in joined or (self.mark == "," and "." in joined):
             raise ValueError  # float() would take these, and wrongly

@@ -1,5 +1,6 @@
 """Read the selected cells of one table into arrays, and say how they were read."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import compress
@@ -41,7 +42,7 @@ class Reading:
     options: LogOptions
     notes: dict[str, None] = field(default_factory=dict)  # files of one kind say the same, once
     dropped: Dropped = field(default_factory=Dropped)
-    no_values: Dropped = field(default_factory=Dropped)  # cells, by the reason
+    no_values: Counter[tuple[str, str]] = field(default_factory=Counter)  # by column and reason
     unitless: set[str] = field(default_factory=set)  # roles for which nothing gave a unit
 
     def note(self, line: str) -> None:
@@ -122,8 +123,8 @@ def _review(source: Source, reader: NumberColumn, values: Floats, reading: Readi
         reading.note(f"{role}: {name}, taken as {_USUAL_UNITS[role]}")
         reading.unitless.add(role)
     empty = int(np.isnan(values).sum()) - reader.unreadable
-    reading.no_values[f"empty cells in {name}"] += empty
-    reading.no_values[f"text such as {reader.example!r} in {name}"] += reader.unreadable
-    reading.no_values[f"error codes in {name}"] += blank_error_codes(
+    reading.no_values[name, "empty"] += empty
+    reading.no_values[name, f"with text such as {reader.example!r}"] += reader.unreadable
+    reading.no_values[name, "with an error code"] += blank_error_codes(
         values, reader.unit, reading.options.no_value
     )

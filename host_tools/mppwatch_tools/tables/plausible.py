@@ -32,7 +32,7 @@ def plausible(values: dict[str, Floats], reading: Reading) -> tuple[Floats, Floa
     for role, (low, high) in _RANGES.items():
         impossible = (values[role] < low) | (values[role] > high)
         values[role][impossible] = np.nan
-        reading.no_values[f"{role}s outside {low} to {high}"] += int(impossible.sum())
+        reading.no_values[f"the {role}", f"outside {low} to {high}"] += int(impossible.sum())
     return values["voltage"], values["current"], values["temperature"]
 
 

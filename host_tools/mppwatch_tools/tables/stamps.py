@@ -59,6 +59,7 @@ _SPELLINGS = [
 ]
 _TIME_OF_DAY = re.compile(rf"(?=.*:){_CLOCK}{_ZONE}")
 _TO_SHAPE = str.maketrans("123456789\xa0\u202f\t", "000000000   ")
+_PADDING = " \n'\"="
 _LONGEST = 80
 # A number is a time if it falls between 1980 and 2100 in one of these: (lowest, highest, seconds).
 _EPOCHS = [(3.2e8 * 1000**power, 4.1e9 * 1000**power, 1000.0**-power) for power in range(4)]
@@ -76,24 +77,39 @@ def is_time_of_day(cell: str) -> bool:
 
 
 def read_stamps(cells: Sequence[str]) -> NDArray[np.void]:
-    stamps = np.zeros(len(cells), STAMP)
-    texts = [cell.strip(" \t\xa0'\"=")[:_LONGEST].replace("\n", " ") for cell in cells]
+    shapes = "\0".join(cells).translate(_TO_SHAPE).split("\0")
+    if len(shapes) != len(cells):
+        return read_stamps([cell.replace("\0", "") for cell in cells]) if cells else _blank(0)
+    if shapes.count(shapes[0]) == len(shapes):
+        return _of_one_shape(cells, shapes[0])
     rows_by_shape = defaultdict(list)
-    for row, shape in enumerate("\n".join(texts).translate(_TO_SHAPE).split("\n")):
+    for row, shape in enumerate(shapes):
         rows_by_shape[shape].append(row)
+    stamps = _blank(len(cells))
     for shape, rows in rows_by_shape.items():
-        if not shape:
-            continue
-        alike = [texts[row] for row in rows]
-        if re.fullmatch(r"0+(?:[.,]0*)?(?:[eE]\+?0+)?", shape):
-            stamps[rows] = _from_numbers(alike)
-        elif match := _match(shape.lower()):
-            stamps[rows] = _from_text(alike, match)
+        stamps[rows] = _of_one_shape([cells[row] for row in rows], shape)
     return stamps
 
 
+def _of_one_shape(cells: Sequence[str], shape: str) -> NDArray[np.void]:
+    bare = shape.strip(_PADDING)
+    if bare != shape:
+        start = shape.index(bare)
+        cells = [cell[start : start + len(bare)] for cell in cells]
+    if len(bare) > _LONGEST:
+        return _blank(len(cells))
+    if re.fullmatch(r"0+(?:[.,]0*)?(?:[eE]\+?0+)?", bare):
+        return _from_numbers(cells)
+    match = _match(bare.lower())
+    return _from_text(cells, match) if match else _blank(len(cells))
+
+
+def _blank(count: int) -> NDArray[np.void]:
+    return np.zeros(count, STAMP)
+
+
 def _shape(cell: str) -> str:
-    return cell.strip(" '\"=")[:_LONGEST].translate(_TO_SHAPE).lower()
+    return cell[:_LONGEST].translate(_TO_SHAPE).strip(_PADDING).lower()
 
 
 @lru_cache(maxsize=4096)
@@ -109,11 +125,11 @@ def _month_number(name: str) -> int | None:
     return _MONTH_NUMBERS.get(name[:4]) or _MONTH_NUMBERS.get(name[:3])
 
 
-def _from_numbers(texts: list[str]) -> NDArray[np.void]:
+def _from_numbers(texts: Sequence[str]) -> NDArray[np.void]:
     if texts[0][:2] in ("19", "20") and (match := _match(_shape(texts[0]))):
         return _from_text(texts, match)  # 201903011150
     numbers = np.array([text.replace(",", ".") for text in texts], float)
-    stamps = np.zeros(len(texts), STAMP)
+    stamps = _blank(len(texts))
     stamps["date"] = (1970, 1, 1)
     for lowest, highest, seconds in _EPOCHS:
         rows = (numbers >= lowest) & (numbers < highest)
@@ -126,15 +142,15 @@ def _from_numbers(texts: list[str]) -> NDArray[np.void]:
     return stamps
 
 
-def _from_text(texts: list[str], match: re.Match[str]) -> NDArray[np.void]:
+def _from_text(texts: Sequence[str], match: re.Match[str]) -> NDArray[np.void]:
     found = {name: text for name, text in match.groupdict().items() if text}
-    digits = np.array(texts).view(np.int32).reshape(len(texts), -1) - ord("0")
+    digits = np.array(texts, f"U{len(texts[0])}").view(np.int32).reshape(len(texts), -1) - ord("0")
 
     def field(name: str) -> NDArray[np.float64]:
         start, end = match.span(name) if name in found else (0, 0)
         return (digits[:, start:end] * 10.0 ** np.arange(end - start)[::-1]).sum(axis=1)
 
-    stamps = np.zeros(len(texts), STAMP)
+    stamps = _blank(len(texts))
     if "a" in found:
         stamps["date"] = np.column_stack([field("a"), field("b"), field("c")])
         kind = SETTLED if len(found["a"]) == 4 else DOTTED if found["mark"] == "." else YEAR_LAST

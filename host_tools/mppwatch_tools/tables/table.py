@@ -11,7 +11,7 @@ from mppwatch_tools.tables.headers import Header
 Cells = Sequence[str]
 Dropped = Counter[str]  # rows, by the reason for dropping them
 
-CELLS_AT_ONCE = 100_000
+CELLS_AT_ONCE = 20_000  # more is slower: the garbage collector walks every row held
 _SAMPLE_ROWS = 300
 
 
