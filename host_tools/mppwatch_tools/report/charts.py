@@ -1,0 +1,135 @@
+"""The report's charts, each as an SVG data address. No text from a user's file is drawn."""
+
+import base64
+import io
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mppwatch_model.model import Model
+from mppwatch_tools.log import Floats, Log
+from mppwatch_tools.plotting import BLUE, GREEN, GREY, ORANGE, RED
+from mppwatch_tools.report import curves
+from mppwatch_tools.report.timeline import draw_timeline
+from mppwatch_tools.report.wording import figure
+from mppwatch_tools.review import BRIGHT, Review, usable_rows
+from mppwatch_tools.simulation.faults import Fault
+
+_STYLE: dict[Any, Any] = {
+    "font.size": 9.5,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "grid.alpha": 0.25,
+    "legend.frameon": False,
+    "legend.columnspacing": 1.1,
+    "legend.handlelength": 1.5,
+    "legend.handletextpad": 0.4,
+    "svg.hashsalt": "mppwatch",  # the same log gives the same page
+}
+_HALF_WIDTH_IN, _FULL_WIDTH_IN = 4.1, 9.4
+_CRACKS = (0.07, 0.14, 0.2)
+_RESISTANCE_DROPS = (0.01, 0.03, 0.06)  # of Vmp in full light
+_FAULT_LINES = ((GREEN, ":"), (ORANGE, "--"), (BLUE, "-."))
+
+
+def draw_all(review: Review) -> dict[str, str]:
+    """Return the charts that this log has the data for, by name."""
+    log, model = review.log, review.model
+    lit = log.rows((log.i_mp > 0) & (log.v_mp > 0) & np.isfinite(log.temp_module))
+    shown = curves.thinned(usable_rows(log, model) if model else lit)
+    charts = {}
+    if len(shown):
+        span_v = _span(shown.v_mp)
+        if model:
+            ends_v = [
+                span_v,
+                _span(curves.corrected(model, shown).v_25),
+                curves.reference(model).v_25,
+            ]
+            span_v = _span(np.concatenate(ends_v), 0)
+        charts["raw"] = _svg(partial(_raw, shown, span_v))
+    if model and len(shown):
+        latest = curves.latest_rows(review, model)
+        ohm = model.expected_mv(model.full_ma) / model.full_ma
+        rises = [float(f"{drop * ohm:.1g}") for drop in _RESISTANCE_DROPS]
+        cracks = {f"{size:.0%}".replace("%", " %"): Fault(crack=size) for size in _CRACKS}
+        resistances = {f"+{figure(rise)} Ω": Fault(extra_rs=rise) for rise in rises}
+        charts |= {
+            "corrected": _svg(partial(_corrected, model, shown, latest, span_v)),
+            "cracks": _svg(partial(_beside_faults, model, latest, cracks)),
+            "resistances": _svg(partial(_beside_faults, model, latest, resistances)),
+        }
+        weak = curves.daily_residual(review, model, 0.2, BRIGHT)
+        bright = curves.daily_residual(review, model, BRIGHT, np.inf)
+        timeline = partial(draw_timeline, review, weak, bright)
+        charts |= {"time_narrow": _svg(timeline), "time_wide": _svg(timeline, _FULL_WIDTH_IN)}
+    if spectra := curves.spectra(log):
+        charts["magnitude"] = _svg(partial(_impedance, spectra, 1, "|Z| × Imp / Vmp"))
+        charts["phase"] = _svg(partial(_impedance, spectra, 2, "Phase of Z (°)"))
+    return charts
+
+
+def _svg(draw: Callable[[Axes], None], width_in: float = _HALF_WIDTH_IN) -> str:
+    stream = io.BytesIO()
+    with rc_context(_STYLE):
+        canvas = Figure((width_in, 3.4), layout="constrained")
+        draw(canvas.subplots())
+        canvas.savefig(stream, format="svg", dpi=170, metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()
+
+
+def _span(values: Floats, outliers_percent: float = 0.5) -> Floats:
+    low, high = np.percentile(values, [outliers_percent, 100 - outliers_percent])
+    margin = 0.04 * (high - low) + 0.002 * abs(high) + 1e-3
+    return np.array([low - margin, high + margin])
+
+
+def _legend(axes: Axes, columns: int) -> None:
+    axes.figure.legend(loc="outside upper center", ncols=columns)
+
+
+def _raw(rows: Log, span_v: Floats, axes: Axes) -> None:
+    coolest, hottest = np.percentile(rows.temp_module, [1, 99])
+    dots = axes.scatter(
+        *(rows.v_mp, rows.i_mp, 5, rows.temp_module),
+        cmap="plasma", vmin=coolest, vmax=hottest + 1, linewidths=0, rasterized=True,
+    )  # fmt: skip
+    scale = axes.figure.colorbar(dots, location="top", aspect=40, shrink=0.9, pad=0.02)
+    scale.ax.xaxis.set_major_formatter("{x:g} °C")
+    axes.set(xlabel="Vmp as measured (V)", ylabel="Imp (A)", xlim=span_v, ylim=(0, None))
+
+
+def _corrected(model: Model, rows: Log, latest: Log, span_v: Floats, axes: Axes) -> None:
+    earlier = rows.rows(rows.time_s < latest.time_s.min())
+    for part, colour, label in ((earlier, "#a9b4bd", "earlier"), (latest, RED, "latest")):
+        points = curves.corrected(model, curves.thinned(part, max(len(earlier), 1000)))
+        axes.plot(*points, ".", color=colour, markersize=3, markeredgewidth=0, rasterized=True)
+        axes.plot([], [], "o", color=colour, markersize=5, label=label)
+    axes.plot(*curves.reference(model), color="black", linewidth=1.3, label="reference")
+    axes.set(xlabel="Vmp at 25 °C (V)", ylabel="Imp (A)", xlim=span_v, ylim=(0, None))
+    _legend(axes, 3)
+
+
+def _beside_faults(model: Model, latest: Log, faults: dict[str, Fault], axes: Axes) -> None:
+    axes.plot(*curves.reference(model), color="black", linewidth=1.3)
+    for (label, fault), (colour, line) in zip(faults.items(), _FAULT_LINES, strict=False):
+        axes.plot(*curves.simulated(model, fault, latest), line, color=colour, label=label)
+    axes.plot(*curves.band_medians(model, latest), "o", color=RED, markersize=4.5, label="latest")
+    axes.set(xlabel="Vmp at 25 °C (V)", ylabel="Imp (A)", ylim=(0, None))
+    axes.locator_params("x", nbins=6)
+    _legend(axes, 4)
+
+
+def _impedance(spectra: dict[str, Floats], column: int, label: str, axes: Axes) -> None:
+    for (name, rows), colour in zip(spectra.items(), (GREY, RED), strict=False):
+        axes.semilogx(rows[:, 0], rows[:, column], "o-", color=colour, markersize=4, label=name)
+    axes.set(xlabel="Frequency (Hz)", ylabel=label)
+    _legend(axes, 2)

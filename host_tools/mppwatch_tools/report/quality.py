@@ -1,0 +1,47 @@
+"""How much of a log could be used."""
+
+import numpy as np
+
+from mppwatch_tools.fit_checks import residual_percent, robust_deviation
+from mppwatch_tools.report.wording import DateWriter, figure
+from mppwatch_tools.review import BRIGHT, DAY_S, Review, energy_kwh, solar_days, usable_rows
+
+
+def quality_facts(review: Review, date: DateWriter) -> dict[str, str]:
+    log, model = review.log, review.model
+    facts = {"Rows": f"{len(log):,}"}
+    if len(log) > 1:
+        steps_s = np.diff(log.time_s)
+        facts["Usual step"] = _duration(float(np.median(steps_s)))
+        longest = int(steps_s.argmax())
+        gap = f"{_duration(steps_s[longest])}, from {date(log.time_s[longest])}"
+        facts["Longest gap"] = gap if steps_s[longest] > DAY_S else "none over a day"
+    facts["Energy logged"] = f"{figure(energy_kwh(log))} kWh"
+    for name, values in (
+        ("voltage", log.v_mp),
+        ("current", log.i_mp),
+        ("temperature", log.temp_module),
+    ):
+        facts[f"Rows with no {name}"] = _share(float(np.isnan(values).mean()))
+    if model is None:
+        return facts
+    lit = log.i_mp * 1000 > 0.15 * model.full_ma
+    if log.tracking is not None and lit.any():
+        facts["Not tracking, in daylight"] = _share(float((log.tracking[lit] == 0).mean()))
+    sunny_days = len(np.unique(solar_days(usable_rows(log, model, BRIGHT))))
+    facts["Days with usable sun"] = f"{sunny_days:,} of {np.ptp(solar_days(log)) + 1:,}"
+    if len(usable := usable_rows(log, model)):
+        scatter = robust_deviation(residual_percent(model, usable))
+        facts["Scatter about the reference"] = f"{figure(scatter)} %"
+    return facts
+
+
+def _share(fraction: float) -> str:
+    return f"{figure(100 * fraction)} %" if fraction else "none"
+
+
+def _duration(seconds: float) -> str:
+    for unit, length_s in (("days", DAY_S), ("h", 3600), ("min", 60)):
+        if seconds >= length_s * (1.5 if unit == "days" else 1):
+            return f"{seconds / length_s:.0f} {unit}"
+    return f"{seconds:.0f} s"

@@ -1,0 +1,65 @@
+"""The chart of each day's residual, under a lane for each flag."""
+
+import numpy as np
+from matplotlib import dates
+from matplotlib.axes import Axes
+
+from mppwatch_model.flags import FLAGS, MODULE_FLAGS
+from mppwatch_tools.log import Floats
+from mppwatch_tools.plotting import BLUE, GREEN, GREY, RED
+from mppwatch_tools.report.wording import TITLES
+from mppwatch_tools.review import DAY_S, Review
+
+Daily = tuple[Floats, Floats]  # Unix time, and the residual in percent
+
+_LINEAR_PERCENT = 2  # beyond this the scale is logarithmic, so that snow does not flatten a crack
+_TICKS_PERCENT = [-50, -20, -10, -5, -2, -1, 0, 1, 2, 5, 10, 20, 50]
+_LANE_HEIGHT = 0.1  # of the residual's axes
+
+
+def draw_timeline(review: Review, weak: Daily, bright: Daily, axes: Axes) -> None:
+    first_day, last_day = review.log.time_s[[0, -1]] / DAY_S
+    days = last_day - first_day
+    for (time_s, residual), colour, label in ((weak, BLUE, "weak"), (bright, RED, "bright")):
+        size = 7 if days < 200 else 3
+        points = (time_s / DAY_S, np.clip(residual, -100, 100))
+        axes.plot(*points, ".", color=colour, ms=size, mew=0, rasterized=days > 400)
+        axes.plot([], [], "o", color=colour, markersize=5, label=f"{label} light")
+    axes.axhline(0, color="black", linewidth=1)
+    if review.reference_until_s:
+        learning = (first_day, min(review.reference_until_s / DAY_S, last_day))
+        axes.axvspan(*learning, color=GREEN, alpha=0.12, linewidth=0, label="reference days")
+
+    extremes = np.clip(np.concatenate([[-1, 1], weak[1], bright[1]]), -100, 100)
+    axes.set_yscale("symlog", linthresh=_LINEAR_PERCENT, linscale=0.6)
+    axes.set_yticks(_TICKS_PERCENT, [f"{tick:+}".replace("+0", "0") for tick in _TICKS_PERCENT])
+    axes.minorticks_off()
+    axes.set(ylim=(1.3 * extremes.min(), 1.3 * extremes.max()), ylabel="Vmp from the reference (%)")
+    axes.set_xlim(first_day - 0.5, last_day + 0.5)
+    most = round(1.4 * axes.figure.bbox.width / 100)
+    ticks = dates.AutoDateLocator(minticks=3, maxticks=most)  # type: ignore[no-untyped-call]
+    labels = dates.ConciseDateFormatter(ticks, show_offset=False)  # type: ignore[no-untyped-call]
+    axes.xaxis.set(major_locator=ticks, major_formatter=labels)
+    _draw_lanes(review, axes)
+    axes.figure.legend(loc="outside upper center", ncols=3)
+
+
+def _draw_lanes(review: Review, axes: Axes) -> None:
+    raised = [flag for flag in FLAGS if any(each.flag == flag for each in review.episodes)]
+    if not raised:
+        return
+    lanes = axes.inset_axes((0, 1.02, 1, _LANE_HEIGHT * len(raised)))
+    lanes.set(xlim=axes.get_xlim(), ylim=(len(raised), 0))
+    lanes.set_axis_off()
+    last_s, thinnest = review.log.time_s[-1], np.ptp(axes.get_xlim()) / 200
+    for lane, flag in enumerate(raised):
+        spans = [
+            (each.start_s / DAY_S, max(((each.end_s or last_s) - each.start_s) / DAY_S, thinnest))
+            for each in review.episodes
+            if each.flag == flag
+        ]
+        colour = RED if flag in MODULE_FLAGS else GREY
+        lanes.axhspan(lane + 0.1, lane + 0.9, color=GREY, alpha=0.08, linewidth=0)
+        lanes.broken_barh(spans, (lane + 0.1, 0.8), color=colour, alpha=0.45, linewidth=0)
+        at = lanes.get_yaxis_transform()
+        lanes.text(0.01, lane + 0.55, TITLES[flag], transform=at, va="center", size=9)
