@@ -32,8 +32,7 @@ def condense(
         light_pm = model.light_pm(i_ma)
         band = band_of(light_pm)
         shift_ppm = model.residual_ppm(v_mv, i_ma, temp_cdeg)
-        if shift_ppm < UNTRACKED_PPM:
-            by_band[band].append((abs(shift_ppm - usual_ppm[band]), light_pm, temp_cdeg, shift_ppm))
+        by_band[band].append((abs(shift_ppm - usual_ppm[band]), light_pm, temp_cdeg, shift_ppm))
     points = []
     for band, readings in enumerate(by_band):
         if readings:
@@ -41,8 +40,11 @@ def condense(
             distance_ppm, _, _, anchor_ppm = readings[len(readings) // 5]
             reach_ppm = 4 * noise_ppm[band] + distance_ppm // 8
             cluster = [row for row in readings if abs(row[SHIFT] - anchor_ppm) <= reach_ppm]
-            means = [middle_mean([row[field] for row in cluster]) for field in (LIGHT, TEMP, SHIFT)]
-            points.append([band] + means + [len(cluster)])
+            # Readings that are all off, and each by another amount, come from no steady fault.
+            steady = distance_ppm <= reach_ppm or 3 * len(cluster) >= 2 * len(readings)
+            if steady and anchor_ppm < UNTRACKED_PPM:
+                means = [middle_mean([r[field] for r in cluster]) for field in (LIGHT, TEMP, SHIFT)]
+                points.append([band] + means + [len(cluster)])
     return points
 
 

@@ -5,7 +5,7 @@ against the reference. Either way the cause is taken out of later days, so detec
 """
 
 from mppwatch_model.baseline import Baseline
-from mppwatch_model.causes import Cause, Causes
+from mppwatch_model.causes import REPAIR, Cause, Causes
 from mppwatch_model.diagnosis import MARGIN, Diagnosis, Hints
 from mppwatch_model.drift import diagnose_drift
 from mppwatch_model.fixed import median
@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     from typing import Any
 
 SURE = 16  # the chi-squared that a step must explain
-LEAST_PPM = 7000  # however quiet the system, a smaller step is not worth a visit
+# However quiet the system, a smaller step is not worth a visit.
+LEAST_CRACK_PPM = 7000
+LEAST_PPM = 9000
 LASTING_MIN = 54 * 60  # longer than snow that melts within two days
 MAX_HELD_DAYS = 24
 
@@ -28,6 +30,7 @@ _DAY_MIN = 1440
 _STALE_MIN = 20 * _DAY_MIN
 _PROBE_WAIT_DAYS = 10  # absorbing a crack by mistake would hide it for good
 _THAW_CDEG = 800
+_AFTER_A_GAP_PPM = 5000  # a long outage often ends with work on the system
 
 
 class ChangeFinder:
@@ -70,6 +73,7 @@ class ChangeFinder:
             self._release(len(self.held))
         if not self.held and day.start_min - self.learned_min > _STALE_MIN:
             self._age_to(day.start_min)
+            self.baseline.loosen(_AFTER_A_GAP_PPM)
         day.level_ppm, day.variance = self.baseline.day_level(day.points, self._errors(day.points))
         brightest = day.points[-1]
         self.season_cdeg += (brightest[TEMP] - self.usual_cdeg(brightest[LIGHT])) // 8
@@ -137,7 +141,14 @@ class ChangeFinder:
 
     def _is_certain(self, found: Diagnosis, days: list[HeldDay]) -> bool:
         cause = found.cause
-        if found.evidence < SURE or found.peak_ppm < LEAST_PPM or not self._days_agree(found, days):
+        needed = SURE + 6 * max(5 - len(days), 0)  # odd weather seldom lasts five days
+        if cause.flag == CRACK or cause.shape == REPAIR:
+            too_small = found.peak_ppm < LEAST_CRACK_PPM
+        else:
+            too_small = 10 * abs(cause.scale_pm) < LEAST_PPM
+        if too_small or found.evidence < needed:
+            return False
+        if not self._days_agree(found, days):
             return False
         if cause.scale_pm < 0 and max([point[TEMP] for point in found.points]) < _THAW_CDEG:
             return False  # snow can lie for as long as the modules stay this cold

@@ -8,22 +8,25 @@ _DAYS_TO_SHOW_A_SHIFT = 7
 
 
 class ChannelHealth:
-    STORED = ("dead_days", "days_to_clear")
+    STORED = ("dead_days", "days_to_clear", "doubted")
 
     def __init__(self, board: FlagBoard) -> None:
         self._board = board
         self.dead_days = 0
         self.days_to_clear = 0
+        self.doubted = False  # a channel that has been dead for days may be coming and going
 
     def close_day(self, dead_channel: int | None, worked: bool) -> None:
         if dead_channel is not None:
             self.dead_days += 1
+            self.doubted = self.doubted or self.dead_days > 2
             self.days_to_clear = _DAYS_TO_TRUST_A_CHANNEL
             self._board.set(SENSOR, findings.dead_channel(dead_channel, self.dead_days))
         elif worked:
             self.dead_days = 0
             self.days_to_clear = max(self.days_to_clear - 1, 0)
             if not self.days_to_clear:
+                self.doubted = False
                 self._board.set(SENSOR, None)
 
     def probe_shifted(self, scale_pm: int, evidence: tuple[str, ...]) -> None:

@@ -99,7 +99,9 @@ class Detector:
             self._slot_finished()
         if not day.open:
             return
-        slots, dead_channel = working_slots(day.slots(), self._full_ma())
+        slots = day.slots()
+        full_ma = self.model.full_ma if self.model else self._learner.full_light_ma(slots)
+        slots, dead_channel = working_slots(slots, full_ma)
         if dead_channel is None:
             dead_channel = day.blind_channel()
         start_min = self._clock_min - day.age_s // 60
@@ -107,7 +109,7 @@ class Detector:
         self._ac.close_day()
         self._channels.close_day(dead_channel, bool(slots))
         slots, self._ceiling_uw = unclipped_slots(slots, self._ceiling_uw)
-        if dead_channel is not None:
+        if dead_channel is not None or self._channels.doubted:
             self._dips.end()
         elif slots and self.model:
             self._judge_modules(self.model, slots, start_min)
@@ -256,11 +258,6 @@ class Detector:
         in_dip = self._dips.add(model.light_pm(day.i_ma), residual_ppm)
         return in_dip and self._dips.judged_s < _LASTING_S <= self._dips.length_s and day.count > 1
 
-    def _full_ma(self) -> int:
-        if self.model:
-            return self.model.full_ma
-        return full_light_ma(self._learner.days) if self._learner.days else 16 * self._lit_ma
-
     def _judge_modules(self, model: Model, slots: list[Slot], start_min: int) -> None:
         changes, dips = self._changes, self._dips
         points = condense(slots, model, dips.usual_ppm, changes.baseline.noise_ppm)
@@ -285,7 +282,8 @@ class Detector:
             return
         for flag in MODULE_FLAGS:
             cause = self._changes.causes.of(flag)
-            found = findings.module_finding(flag, cause, ac.confirms(flag), ac.extra_uohm, model)
+            agrees = ac.confirms(flag) or bool(cause and ac.suspects(flag))
+            found = findings.module_finding(flag, cause, agrees, ac.extra_uohm, model)
             self._board.set(flag, found)
 
     def _plan_next_day(self) -> None:

@@ -49,9 +49,10 @@ class Diagnosis:
         self._consider(SENSOR, SLOPE, 0, 20000, 2)
         self._consider(SENSOR, SLOPE, -20000, 0, 8)
         self._consider(SENSOR, FLAT, 0, 20000, 8)
+        long = min(self._causes.cells // signatures.LONG_STRING_CELLS * 3, 9)
         for shape in signatures.CRACK_SHAPES if cracks else ():
             large = max(signatures.CRACK_PERCENT[signatures.crack_size(shape)] - 14, 0)
-            charge = 1 + _SHUNT_CHARGE[signatures.crack_shunt(shape)] + large // 3
+            charge = 1 + _SHUNT_CHARGE[signatures.crack_shunt(shape)] + large // 3 + long
             self._consider(CRACK, shape, _CRACK_SCALE_PM[0], _CRACK_SCALE_PM[1], charge)
         for flag in MODULE_FLAGS:
             if self._causes.of(flag):
@@ -84,8 +85,8 @@ class Diagnosis:
             cost -= 5 * MARGIN * CHI2
         elif known:
             cost -= 2 * MARGIN * CHI2  # a known fault that changes is likelier than a second one
-        elif flag == CRACK and unit_ppm[-1] < 0:
-            cost += MARGIN * CHI2  # with no rise in sight, resistance is the simpler story
+        elif flag == CRACK and not self._shows_plateau(shape):
+            cost += 2 * MARGIN * CHI2  # a bare ramp is better told as resistance, or the probe
         cause = Cause(flag, shape, scale_pm)
         if not self._costs or cost < self._least_cost:
             self._least_cost, self.cause, self.misfit = cost, cause, misfit // CHI2
@@ -94,6 +95,12 @@ class Diagnosis:
 
     def _effect(self, cause: Cause) -> list[int]:
         return [cause.shift_ppm(p[LIGHT], p[TEMP], self._causes.cells) for p in self.points]
+
+    def _shows_plateau(self, shape: int) -> bool:
+        top, cells = self.points[-1], self._causes.cells
+        light_pm = min(top[LIGHT], 1000)
+        below_ppm = signatures.shift_ppm(shape, 4 * light_pm // 5, top[TEMP], cells)
+        return 10 * below_ppm > 9 * signatures.shift_ppm(shape, light_pm, top[TEMP], cells) > 0
 
     def _probe_cost(self, shape: int, scale_pm: int) -> int:
         """A large shift is unlikely to be the probe, unless its own daily rise has changed too."""

@@ -3,7 +3,7 @@
 from mppwatch_model import signatures
 from mppwatch_model.bands import EDGES_PM
 from mppwatch_model.causes import Causes
-from mppwatch_model.changes import LEAST_PPM, SURE, ChangeFinder
+from mppwatch_model.changes import LEAST_CRACK_PPM, LEAST_PPM, SURE, ChangeFinder
 from mppwatch_model.diagnosis import MARGIN, Diagnosis, Hints
 from mppwatch_model.findings import resistance_uohm
 from mppwatch_model.fixed import isqrt
@@ -45,7 +45,7 @@ class Limits:
                 if (
                     found.cause.flag == CRACK
                     and found.lead >= MARGIN
-                    and found.peak_ppm >= LEAST_PPM
+                    and found.peak_ppm >= LEAST_CRACK_PPM
                 ):
                     return 10000 * percent
         return None

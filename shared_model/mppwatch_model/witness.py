@@ -61,6 +61,11 @@ class AcWitness:
             return bool(self._monitor and self._monitor.crack)
         return flag == SERIES_RESISTANCE and self.risen
 
+    def suspects(self, flag: str) -> bool:
+        """True if the last day's sweeps showed a crack, though one day is not yet proof."""
+        monitor = self._monitor
+        return bool(flag == CRACK and monitor and monitor.crack is None and monitor.shift_ppm)
+
     @property
     def knows_resistance(self) -> bool:
         return self.limit_uohm > 0 and self.days_old <= _TRUSTED_DAYS
