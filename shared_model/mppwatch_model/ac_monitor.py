@@ -5,24 +5,26 @@ its shunt and its junction capacitance set the time constant in place of the car
 That moves the module's, up or down according to the cell, so either direction counts.
 """
 
-from mppwatch_model.ac_reference import Reference
+from mppwatch_model.ac_reference import HEAT, RESISTANCE, TIME_CONSTANT, Reference
 from mppwatch_model.circuit import fit_circuit
 from mppwatch_model.errors import InputError
 from mppwatch_model.fixed import ln_q16, median
 from mppwatch_model.sweep import Sweep
 
 _VERSION = 1
+_TAIL, _CURRENT = RESISTANCE + 1, RESISTANCE + 2  # further places in a sweep's list
 _TRACKING_PM = (700, 1430)  # Z(0)·I/V; about 2 % of Vmp to either side of the peak
 _BRIGHT_PERCENT = 45  # of the highest current lately
 _FEWEST_SWEEPS = 6  # that make a day sunny
 _MOST_SWEEPS = 32  # kept of one day
 _LEARNING_DAYS = 4
 _MEMORY_DAYS = 16  # lifetime drifts with age; series resistance must not, so it never fades
-_LEAST_SHIFT_PPM = 8000
-_LEAST_RS_PERCENT = 4
+_DRIFT_DAYS = 3  # a crack is a step: what creeps in faster than the surfaces follow is taken off
+_LEAST_SHIFT_PPM = 6000
+_LEAST_RS_PPM = 40_000
 _DAYS_TO_RAISE = 2
 _DAYS_TO_CLEAR = 3
-_WARMER_CDEG = 500  # heat hides a crack, so a day this much warmer cannot clear it
+_WARMER = 50  # heat hides a crack, so a day 5 K warmer cannot clear it
 
 
 class AcMonitor:
@@ -34,13 +36,16 @@ class AcMonitor:
         self.shift_ppm: int | None = None  # of the time constant
         self.extra_rs_uohm: int | None = None
         self.rs_limit_uohm: int | None = None  # the smallest rise that it would be sure of
-        self._time_constant, self._resistance = Reference(5), Reference(3)
-        self._day: list[tuple[int, ...]] = []
+        self._time_constant, self._resistance = (
+            Reference(TIME_CONSTANT, 6),
+            Reference(RESISTANCE, 3),
+        )
+        self._day: list[list[int]] = []
         self._seen_today = 0
-        self.sunny_days = self._peak_ma = 0
-        self._cracked = self._crack_cdeg = 0
+        self.sunny_days = self._peak_ma = self._drift_ppm = 0
+        self._cracked = self._crack_heat = 0
         self._streak = 0  # days in a row that speak against `_cracked`, with the shift's sign
-        self._origin = [0] * 5
+        self._origin = [0] * (RESISTANCE + 1)
         if state is not None:
             self._load(state)
 
@@ -49,7 +54,7 @@ class AcMonitor:
         """False means only that AC sees no change: in some cells a crack makes none."""
         if self._cracked:
             return True
-        return None if self._streak or self.sunny_days <= _LEARNING_DAYS else False
+        return False if self._is_taught() and not self._streak else None
 
     def observe(self, sweep: Sweep) -> None:
         circuit = fit_circuit(sweep.tones)
@@ -65,19 +70,20 @@ class AcMonitor:
             return
         junction_mv = sweep.v_mv + sweep.i_ma * max(circuit.rs_uohm, 0) // 1_000_000
         values = [
-            ln_q16(circuit.rp_uohm) * 1000 >> 16,
+            ln_q16(sweep.i_ma) * -1000 >> 16,  # steps of 0.1 %
             sweep.temp_cdeg // 10,
-            ln_q16(junction_mv) * -2500 >> 16,
-            ln_q16(circuit.corner_mhz) * -15625 >> 10,  # ln τ, in ppm
+            ln_q16(junction_mv) * -2500 >> 16,  # also about 0.1 K a step
+            circuit.rp_uohm * sweep.i_ma // (25_000 * junction_mv),  # steps of 2.5 %
+            ln_q16(circuit.corner_mhz) * -15625 >> 10,  # ppm
             circuit.rs_uohm,
         ]
         if not self.sunny_days and not self._day:
             self._origin = values  # keeps the stored sums short
         about_origin = [value - origin for value, origin in zip(values, self._origin)]
-        self._keep(tuple(about_origin + [circuit.tail_uohm, sweep.i_ma, sweep.temp_cdeg]))
+        self._keep(about_origin + [circuit.tail_uohm, sweep.i_ma])
 
     def close_day(self) -> None:
-        day = [sweep for sweep in self._day if self._is_bright(sweep[6])]
+        day = [sweep for sweep in self._day if self._is_bright(sweep[_CURRENT])]
         self._day, self._seen_today = [], 0
         self._peak_ma -= self._peak_ma >> 8
         self.shift_ppm = self.extra_rs_uohm = self.rs_limit_uohm = None
@@ -88,27 +94,32 @@ class AcMonitor:
 
     def to_ints(self, verdicts: bool = True) -> list[int]:
         """Return the state, less the unfinished day. Without `verdicts`, the reference alone."""
-        state = [_VERSION, self.sunny_days, self._peak_ma]
-        state += [self._cracked, self._crack_cdeg, self._streak] if verdicts else [0, 0, 0]
+        state = [_VERSION, self.sunny_days, self._peak_ma, self._drift_ppm]
+        state += [self._cracked, self._crack_heat, self._streak] if verdicts else [0, 0, 0]
         for part in self._lists():
             state += part
         return state
 
     def _load(self, state: list[int]) -> None:
-        if len(state) != len(self.to_ints()) or state[0] != _VERSION:
+        whole = [value for value in state if isinstance(value, int)]
+        if not len(whole) == len(state) == len(self.to_ints()) or state[0] != _VERSION:
             raise InputError("the AC reference is damaged or too new. Calibrate again, or upgrade.")
-        self.sunny_days, self._peak_ma, self._cracked, self._crack_cdeg, self._streak = state[1:6]
-        rest = state[6:]
+        self.sunny_days, self._peak_ma, self._drift_ppm = state[1:4]
+        self._cracked, self._crack_heat, self._streak = state[4:7]
+        rest = state[7:]
         for part in self._lists():
             part[:], rest = rest[: len(part)], rest[len(part) :]
 
     def _lists(self) -> list[list[int]]:
         return [self._origin] + self._time_constant.sums + self._resistance.sums
 
+    def _is_taught(self) -> bool:
+        return self.sunny_days > _LEARNING_DAYS
+
     def _is_bright(self, i_ma: int) -> bool:
         return 100 * i_ma >= _BRIGHT_PERCENT * self._peak_ma
 
-    def _keep(self, sweep: tuple[int, ...]) -> None:
+    def _keep(self, sweep: list[int]) -> None:
         """Hold an even sample of the day, however often sweeps come."""
         stride = 1
         while stride * _MOST_SWEEPS <= self._seen_today:
@@ -119,18 +130,19 @@ class AcMonitor:
             self._day.append(sweep)
         self._seen_today += 1
 
-    def _judge_time_constant(self, day: list[tuple[int, ...]]) -> None:
-        points = [sweep[:4] + (_LEAST_SHIFT_PPM,) for sweep in day]
-        departure = self.sunny_days > _LEARNING_DAYS and self._time_constant.judge(points)
-        percent = 0
+    def _judge_time_constant(self, day: list[list[int]]) -> None:
+        least_ppm = [_LEAST_SHIFT_PPM] * len(day)
+        departure = self._is_taught() and self._time_constant.judge(day, least_ppm, self._drift_ppm)
         if departure:
-            self.shift_ppm, percent = departure.size, departure.percent
-            temp_cdeg = median([sweep[7] for sweep in day])
-            self._count_day(percent, departure.lasted(), temp_cdeg)
-        if not self._cracked and abs(percent) < 75:
-            self._time_constant.learn(points, _MEMORY_DAYS)
+            self.shift_ppm = departure.size
+            heat = median([sweep[HEAT] for sweep in day])
+            self._count_day(departure.percent, departure.lasted(), heat)
+            if self._cracked or abs(departure.percent) >= 75:
+                return
+            self._drift_ppm += departure.size // _DRIFT_DAYS
+        self._time_constant.learn(day, _MEMORY_DAYS)
 
-    def _count_day(self, percent: int, lasted: bool, temp_cdeg: int) -> None:
+    def _count_day(self, percent: int, lasted: bool, heat: int) -> None:
         sign = -1 if percent < 0 else 1
         if not self._cracked:
             sure = lasted and abs(percent) >= 100
@@ -138,24 +150,25 @@ class AcMonitor:
                 0 if not sure else sign + (self._streak if self._streak * sign > 0 else 0)
             )
             if abs(self._streak) >= _DAYS_TO_RAISE:
-                self._cracked, self._crack_cdeg, self._streak = 1, temp_cdeg, 0
+                self._cracked, self._crack_heat, self._streak = 1, heat, 0
         elif abs(percent) >= 40:
             self._streak = 0
-        elif temp_cdeg <= self._crack_cdeg + _WARMER_CDEG:
+        elif heat <= self._crack_heat + _WARMER:
             self._streak += 1
             if self._streak >= _DAYS_TO_CLEAR:
                 self._cracked = self._streak = 0
 
-    def _judge_resistance(self, day: list[tuple[int, ...]]) -> None:
-        rs_uohm = self._origin[4] + median([sweep[4] for sweep in day])
-        least_uohm = abs(rs_uohm) * _LEAST_RS_PERCENT // 100
+    def _judge_resistance(self, day: list[list[int]]) -> None:
+        # Unlike a crack, resistance shows best in the brightest sweeps.
+        day = sorted(day)[: max(len(day) // 2, _FEWEST_SWEEPS)]
+        rs_uohm = self._origin[RESISTANCE] + median([sweep[RESISTANCE] for sweep in day])
         # A crack adds a second loop, part of which the fit takes for series resistance.
-        leak_ppm = 2 * abs(self.shift_ppm or 0)
-        points = [
-            sweep[:3] + (sweep[4], least_uohm + sweep[5] * leak_ppm // 1_000_000) for sweep in day
+        leak_ppm = 0 if self.crack is False else 2 * abs(self.shift_ppm or 0)
+        least_uohm = [
+            (abs(rs_uohm) * _LEAST_RS_PPM + sweep[_TAIL] * leak_ppm) // 1_000_000 for sweep in day
         ]
-        departure = self.sunny_days > _LEARNING_DAYS and self._resistance.judge(points)
+        departure = self._is_taught() and self._resistance.judge(day, least_uohm)
         if departure:
             self.extra_rs_uohm, self.rs_limit_uohm = departure.size, departure.limit
         if not departure or (self.crack is False and abs(departure.percent) < 40):
-            self._resistance.learn(points)
+            self._resistance.learn(day)

@@ -1,26 +1,22 @@
-"""What a healthy module's time constant and series resistance are, by current and temperature.
+"""What a healthy module's time constant or series resistance is, by current and temperature.
 
-Current enters as the junctions' resistance Rp, which also follows the tracker's wandering.
-Temperature is read twice, from the probe and from the junctions' own voltage, and each quantity
-has a surface for each. A change counts only as far as both show it, so neither a loose probe nor
-a loss of voltage can fake one.
+Temperature is read twice, from the probe and from the junctions' own voltage, and there is a
+surface for each. A change counts only as far as both show it, so neither a loose probe nor a loss
+of voltage can fake one. The further a day lies from all that was seen, the more it must show.
 """
 
 from mppwatch_model.fixed import isqrt, median
 from mppwatch_model.linear import dot
 from mppwatch_model.normal_equations import Solution, add_row, empty_sums
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    # A sweep: ln Rp in steps of 0.1 %; the two temperatures in steps of about 0.1 K; the value;
-    # and the least change in it that could be believed.
-    Point = tuple[int, ...]
+# A sweep is a list of these. HEAT is followed by its twin from the voltage.
+DIMNESS, HEAT, OFF_PEAK, TIME_CONSTANT, RESISTANCE = 0, 1, 3, 4, 5
 
 _WEIGHT = 1024  # of one sweep; keeps fading exact enough
 _RIDGE = 25 * _WEIGHT
-_FEWEST_SWEEPS = 24
-_SCATTERS = 2  # a day's median must pass this many standard deviations of single sweeps
-_OUTLIER_LIMITS = 3
+_FEWEST_SWEEPS = 20
+_SCATTERS = 2  # a day must pass this many standard deviations of single sweeps
+_OUTLIER_PERCENT = 300  # of the limit
 
 
 class Departure:
@@ -40,32 +36,38 @@ class Departure:
 
 
 class Reference:
-    """One quantity's two surfaces: planes with 3 terms, or curved with 5."""
+    """One quantity's two surfaces: planes with 3 terms, or curved with 6."""
 
-    def __init__(self, terms: int) -> None:
+    def __init__(self, quantity: int, terms: int) -> None:
+        self._quantity = quantity
         self._terms = terms
         self.sums = [empty_sums(terms), empty_sums(terms)]
         self._departures: list[Departure] = []
 
-    def judge(self, points: "list[Point]") -> Departure | None:
-        """Return the lesser of a day's two departures; None until enough has been learned."""
+    def judge(self, day: list[list[int]], least: list[int], offset: int = 0) -> Departure | None:
+        """Return the lesser of a day's two departures; None until enough has been learned.
+
+        `least` is the smallest change that could be believed in each sweep.
+        """
         self._departures = []
-        if self.sums[0][0] < _FEWEST_SWEEPS * _WEIGHT:
-            return None
-        for view, sums in enumerate(self.sums):
-            fit = Solution(sums, self._terms, _RIDGE, True)
-            if not fit.scale:
-                self._departures = []
+        fits = [Solution(sums, self._terms, _RIDGE, True) for sums in self.sums]
+        for fit, sums in zip(fits, self.sums):
+            if not fit.scale or sums[0] < _FEWEST_SWEEPS * _WEIGHT:
                 return None
+        for view, sums in enumerate(self.sums):
+            fit = fits[view]
             scatter = isqrt(fit.squared_residuals // sums[0])
             residuals, limits = [], []
-            for point in points:
-                row = self._row(point, view)
-                residuals.append(row[-1] - dot(fit.coefficients, row) // fit.scale)
+            for sweep, floor in zip(day, least):
+                row = self._row(sweep, view)
+                residuals.append(row[-1] - offset - dot(fit.coefficients, row) // fit.scale)
+                # The signal falls with the square of the light, so a dim sweep scatters more.
+                dimmer_pm = max(sweep[DIMNESS] - sums[1] // sums[0], 0)
+                noise = _SCATTERS * scatter * (1000 + 2 * dimmer_pm) // 1000
                 # The squared distance from the conditions seen so far; `terms` is its mean.
                 distance = dot([dot(line, row) for line in fit.inverse], row) * sums[0] // fit.scale
-                widening_percent = isqrt(8000 + 400 * max(distance, self._terms))
-                limits.append(max(point[4], _SCATTERS * scatter) * widening_percent // 100 + 1)
+                widening_percent = isqrt(10_000 + 400 * max(distance - self._terms, 0))
+                limits.append(max(floor, noise) * widening_percent // 100 + 1)
             self._departures.append(Departure(residuals, limits))
         first, second = self._departures
         lesser = first if abs(first.percent) < abs(second.percent) else second
@@ -73,19 +75,19 @@ class Reference:
             lesser.size = lesser.percent = 0
         return lesser
 
-    def learn(self, points: "list[Point]", memory_days: int = 0) -> None:
+    def learn(self, day: list[list[int]], memory_days: int = 0) -> None:
         """Add the day just judged, less its outliers. With `memory_days`, old days fade."""
         for view, sums in enumerate(self.sums):
-            usual = points
+            usual = day
             if self._departures:
-                pairs = zip(points, self._departures[view].percents)
-                usual = [point for point, percent in pairs if abs(percent) < 100 * _OUTLIER_LIMITS]
-            if memory_days and 2 * len(usual) > len(points):
+                pairs = zip(day, self._departures[view].percents)
+                usual = [sweep for sweep, percent in pairs if abs(percent) < _OUTLIER_PERCENT]
+            if memory_days and 2 * len(usual) > len(day):
                 sums[:] = [total - total // memory_days for total in sums]
-            for point in usual:
-                add_row(sums, self._row(point, view), _WEIGHT)
+            for sweep in usual:
+                add_row(sums, self._row(sweep, view), _WEIGHT)
 
-    def _row(self, point: "Point", view: int) -> list[int]:
-        dimness, heat = point[0], point[1 + view]
-        terms = [1, dimness, heat, dimness * dimness >> 8, dimness * heat >> 8]
-        return terms[: self._terms] + [point[3]]
+    def _row(self, sweep: list[int], view: int) -> list[int]:
+        dimness, heat = sweep[DIMNESS], sweep[HEAT + view]
+        terms = [1, dimness, heat, sweep[OFF_PEAK], dimness * dimness >> 8, dimness * heat >> 8]
+        return terms[: self._terms] + [sweep[self._quantity]]

@@ -10,12 +10,12 @@ _FEWEST_TONES = 4
 
 
 class Circuit:
-    def __init__(self, rs_uohm: int, rp_uohm: int, corner_mhz: int, top_hz: int) -> None:
+    def __init__(self, rs_uohm: int, rp_uohm: int, corner_mhz: int, dip_hz: int) -> None:
         self.rs_uohm = rs_uohm
         self.rp_uohm = rp_uohm
         self.corner_mhz = corner_mhz  # millihertz; 1/(2π·Rp·Cp)
-        # What is left of Rp at the highest tone, which the fit must tell from Rs.
-        self.tail_uohm = rp_uohm * corner_mhz**2 // (corner_mhz**2 + (1000 * top_hz) ** 2)
+        # What is left of Rp at the tone where |Z| is least, which the fit must tell from Rs.
+        self.tail_uohm = rp_uohm * corner_mhz**2 // (corner_mhz**2 + (1000 * dip_hz) ** 2)
 
 
 def fit_circuit(tones: list[Tone]) -> Circuit | None:
@@ -26,7 +26,6 @@ def fit_circuit(tones: list[Tone]) -> Circuit | None:
     """
     if len(tones) < _FEWEST_TONES:
         return None
-    top_hz = tones[-1].frequency_hz
     parts = [rectangular(tone.magnitude_uohm, tone.phase_mdeg) for tone in tones]
     corner_mhz = 1000 * tones[len(tones) // 2].frequency_hz
     for _ in range(_ROUNDS):
@@ -44,6 +43,7 @@ def fit_circuit(tones: list[Tone]) -> Circuit | None:
         corner_mhz = 1000 * solution.scale // per_corner
     rs_uohm = (b * per_corner - c * solution.scale) // (per_corner * per_corner)
     rp_uohm = r0 // solution.scale - rs_uohm
-    if rp_uohm <= abs(rs_uohm) or not 0 < corner_mhz < 1000 * top_hz:
+    if rp_uohm <= abs(rs_uohm) or not 0 < corner_mhz < 1000 * tones[-1].frequency_hz:
         return None
-    return Circuit(rs_uohm, rp_uohm, corner_mhz, top_hz)
+    dip = min(tones, key=lambda tone: tone.magnitude_uohm)
+    return Circuit(rs_uohm, rp_uohm, corner_mhz, dip.frequency_hz)

@@ -146,7 +146,9 @@ def test_calibration_removes_gain_and_phase_errors(mppwatch, tmp_path, leads):
     recorded(log, seen(2.2), 20)
     keys = tomllib.loads(mppwatch("impedance", "calibrate", log, "--ohm", 2.2).out)
     sweep = recorded(tmp_path / "module.csv", seen(1 - 1j), current_a=5, **keys)
-    assert_close(list(map(impedance_of, sweep.tones)), [1 - 1j] * len(TONES_HZ), 1, 0.5)
+    assert len(sweep.tones) == len(TONES_HZ)
+    for tone in sweep.tones:
+        assert abs(impedance_of(tone) / (1 - 1j) - 1) < 4e-6 * tone.error_ppm + 0.002 < 0.02
     assert "far from 22" in mppwatch("impedance", "calibrate", log, "--ohm", 22).refusal
 
 

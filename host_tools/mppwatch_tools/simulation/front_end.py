@@ -27,7 +27,7 @@ def _transfer() -> NDArray[np.uint16]:
     """Return the code that the ADC gives for each ideal code."""
     widths = np.ones(1 << _BITS)
     widths[list(_WIDE_CODES)] += _WIDE_CODE_STEPS
-    edges = np.cumsum(widths) * len(widths) / widths.sum()
+    edges = np.cumsum(widths) - (widths.sum() - len(widths)) / 2
     return np.searchsorted(edges, np.arange(len(widths)) + 0.5).astype(np.uint16)
 
 

@@ -1,38 +1,63 @@
 """Logs with sweeps in them, taken by the agent's own code on the simulated front end."""
 
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from mppwatch_agent.ac.sweeper import Sweeper
 from mppwatch_agent.interfaces import Settings
 from mppwatch_tools.impedance.columns import sweep_cells
 from mppwatch_tools.log import Floats, Log
+from mppwatch_tools.simulation.cell import STANDARD_K, ZERO_CELSIUS_K, Cell
 from mppwatch_tools.simulation.front_end import SimulatedFrontEnd
 from mppwatch_tools.simulation.string import String
+from mppwatch_tools.simulation.synthetic import operating_points, synthetic_log
 from mppwatch_tools.simulation.weather import Weather
 
+_COPPER_PER_K = 0.0039
+_TRACKER_WANDER = 0.003  # of the current, rms
 
-def with_sweeps(
-    log: Log,
-    weather: Weather,
-    strings: list[String],
-    current_a: Floats,
-    settings: Settings,
-    seed: int = 0,
-) -> tuple[Log, float]:
-    """Return the log with its impedance columns, and the joules that the injector turned to heat.
 
-    `strings` and `current_a` say for each row what was connected and what it truly carried.
+@dataclass(frozen=True)
+class VaryingCell(Cell):
+    """A cell whose AC response moves with heat and light, in ways that the monitor is not told.
+
+    Its lifetime goes as T^1.5 and as the light to the power 0.1; its resistance is copper's.
     """
+
+    def impedance(
+        self, frequency_hz: ArrayLike, current: ArrayLike, suns: ArrayLike, temp_c: ArrayLike
+    ) -> NDArray[np.complex128]:
+        warmth = (np.asarray(temp_c) + ZERO_CELSIUS_K) / STANDARD_K
+        now = asdict(self)
+        now["lifetime_s"] *= warmth**1.5 * np.asarray(suns) ** 0.1
+        now["resistance_series"] *= 1 + _COPPER_PER_K * (np.asarray(temp_c) - 25)
+        return Cell(**now).impedance(frequency_hz, current, suns, temp_c)
+
+
+def swept_log(
+    string: String, weather: Weather, settings: Settings, seed: int = 0, share_of_imp: float = 1.0
+) -> tuple[Log, float]:
+    """Return a log with impedance columns, and the joules that the injector turned to heat."""
+    suns, temp_c = weather.suns, weather.temp_module
+    v_mp, i_mp = operating_points(string, suns, temp_c)
+    wander = np.random.default_rng([seed, 1]).normal(0, _TRACKER_WANDER, len(suns))
+    current_a = i_mp * (share_of_imp + wander)
+    log = synthetic_log(string, weather, seed)
+    log = replace(
+        log,
+        v_mp=log.v_mp * string.voltage(current_a, suns, temp_c) / np.maximum(v_mp, 1e-3),
+        i_mp=log.i_mp * (share_of_imp + wander),
+    )
     front_end = SimulatedFrontEnd(settings, seed)
     sweeper = Sweeper(front_end, settings)
     columns: dict[str, Floats] = {}
     for row, (time_s, v_mv, i_ma, temp_cdeg, _) in enumerate(log.samples()):
-        front_end.operate(strings[row], current_a[row], weather.suns[row], weather.temp_module[row])
+        front_end.operate(string, current_a[row], suns[row], temp_c[row])
         if sweep := sweeper.poll(1000 * time_s, v_mv, i_ma, temp_cdeg):
             for name, value in sweep_cells(sweep).items():
                 if name not in columns:
                     columns[name] = np.full(len(log), np.nan)
                 columns[name][row] = value
-    return replace(log, extra={**log.extra, **columns}), front_end.lost_j
+    return replace(log, extra=columns), front_end.lost_j

@@ -1,0 +1,131 @@
+"""What AC adds, in seeded simulation: the agent's sweeps, with ADC noise, through the detector.
+
+Run: python benchmarks/ac.py [faults] [string] [year]
+"""
+
+import sys
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from mppwatch_agent.interfaces import Settings
+from mppwatch_model.detector import Detector
+from mppwatch_model.model import Model
+from mppwatch_tools.calibration import calibrate
+from mppwatch_tools.config.ac import ac_settings
+from mppwatch_tools.impedance.columns import sweeps
+from mppwatch_tools.log import Log
+from mppwatch_tools.replaying import replay
+from mppwatch_tools.simulation.string import Defect, String
+from mppwatch_tools.simulation.sweeps import VaryingCell, swept_log
+from mppwatch_tools.simulation.weather import DAY_S, DEFAULT_START_S, Weather, make_weather
+from mppwatch_tools.tables import parse_time
+
+SYSTEMS = ((10, 2), (30, 2), (30, 20), (100, 5), (300, 10), (1000, 5))  # lifetime µs, cable µH
+START_DAYS = (10, 120, 220)  # from 1 March: spring, summer and autumn
+STEP_S = 600
+HEALTHY_DAYS, FAULTY_DAYS = 21, 8
+
+
+def system(lifetime_us: int, cable_uh: int, modules: int = 1) -> String:
+    cell = VaryingCell(lifetime_s=lifetime_us / 1e6)
+    return String(cell, modules=modules, cable_inductance_h=cable_uh / 1e6)
+
+
+def settings(string: String, interval_s: int = 1800) -> Settings:
+    scale = string.modules
+    return ac_settings(interval_s=interval_s, resistor_ohm=0.033 * scale, v_span_v=1.0 * scale)
+
+
+def weather(start_day: int, days: int, seed: int) -> Weather:
+    return make_weather(days, STEP_S, seed, DEFAULT_START_S + start_day * DAY_S)
+
+
+@cache
+def reference(string: String, start_day: int) -> Model:
+    sky = weather(start_day, HEALTHY_DAYS, seed=start_day)
+    return calibrate(swept_log(string, sky, settings(string))[0]).model
+
+
+def outcome(model: Model, log: Log, sky: Weather, flag: str) -> str:
+    """Say on which sunny day (three hours above half a sun) a flag rose, and what else rose."""
+    raised = [event for event in replay(log, model) if event["active"]]
+    hours = (sky.suns > 0.5).reshape(-1, DAY_S // STEP_S).sum(axis=1) * STEP_S / 3600
+    words = []
+    for event in raised:
+        day = (parse_time(event["time"]) - 6 * 3600 - sky.time_s[0]) // DAY_S
+        name = "" if event["flag"] == flag else event["flag"] + " "
+        words.append(f"{name}{np.sum(hours[: day + 1] >= 3)} {'+'.join(event['evidence'])}")
+    return ", ".join(words) or "missed"
+
+
+def untracked_percent(model: Model, log: Log) -> float:
+    """Return the share of sweeps after which the status is not_tracking."""
+    detector, swept, statuses = Detector(model), sweeps(log), []
+    for row, (_, v_mv, i_ma, temp_cdeg, _) in enumerate(log.samples()):
+        detector.update(STEP_S, v_mv, i_ma, temp_cdeg)
+        if row in swept:
+            detector.update_ac(swept[row])
+            statuses.append(detector.status == "not_tracking")
+    return 100 * float(np.mean(statuses))
+
+
+def report(name: str, healthy: String, faulty: String, flag: str, probe_k: float = 0) -> None:
+    results = []
+    for start_day in START_DAYS:
+        sky = weather(start_day + HEALTHY_DAYS, FAULTY_DAYS, seed=start_day + 1)
+        log, _ = swept_log(faulty, sky, settings(healthy), seed=1)
+        log = replace(log, temp_module=log.temp_module - probe_k * sky.suns)
+        results.append(outcome(reference(healthy, start_day), log, sky, flag))
+    print(f"  {name:14}", " | ".join(results), flush=True)
+
+
+def report_cracks(healthy: String, *percents: int) -> None:
+    for percent in percents:
+        cracked = replace(healthy, defects=(Defect(crack=percent / 100),))
+        report(f"{percent} % crack", healthy, cracked, "crack")
+
+
+def faults() -> None:
+    print("The sunny day on which the flag rose, and its evidence: spring | summer | autumn")
+    for lifetime_us, cable_uh in SYSTEMS:
+        print(f"{lifetime_us} µs, {cable_uh} µH")
+        healthy = system(lifetime_us, cable_uh)
+        report_cracks(healthy, 7, 10, 14)
+        report("+0.02 ohm", healthy, replace(healthy, extra_rs=0.02), "series_resistance")
+        report("loose probe", healthy, healthy, "sensor", probe_k=10)
+        sky, model = weather(START_DAYS[0] + HEALTHY_DAYS, 3, 0), reference(healthy, START_DAYS[0])
+        for share in (0.95, 1.0):
+            log, _ = swept_log(healthy, sky, settings(healthy), share_of_imp=share)
+            print(
+                f"  {share:.2f} of Imp    not_tracking after {untracked_percent(model, log):.0f} %"
+            )
+
+
+def string() -> None:
+    print("One fault in a string of 8, 30 µs, 20 µH: spring | summer | autumn")
+    healthy = system(30, 20, modules=8)
+    report_cracks(healthy, 7, 10, 14, 30)
+    for ohm in (0.05, 0.1):
+        report(f"+{ohm} ohm", healthy, replace(healthy, extra_rs=ohm), "series_resistance")
+
+
+def year() -> None:
+    print("A healthy year, learning from nothing, with a sweep every 30 minutes")
+    for seed, (lifetime_us, cable_uh) in enumerate(SYSTEMS):
+        healthy = system(lifetime_us, cable_uh)
+        log, lost_j = swept_log(healthy, weather(61 * seed, 365, seed), settings(healthy), seed)
+        raised = [event["flag"] for event in replay(log) if event["active"]]
+        lost_percent = 100 * lost_j / (np.sum(log.v_mp * log.i_mp) * STEP_S)
+        print(
+            f"  {lifetime_us} µs, {cable_uh} µH: {', '.join(raised) or 'no flags'}; "
+            f"{len(sweeps(log))} sweeps took {lost_percent:.5f} % of the yield",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    parts = {"faults": faults, "string": string, "year": year}
+    for part in sys.argv[1:] or parts:
+        parts[part]()
