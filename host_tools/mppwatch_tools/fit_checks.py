@@ -30,10 +30,10 @@ def doubts(model: Model, log: Log, residual: Floats, days: int) -> list[str]:
     found = (
         _too_short(days),
         _too_narrow(model, log, light),
-        _other_technology(model, days),
+        _other_technology(log, residual, light, model),
         _wrong_cell_count(model),
         _step(log, residual, light),
-        _odd_shape(model, residual, light),
+        _odd_shape(model, residual, light) if days >= _ENOUGH_DAYS else None,
     )
     return [warning for warning in found if warning]
 
@@ -59,10 +59,15 @@ def _too_narrow(model: Model, log: Log, light: Floats) -> str | None:
     return None
 
 
-def _other_technology(model: Model, days: int) -> str | None:
-    v_25_mv = model.expected_mv(model.full_ma)
-    loss_percent_per_k = 100 * (model.gap_mv / v_25_mv - 1) / 298.15 - 0.05
-    if days < _STEP_SIDE_DAYS or 0.28 <= loss_percent_per_k <= 0.62:
+def _other_technology(log: Log, residual: Floats, light: Floats, model: Model) -> str | None:
+    # Thin film stands out only in bright light, so the fit's one term is corrected for that.
+    bright = (light >= 0.6) & (np.abs(residual) < 4 * max(robust_deviation(residual), 0.5))
+    terms = np.column_stack([log.temp_module, light, np.ones(len(log))])[bright]
+    if len(terms) < 20 or np.std(terms[:, 0] - 25 * terms[:, 1]) < 2.5:
+        return None
+    fitted = 100 * (model.gap_mv / model.expected_mv(model.full_ma) - 1) / 298.15 - 0.05
+    loss_percent_per_k = fitted - np.linalg.lstsq(terms, residual[bright], rcond=None)[0][0]
+    if 0.28 <= loss_percent_per_k <= 0.62:
         return None
     likely = "thin-film or heterojunction modules, or " if loss_percent_per_k < 0.28 else ""
     return (
@@ -110,10 +115,12 @@ def _step(log: Log, residual: Floats, light: Floats) -> str | None:
 
 def _odd_shape(model: Model, residual: Floats, light: Floats) -> str | None:
     bands = [residual[(light >= low) & (light < low + 0.15)] for low in np.arange(0.3, 1, 0.15)]
-    misfit = max((abs(float(np.median(band))) for band in bands if len(band) >= 10), default=0)
+    # The quartile nearer the curve: a day or two of snow in a band is no misfit.
+    quartiles = [np.percentile(band, [25, 75]) for band in bands if len(band) >= 10]
+    misfit = max((max(low, -high) for low, high in quartiles), default=0)
     # Healthy curves peak at mid current. A crack's knee lifts the top; resistance drags it down.
     top = model.expected_mv(model.full_ma) / model.expected_mv(model.full_ma * 3 // 10) - 1
-    if misfit < max(0.6, model.scatter_ppm / 1e4) and -0.075 < top < 0.055:
+    if misfit < 0.3 and -0.075 < top < 0.055:
         return None
     return (
         "the curve does not have a healthy module's shape. The log may already hold a fault, "

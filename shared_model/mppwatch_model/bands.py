@@ -11,6 +11,8 @@ BANDS = len(EDGES_PM)
 
 # Above this the string is near open circuit; the largest crack shifts Vmp by less.
 UNTRACKED_PPM = 135000
+_IDLE_PPM = 150000
+_NEAR_S = 7500  # a charger tapers for hours before it floats
 
 
 def band_of(light_pm: int) -> int:
@@ -28,10 +30,16 @@ def condense(
     A fault moves every reading in a band. Shade and a full battery move only some of them.
     """
     by_band: list[list[tuple[int, int, int, int]]] = [[] for _ in EDGES_PM]
-    for _, v_mv, i_ma, temp_cdeg in slots:
+    shifts_ppm = [model.residual_ppm(slot[1], slot[2], slot[3]) for slot in slots]
+    idle_s = [slot[0] for slot, shift_ppm in zip(slots, shifts_ppm) if shift_ppm > _IDLE_PPM]
+    for (second, _, i_ma, temp_cdeg), shift_ppm in zip(slots, shifts_ppm):
+        while idle_s and idle_s[0] < second - _NEAR_S:
+            idle_s.pop(0)
         light_pm = model.light_pm(i_ma)
         band = band_of(light_pm)
-        shift_ppm = model.residual_ppm(v_mv, i_ma, temp_cdeg)
+        throttled_nearby = idle_s and idle_s[0] <= second + _NEAR_S
+        if throttled_nearby and shift_ppm - usual_ppm[band] > 2 * noise_ppm[band]:
+            continue
         by_band[band].append((abs(shift_ppm - usual_ppm[band]), light_pm, temp_cdeg, shift_ppm))
     points = []
     for band, readings in enumerate(by_band):

@@ -6,6 +6,7 @@ from mppwatch_model.signatures import FLAT, SLOPE, shift_ppm
 REPAIR = -1  # in place of a shape: the reverse of what a flag's cause has done
 
 _WHOLLY_REPAIRED_PM = 650
+_LOOSE_PM = -3500
 # How far out a known fault's signature can be, in tenths of its own effect. A crack's is 9.
 _TOLERANCE = {FLAT: 1, SLOPE: 4}
 
@@ -35,6 +36,13 @@ class Causes:
                 return cause
         return None
 
+    def loose_probe(self) -> Cause | None:
+        """Return the probe's shift if it is so large that the probe must have come off."""
+        for cause in self.known:
+            if cause.flag == SENSOR and cause.shape == SLOPE and cause.scale_pm < _LOOSE_PM:
+                return cause
+        return None
+
     def shift_ppm(self, light_pm: int, temp_cdeg: int) -> int:
         total = 0
         for cause in self.known:
@@ -51,7 +59,7 @@ class Causes:
             if known.flag == new.flag:
                 if new.flag != SENSOR or known.shape == new.shape:
                     same = known
-            elif known.flag != SENSOR and new.shape != REPAIR:
+            elif (known.flag != SENSOR or known is self.loose_probe()) and new.shape != REPAIR:
                 own_ppm = max([abs(known.shift_ppm(pm, 2500, self.cells)) for pm in (400, 1000)])
                 if 10 * peak_ppm < _TOLERANCE.get(known.shape, 9) * own_ppm:
                     return False

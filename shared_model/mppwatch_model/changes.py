@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 SURE = 16  # the chi-squared that a step must explain
 # However quiet the system, a smaller step is not worth a visit.
-LEAST_CRACK_PPM = 7000
+LEAST_CRACK_PPM = 6000
 LEAST_PPM = 9000
 LASTING_MIN = 54 * 60  # longer than snow that melts within two days
 MAX_HELD_DAYS = 24
@@ -30,11 +30,12 @@ _DAY_MIN = 1440
 _STALE_MIN = 20 * _DAY_MIN
 _PROBE_WAIT_DAYS = 10  # absorbing a crack by mistake would hide it for good
 _THAW_CDEG = 800
+_PLAIN_IN_DULL_LIGHT_PPM = 40000
 _AFTER_A_GAP_PPM = 5000  # a long outage often ends with work on the system
 
 
 class ChangeFinder:
-    STORED = ("rise_cdeg", "learned_min", "season_cdeg")
+    STORED = ("rise_cdeg", "learned_min", "season_cdeg", "suspicious")
 
     def __init__(self, model: Model, clock_min: int) -> None:
         self.baseline = Baseline(model)
@@ -75,8 +76,8 @@ class ChangeFinder:
             self._age_to(day.start_min)
             self.baseline.loosen(_AFTER_A_GAP_PPM)
         day.level_ppm, day.variance = self.baseline.day_level(day.points, self._errors(day.points))
-        brightest = day.points[-1]
-        self.season_cdeg += (brightest[TEMP] - self.usual_cdeg(brightest[LIGHT])) // 8
+        warmer = [p[TEMP] - self.usual_cdeg(p[LIGHT]) for p in day.points if p[LIGHT] <= 1000]
+        self.season_cdeg += sum(warmer) // (8 * len(warmer) or 1)
         self.held.append(day)
         self.suspicious = False
 
@@ -100,7 +101,7 @@ class ChangeFinder:
         return [p[SHIFT] - self.usual_ppm(p[LIGHT], p[TEMP]) for p in points]
 
     def _judge_drift(self, hints: Hints) -> Cause | None:
-        found = diagnose_drift(self.baseline, self.causes, hints)
+        found = diagnose_drift(self.baseline, self.causes, hints, self.season_cdeg)
         if not found or not self.causes.accept(found.cause, found.peak_ppm):
             return None
         self.baseline.take_out(found.points, found.effect_ppm)
@@ -126,6 +127,8 @@ class ChangeFinder:
                 return None
         elif not (lasted and self._is_certain(found, days)):
             return None
+        if hints.wait_for_ac and cause.scale_pm < 0 and found.peak_ppm < _PLAIN_IN_DULL_LIGHT_PPM:
+            return None
 
         lost_cells = -cause.scale_pm * self.causes.cells // 100000
         flat_loss = cause.flag == VOLTAGE_LOSS and cause.shape == FLAT
@@ -142,11 +145,7 @@ class ChangeFinder:
     def _is_certain(self, found: Diagnosis, days: list[HeldDay]) -> bool:
         cause = found.cause
         needed = SURE + 6 * max(5 - len(days), 0)  # odd weather seldom lasts five days
-        if cause.flag == CRACK or cause.shape == REPAIR:
-            too_small = found.peak_ppm < LEAST_CRACK_PPM
-        else:
-            too_small = 10 * abs(cause.scale_pm) < LEAST_PPM
-        if too_small or found.evidence < needed:
+        if found.evidence < needed or not self._is_in_sight(found):
             return False
         if not self._days_agree(found, days):
             return False
@@ -157,9 +156,20 @@ class ChangeFinder:
         if found.misfit > 3 * len(found.points) + 6 + found.evidence // 4:
             return False
         if cause.flag == SENSOR and len(days) < _PROBE_WAIT_DAYS:
-            return found.lead >= 5 * MARGIN
+            return found.lead >= (MARGIN if cause.scale_pm < 0 else 5 * MARGIN)
         # One of the many shapes of crack can fit a few days of a probe's shift by chance.
         return found.lead >= MARGIN + (24 // len(days) if cause.flag == CRACK else 0)
+
+    def _is_in_sight(self, found: Diagnosis) -> bool:
+        cause, bright_ppm = found.cause, found.bright_shift_ppm()
+        if bright_ppm is None:
+            return cause.shape in (FLAT, REPAIR) and found.peak_ppm > _PLAIN_IN_DULL_LIGHT_PPM
+        if cause.shape == REPAIR or self.causes.of(cause.flag):
+            return found.peak_ppm >= LEAST_PPM
+        if cause.flag == CRACK:
+            # Where a crack only lowers the voltage, wait for light that might show it rise.
+            return (abs(bright_ppm) if self._overflow() else bright_ppm) >= LEAST_CRACK_PPM
+        return 10 * abs(cause.scale_pm) >= LEAST_PPM
 
     def _days_agree(self, found: Diagnosis, days: list[HeldDay]) -> bool:
         """True if most of the days that could show the effect do, and the last of them too."""

@@ -16,7 +16,7 @@ class ChannelHealth:
         self.days_to_clear = 0
         self.doubted = False  # a channel that has been dead for days may be coming and going
 
-    def close_day(self, dead_channel: int | None, worked: bool) -> None:
+    def close_day(self, dead_channel: int | None, worked: bool, may_clear: bool) -> None:
         if dead_channel is not None:
             self.dead_days += 1
             self.doubted = self.doubted or self.dead_days > 2
@@ -27,6 +27,7 @@ class ChannelHealth:
             self.days_to_clear = max(self.days_to_clear - 1, 0)
             if not self.days_to_clear:
                 self.doubted = False
+            if may_clear and not self.days_to_clear:
                 self._board.set(SENSOR, None)
 
     def probe_shifted(self, scale_pm: int, evidence: tuple[str, ...]) -> None:

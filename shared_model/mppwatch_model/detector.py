@@ -14,7 +14,7 @@ from mppwatch_model.held import HeldDay
 from mppwatch_model.learner import Learner, full_light_ma
 from mppwatch_model.limits import Limits
 from mppwatch_model.model import MAX_I_MA, MAX_V_MV, MIN_V_MV, Model
-from mppwatch_model.records import Slot, restore, stored
+from mppwatch_model.records import LIGHT, Slot, restore, stored
 from mppwatch_model.screening import unclipped_slots, working_slots
 from mppwatch_model.sealed import seal, unseal
 from mppwatch_model.temperature import MAX_TEMP_CDEG, MIN_TEMP_CDEG
@@ -107,7 +107,8 @@ class Detector:
         start_min = self._clock_min - day.age_s // 60
         day.clear()
         self._ac.close_day()
-        self._channels.close_day(dead_channel, bool(slots))
+        unsettled = self.model and (self._changes.suspicious or self._changes.causes.loose_probe())
+        self._channels.close_day(dead_channel, bool(slots), not unsettled)
         slots, self._ceiling_uw = unclipped_slots(slots, self._ceiling_uw)
         if dead_channel is not None or self._channels.doubted:
             self._dips.end()
@@ -273,7 +274,7 @@ class Detector:
             if cause.flag == SENSOR:
                 denied = cause.scale_pm < 0 and self._ac.knows_resistance
                 self._channels.probe_shifted(cause.scale_pm, ("dc", "ac") if denied else ("dc",))
-        dips.close_day(not changes.suspicious and CRACK not in self.findings)
+        dips.close_day(points[-1][LIGHT], not changes.suspicious and CRACK not in self.findings)
         self._board.set(SHADING, findings.shading(dips.shade_ppm) if dips.shaded else None)
 
     def _post_module_flags(self) -> None:

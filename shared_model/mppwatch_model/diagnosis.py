@@ -6,6 +6,7 @@ beforehand. The cheapest is the diagnosis; its `lead` is over the cheapest with 
 
 from mppwatch_model import signatures
 from mppwatch_model.causes import REPAIR, Cause, Causes
+from mppwatch_model.fixed import median
 from mppwatch_model.flags import CRACK, MODULE_FLAGS, SENSOR, SERIES_RESISTANCE, VOLTAGE_LOSS
 from mppwatch_model.linear import CHI2, cholesky, dot, whiten
 from mppwatch_model.records import LIGHT, SHIFT, TEMP, Point
@@ -14,6 +15,7 @@ from mppwatch_model.signatures import FLAT, SLOPE
 MARGIN = 4  # the lead that settles a name
 PROBE_CDEG_PER_PERCENT = 240
 
+_BRIGHT_PM = 450
 _RISE_NOISE_CDEG = 500
 _USUAL_PROBE_SHIFT_PM = 1300
 _SHUNT_CHARGE = (3, 1, 0, 0, 1, 1, 1)
@@ -26,6 +28,7 @@ class Hints:
     def __init__(self) -> None:
         self.confirmed: list[str] = []  # by AC
         self.most_resistance_pm = 90000  # the largest scale that AC leaves possible
+        self.wait_for_ac = False  # before blaming either resistance or a loose probe
         self.rise_change_cdeg: int | None = None  # of the probe's daily rise in full light
 
 
@@ -39,6 +42,11 @@ class Diagnosis:
         self._shift = whiten(self._lower, [point[SHIFT] for point in points])
         self.strength = dot(self._shift, self._shift) // CHI2  # the most that a cause can explain
 
+    def bright_shift_ppm(self) -> int | None:
+        """Return the shift in the bands where a fault shows best and shade least, if any."""
+        bright = [point[SHIFT] for point in self.points if point[LIGHT] >= _BRIGHT_PM]
+        return median(bright[-4:]) if bright else None
+
     def weigh(self, hints: Hints, cracks: bool = True) -> None:
         """Set `cause`, its `effect_ppm` at each point, and how well it does."""
         self._hints = hints
@@ -46,8 +54,8 @@ class Diagnosis:
         self._least_cost = 0
         self._consider(SERIES_RESISTANCE, SLOPE, -hints.most_resistance_pm, 0, 0)
         self._consider(VOLTAGE_LOSS, FLAT, -100000, 0, 7)
-        self._consider(SENSOR, SLOPE, 0, 20000, 2)
-        self._consider(SENSOR, SLOPE, -20000, 0, 8)
+        self._consider(SENSOR, SLOPE, 0, 25000, 2)
+        self._consider(SENSOR, SLOPE, -25000, 0, 7)
         self._consider(SENSOR, FLAT, 0, 20000, 8)
         long = min(self._causes.cells // signatures.LONG_STRING_CELLS * 3, 9)
         for shape in signatures.CRACK_SHAPES if cracks else ():
@@ -103,8 +111,13 @@ class Diagnosis:
         return 10 * below_ppm > 9 * signatures.shift_ppm(shape, light_pm, top[TEMP], cells) > 0
 
     def _probe_cost(self, shape: int, scale_pm: int) -> int:
-        """A large shift is unlikely to be the probe, unless its own daily rise has changed too."""
-        cost = min(scale_pm**2 * CHI2 // _USUAL_PROBE_SHIFT_PM**2, 12 * CHI2)
+        """A probe can fall off, but seldom gains much. Its own daily rise must agree."""
+        falls_or_returns = shape == SLOPE and (scale_pm < 0 or self._causes.loose_probe())
+        cost = (
+            0
+            if falls_or_returns
+            else min(scale_pm**2 * CHI2 // _USUAL_PROBE_SHIFT_PM**2, 12 * CHI2)
+        )
         seen_cdeg = self._hints.rise_change_cdeg
         if shape == SLOPE and seen_cdeg is not None:
             needed_cdeg = scale_pm * PROBE_CDEG_PER_PERCENT // 1000

@@ -5,7 +5,9 @@ from mppwatch_model.bands import BANDS, band_of
 MIN_DEPTH_PPM = 30000
 
 _RAISE_PPM = 10000  # of the energy of the last week or so
-_CLEAR_PPM = 1000
+_CLEAN_PPM = 5000  # of one day's
+_SUNNY_PM = 500
+_DAYS_TO_CLEAR = 10
 _CAP = 1 << 28
 
 
@@ -15,6 +17,7 @@ class Dips:
     STORED = (
         "shade_ppm",
         "shaded",
+        "clean_days",
         "length_s",
         "slots",
         "light",
@@ -29,6 +32,7 @@ class Dips:
         self.depth_ppm = [MIN_DEPTH_PPM] * BANDS  # how far below that a dip begins
         self.shade_ppm = 0  # the recent share of energy lost to dips that passed
         self.shaded = False
+        self.clean_days = 0
         self.passed = self.day_light = 0
         self.end()
 
@@ -58,11 +62,16 @@ class Dips:
             self.end()
         return False
 
-    def close_day(self, may_raise: bool) -> None:
+    def close_day(self, peak_pm: int, may_raise: bool) -> None:
         lost_ppm = 1000 * self.passed // max(self.day_light, 1)
-        self.shade_ppm += (min(lost_ppm, 150000) - self.shade_ppm) // 7
-        if self.shade_ppm < _CLEAR_PPM:
+        if lost_ppm > _CLEAN_PPM:
+            self.clean_days = 0
+        elif peak_pm >= _SUNNY_PM:  # a dull day casts no shadow
+            self.clean_days += 1
+        self.shade_ppm += (lost_ppm - self.shade_ppm) // 7
+        if self.clean_days >= _DAYS_TO_CLEAR:
             self.shaded = False
+            self.shade_ppm = 0
         elif self.shade_ppm > _RAISE_PPM and may_raise:
             self.shaded = True
         self.passed = self.day_light = 0

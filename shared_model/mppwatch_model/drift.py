@@ -6,13 +6,17 @@ from mppwatch_model.causes import Causes
 from mppwatch_model.diagnosis import MARGIN, Diagnosis, Hints
 from mppwatch_model.records import BAND, LIGHT, SHIFT
 
-_SURE = 26  # about 3 % on a quiet system
+_SURE = 30  # about 2.5 % on a quiet system, in the season of its reference
 _WORTH_A_LOOK_PPM = 15000
 _LEAST_SEASONAL_PPM = 5500
 _LEAST_SHAPE_PPM = 3000
+# Real probes follow the seasons and the weather with slopes that differ by about this much.
+_PPM_PER_CDEG = 3
 
 
-def diagnose_drift(baseline: Baseline, causes: Causes, hints: Hints) -> Diagnosis | None:
+def diagnose_drift(
+    baseline: Baseline, causes: Causes, hints: Hints, season_cdeg: int
+) -> Diagnosis | None:
     """Judge the baseline at the temperatures that the reference met, whatever the season."""
     points = []
     for light_pm in (200, 350, 500, 700, 900):
@@ -23,8 +27,10 @@ def diagnose_drift(baseline: Baseline, causes: Causes, hints: Hints) -> Diagnosi
         return None
     covariance = baseline.doubt(points)
     seasonal = max(2 * baseline.wander_ppm, _LEAST_SEASONAL_PPM) ** 2
+    unseen = (_PPM_PER_CDEG * season_cdeg) ** 2
     for row, point in zip(covariance, points):
         for column in range(len(row)):
+            row[column] += unseen
             row[column] += seasonal * (400000 + point[LIGHT] * points[column][LIGHT]) // 1000000
         row[-1] += max(baseline.noise_ppm[point[BAND]] // 2, _LEAST_SHAPE_PPM) ** 2
     found = Diagnosis(points, covariance, causes)

@@ -103,7 +103,7 @@ def probe_shift(scale_pm: int, evidence: tuple[str, ...]) -> Finding:
     shift_cdeg = scale_pm * PROBE_CDEG_PER_PERCENT // 1000
     message = (
         "The temperature probe seems to read %s K %s in full sun than it did. Check that it is "
-        "fixed to the module. The shift has been allowed for, and detection goes on."
+        "fixed to the module. The shift is allowed for, and detection goes on."
     ) % (decimal(divide(abs(shift_cdeg), 10), 1), "warmer" if shift_cdeg > 0 else "cooler")
     if shift_cdeg > 0 and "ac" not in evidence:
         message += " If nobody has touched it, suspect a small crack, which can look the same."

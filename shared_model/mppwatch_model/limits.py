@@ -45,7 +45,7 @@ class Limits:
                 if (
                     found.cause.flag == CRACK
                     and found.lead >= MARGIN
-                    and found.peak_ppm >= LEAST_CRACK_PPM
+                    and (found.bright_shift_ppm() or 0) >= LEAST_CRACK_PPM
                 ):
                     return 10000 * percent
         return None

@@ -16,7 +16,9 @@ def working_slots(slots: list[Slot], full_ma: int) -> tuple[list[Slot], int | No
         if frozen and frozen[-1][0] - frozen[0][0] >= _FROZEN_S:
             # A coarse channel can sit still on a dull day, so it is blamed only if the sun moved.
             if channel == CURRENT:
-                sun_moved = _span(frozen, 3) > 1000 and _span(frozen, 0) > 4 * _FROZEN_S
+                sun_moved = _span(frozen, 3) > 1000 and len(frozen) == len(
+                    slots
+                )  # or it is a limit
             else:
                 sun_moved = 4 * _span(frozen, 2) > full_ma
             if sun_moved and failed is None:

@@ -73,8 +73,9 @@ class AcWitness:
     def hints(self, model: Model) -> Hints:
         hints = Hints()
         hints.confirmed = [flag for flag in (CRACK, SERIES_RESISTANCE) if self.confirms(flag)]
-        if self.limit_uohm and not self.days_old:
-            most_uohm = max(self.extra_uohm, 0) + self.limit_uohm if self.risen else 0
+        if self.knows_resistance:
+            most_uohm = max(self.extra_uohm, 0) + self.limit_uohm
+            hints.wait_for_ac = self.days_old > 0  # its word is from before today
             hints.most_resistance_pm = 1000 * most_uohm // max(resistance_uohm(model, UNIT_PPM), 1)
         return hints
 
