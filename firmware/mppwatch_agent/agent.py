@@ -1,7 +1,6 @@
 """The agent: sources in, detectors, saved state, and messages out."""
 
-import os
-from binascii import hexlify
+from random import getrandbits
 
 from mppwatch_agent.device import Device
 from mppwatch_agent.feed import Feed, load
@@ -17,7 +16,7 @@ if TYPE_CHECKING:
     from mppwatch_agent import sweeping as ac
     from mppwatch_agent.interfaces import Clock, Settings, Storage, Transport
 
-_LONGEST_WAIT_MS = 1000
+_TICK_MS = 1000
 _STATUS_GAP_MS = 10_000  # a status that flaps is published no more often than this
 
 
@@ -35,9 +34,9 @@ class Agent:
         """`new_feed` takes Feed's arguments. Events go to `on_event`, or else to `log`."""
         mqtt = config["mqtt"]
         self._clock = clock
-        self._sample_ms = 1000 * config["sample_s"]
         self._publish_ms = 1000 * max(config["publish_s"], config["sample_s"])
-        self._outbox = Outbox(mqtt["outbox"] if mqtt else 0, hexlify(os.urandom(6)).decode())
+        run_id = "%06x%06x" % (getrandbits(24), getrandbits(24))
+        self._outbox = Outbox(mqtt["outbox"] if mqtt else 0, run_id)
         self.device = Device(config["device"], clock, self._outbox, self._publish_ms // 1000)
         feeds = {name: new_feed(name, each, log) for name, each in config["sources"].items()}
         self._feeds = list(feeds.values())
@@ -48,7 +47,8 @@ class Agent:
         for name, settings in sorted(config["channels"].items()):
             channel = self.device.add_channel(name, new_detector(settings), on_event or log)
             channel.cells = settings["cells"]
-            self._samplers.append(Sampler(channel, [feeds.get(key) for key in settings["inputs"]]))
+            inputs = [feeds.get(source) for source in settings["inputs"]]
+            self._samplers.append(Sampler(channel, inputs, config["sample_s"]))
             if storage:
                 keeper = Keeper(channel, self._outbox, storage, log)
                 self._keepers.append(keeper)
@@ -65,24 +65,24 @@ class Agent:
             keeper.start_afresh(settings)
         self.device.sources.extend(self._feeds)
         self.device.stores.extend(self._keepers)
-        self._sample_due_ms = self._publish_due_ms = self._published_ms = clock.monotonic_ms()
+        self._tick_due_ms = self._publish_due_ms = self._published_ms = clock.monotonic_ms()
         self.link = None
         if transport and mqtt:
             self.link = Link(transport, load(mqtt["open"])(self.device, mqtt), self._outbox, log)
 
     def step(self) -> int:
         """Do all that is due. Return the milliseconds until the next call, at most 1000."""
-        wait_ms = min(self.measure(), _LONGEST_WAIT_MS)
+        wait_ms = self.measure()
         return min(wait_ms, self.link.poll(self._clock.monotonic_ms())) if self.link else wait_ms
 
     def measure(self) -> int:
         """Do all but the network's part. Events are saved here, before they can be sent."""
         now_ms = self._clock.monotonic_ms()
-        wait_ms = self._sample_ms
+        wait_ms = _TICK_MS
         for feed in self._feeds:
             wait_ms = min(wait_ms, feed.poll(now_ms))
-        if now_ms >= self._sample_due_ms:
-            self._sample_due_ms = _next_due(self._sample_due_ms, self._sample_ms, now_ms)
+        if now_ms >= self._tick_due_ms:
+            self._tick_due_ms = _next_due(self._tick_due_ms, _TICK_MS, now_ms)
             time_s = self._clock.unix_s()
             for sampler in self._samplers:
                 sampler.sample(now_ms, time_s)
@@ -91,7 +91,7 @@ class Agent:
             self._sweep(now_ms)
         for keeper in self._keepers:
             keeper.poll(now_ms)
-        return max(min(now_ms + wait_ms, self._sample_due_ms) - self._clock.monotonic_ms(), 0)
+        return max(min(now_ms + wait_ms, self._tick_due_ms) - self._clock.monotonic_ms(), 0)
 
     def halt(self) -> None:
         """Switch off every injector and close every source; the link goes on."""
@@ -102,14 +102,14 @@ class Agent:
         """Halt, save and drop the connection, which makes the broker publish the will."""
         self.halt()
         for keeper in self._keepers:
-            keeper.finish()
+            keeper.finish(self.device.uptime_s())
         if self.link:
             self.link.close()
 
     def _sweep(self, now_ms: int) -> None:
         for sweeping in self._sweepings:
             # On a board a sweep blocks, and two in one step would outlast the watchdog.
-            if self._clock.monotonic_ms() - now_ms < _LONGEST_WAIT_MS:
+            if self._clock.monotonic_ms() - now_ms < _TICK_MS:
                 sweeping.feed.poll(now_ms)
             if sweeping.collect() and self.link:
                 self.device.queue_states([sweeping.channel])

@@ -87,7 +87,8 @@ class Channel:
         self._published = (detector.status, self.events)
         findings = detector.findings
         losses_ppm = [findings[flag].power_loss_ppm for flag in MODULE_FLAGS if flag in findings]
-        unknown = not losses_ppm and detector.model is None
+        known_ppm = [loss for loss in losses_ppm if loss is not None]
+        unknown = not known_ppm and (bool(losses_ppm) or detector.model is None)
         limits = detector.limits()
         return record(
             SCHEMA,
@@ -101,7 +102,7 @@ class Channel:
             ("impedance", _impedance(*self._sweep) if self._sweep else NULL),
             ("sweep_problem", plain(self.sweep_problem)),
             ("flags", array([plain(flag) for flag in FLAGS if flag in findings])),
-            ("power_loss_percent", number(None if unknown else sum(losses_ppm), 4)),
+            ("power_loss_percent", number(None if unknown else sum(known_ppm), 4)),
             ("smallest_crack_percent", number(limits.crack_ppm if limits else None, 4)),
             ("smallest_resistance_ohm", number(limits.resistance_uohm if limits else None, 6)),
             ("interval_s", plain(interval_s)),

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 LARGEST_BYTES = 4096
 _COMMANDS = ("sweep", "relearn", "install")
-_MOST_HELD = 4
+_HELD_BYTES = 3 * LARGEST_BYTES
+_OVERHEAD_BYTES = 64
+_MOST_TURNED_AWAY = 32
 _LONGEST_ID = 64
 _MODEL_TOLERANCE_PERCENT = 20
 
@@ -32,6 +34,7 @@ class Inbox:
     def __init__(self, topic: str) -> None:
         self._topic = topic
         self._held: list[tuple[bytes, bool]] = []
+        self._turned_away = 0
         self._retained_crc: int | None = None
 
     def open(self, connection: "Connection") -> None:
@@ -42,6 +45,7 @@ class Inbox:
     def hold(self, connection: "Connection", payload: bytes, retained: bool) -> None:
         if not payload:  # someone has deleted a retained message
             return
+        payload = payload[: LARGEST_BYTES + 1]
         if retained:
             live = (payload, False) in self._held
             if live:
@@ -49,15 +53,23 @@ class Inbox:
             elif crc32(payload) == self._retained_crc:
                 return  # it has had its answer
             self._retained_crc = crc32(payload)
-        if len(self._held) < _MOST_HELD:
-            self._held.append((payload, retained))
-            if not retained:
-                connection.subscribe(self._topic)
-                connection.subscribe(self._topic)
+        held_bytes = sum([len(held) + _OVERHEAD_BYTES for held, _ in self._held])
+        if held_bytes + len(payload) > _HELD_BYTES:
+            self._turned_away += 1
+            return
+        self._held.append((payload, retained))
+        if not retained:
+            connection.subscribe(self._topic)
+            connection.subscribe(self._topic)
 
     def release(self) -> list[tuple[bytes, bool]]:
-        """Return (payload, retained) pairs. Call it only when the broker has answered all."""
-        held, self._held = self._held, []
+        """Return (payload, retained) pairs, once the broker has answered every subscription.
+
+        An empty payload stands for a command for which there was no room.
+        """
+        held = self._held + [(b"", False)] * min(self._turned_away, _MOST_TURNED_AWAY)
+        self._held = []
+        self._turned_away = 0
         return held
 
 
@@ -78,6 +90,8 @@ def obey(device: "Device", payload: bytes, retained: bool) -> str:
 
 
 def _parse(payload: bytes) -> "dict[str, Any]":
+    if not payload:
+        raise InputError("Too many commands at once. Wait for the replies, then send it again.")
     if len(payload) > LARGEST_BYTES:
         raise InputError("The command is too long. Keep it within %d bytes." % LARGEST_BYTES)
     try:

@@ -33,16 +33,24 @@ class Device:
         self.channels.append(Channel(self.name, name, detector, self.outbox, on_event))
         return self.channels[-1]
 
-    def queue_states(self, channels: "list[Channel] | None" = None) -> None:
+    def queue_states(self, channels: list[Channel]) -> None:
         health = self.health()
-        for channel in channels or self.channels:
+        for channel in channels:
             state = channel.state(self.interval_s, health)
             self.outbox.add(STATE, channel.name, channel.time_s, state)
+
+    def refresh_states(self) -> None:
+        """Queue a state for each channel that has none waiting."""
+        waiting = {entry[2] for entry in self.outbox.entries if entry[1] == STATE}
+        self.queue_states([channel for channel in self.channels if channel.name not in waiting])
+
+    def uptime_s(self) -> int:
+        return (self.clock.monotonic_ms() - self._started_ms) // 1000
 
     def health(self) -> str:
         failing = [part for part in self.sources + self.stores if part.error]
         return record(
-            ("uptime_s", plain((self.clock.monotonic_ms() - self._started_ms) // 1000)),
+            ("uptime_s", plain(self.uptime_s())),
             ("free_bytes", plain(self.free_bytes())),
             ("clock_set", plain(self.clock.unix_s() is not None)),
             ("source_errors", plain(sum([source.errors for source in self.sources]))),

@@ -4,7 +4,7 @@ Entries go out in batches. A batch leaves the outbox once the broker has confirm
 if the connection fails first, the whole batch goes out again on the next one.
 """
 
-import os
+from random import getrandbits
 
 from mppwatch_agent.feed import describe
 
@@ -114,5 +114,5 @@ class Link:
             self._retry_ms = _FIRST_RETRY_MS
         self.close()
         # Jitter keeps a whole plant from coming back in the same instant.
-        self._due_ms = now_ms + self._retry_ms * (256 + os.urandom(1)[0]) // 512
+        self._due_ms = now_ms + self._retry_ms * (256 + getrandbits(8)) // 512
         self._retry_ms = min(2 * self._retry_ms, _LAST_RETRY_MS)

@@ -60,8 +60,9 @@ class Keeper:
             data = self._storage.read(self._file)
             try:
                 return data is None or self._load(data or b"") == self._origin
-            except InputError as error:
-                self._log("%s: %s. It is kept as %s.bad" % (self._file, error, self._file))
+            except (ValueError, LookupError, TypeError) as error:  # no file may stop the start
+                cause = error if isinstance(error, InputError) else "its content is not understood"
+                self._log("%s: %s. It is kept as %s.bad" % (self._file, cause, self._file))
                 self._storage.write(self._file + ".bad", data or b"")
         except OSError as error:
             self._may_replace = False  # it may hold years of learning
@@ -91,8 +92,10 @@ class Keeper:
             if not self.save():
                 self._retry_ms = now_ms + _RETRY_MS
 
-    def finish(self) -> None:
-        if self._has_news() or self._channel.name in self._outbox.changed:
+    def finish(self, uptime_s: int) -> None:
+        """Save the unfinished day too, unless the run was so short that it may be a crash loop."""
+        long_run = 1000 * uptime_s >= _WRITE_MS
+        if long_run or self._has_news() or self._channel.name in self._outbox.changed:
             self.save()
 
     def save(self) -> bool:

@@ -21,8 +21,8 @@ from mppwatch_tools.running import run_agent
 from mppwatch_tools.stopping import stop_on_signal
 from mppwatch_tools.tables import write_log
 
-_DAYS = 35
-_FAULT_DAY = 26
+_DAYS = 28
+_FAULT_DAY = 21
 _CRACK_PERCENT = 14
 _ROOT = "mppwatch/demo/pv1/"
 _ARRIVAL_S = 15

@@ -3,6 +3,7 @@
 from array import array
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mppwatch_agent.interfaces import Put, Settings
 from mppwatch_tools.log import Log
@@ -12,16 +13,24 @@ from mppwatch_tools.simulation.synthetic import synthetic_log
 from mppwatch_tools.simulation.weather import DAY_S, make_weather
 
 _SIMULATED_STEP_S = 300
+_BLOCK_ROWS = 48
 _FOR_EVER_S = 2**40
 
 
 class PlaybackClock:
-    """Stands still until it is moved on."""
+    """Jumps from the time of one row to that of the next."""
 
-    def __init__(self, start_s: int, end_s: int = _FOR_EVER_S) -> None:
-        self.start_s = start_s
-        self.length_ms = 1000 * (end_s - start_s)
+    def __init__(self, times_s: NDArray[np.int64]) -> None:
+        self.start_s = int(times_s[0])
         self.now_ms = 0
+        self._later_s = iter(times_s[1:])
+
+    def advance(self) -> bool:
+        """Return False at the end."""
+        time_s = next(self._later_s, None)
+        if time_s is not None:
+            self.now_ms = 1000 * (int(time_s) - self.start_s)
+        return time_s is not None
 
     def monotonic_ms(self) -> int:
         return self.now_ms
@@ -59,6 +68,7 @@ class SceneFrontEnd(SimulatedFrontEnd):
         self._scene: Scene = settings["scene"]
         self._clock: PlaybackClock = settings["clock"]
         self._operated_s = 0
+        self._block: tuple[int, String] | None = None
         super().__init__(settings, self._scene.seed)
 
     def capture(
@@ -68,9 +78,14 @@ class SceneFrontEnd(SimulatedFrontEnd):
         if time_s != self._operated_s:
             self._operated_s = time_s
             row = np.searchsorted(scene.weather.time_s, time_s, "right") - 1
-            suns, temp_c = scene.weather.suns[row], scene.weather.temp_module[row]
             string = scene.faulty if time_s >= scene.onset_s else scene.healthy
-            self.operate(string, float(string.mpp(suns, temp_c)[1]), suns, temp_c)
+            block, offset = divmod(int(row), _BLOCK_ROWS)
+            if self._block != (block, string):  # numpy solves a block about as fast as one row
+                self._block = (block, string)
+                rows = slice(block * _BLOCK_ROWS, (block + 1) * _BLOCK_ROWS)
+                suns, temp_c = scene.weather.suns[rows], scene.weather.temp_module[rows]
+                self._points = np.column_stack([string.mpp(suns, temp_c)[1], suns, temp_c])
+            self.operate(string, *self._points[offset].tolist())
         return super().capture(frequency_hz, level_pm, rate_hz, settle_ms, samples)
 
 
@@ -99,6 +114,10 @@ class Player:
         self._row = None
 
 
+def usual_step_s(times_s: NDArray[np.int64]) -> int:
+    return max(int(np.median(np.diff(times_s[:1000]))), 1) if len(times_s) > 1 else 1
+
+
 def prepare(config: Settings) -> PlaybackClock:
     """Load or simulate each source's log into its settings, and return the clock to play it by."""
     sources = config["sources"].values()
@@ -110,10 +129,11 @@ def prepare(config: Settings) -> PlaybackClock:
         else:
             source["scene"] = Scene(source)
             source["log"] = source["scene"].log()
-    times_s = np.concatenate([source["log"].time_s for source in sources])
-    clock = PlaybackClock(int(times_s.min()), int(times_s.max()))
-    # Sample exactly when there can be a row, and let a gap in a log be a gap, as `replay` does.
-    config["sample_s"] = int(np.gcd.reduce(times_s - clock.start_s)) or 1
+    times_s = np.unique(np.concatenate([source["log"].time_s for source in sources]))
+    clock = PlaybackClock(times_s)
+    # Sample every row, and let a gap in a log be a gap, as `replay` does.
+    config["sample_s"] = 1
+    config["publish_s"] = max(config["publish_s"], usual_step_s(times_s))
     for source in sources:
         source.update(clock=clock, max_age_s=_FOR_EVER_S)
     for channel in config["channels"].values():

@@ -32,6 +32,7 @@ _TONE_COLUMNS = {"magnitude_ohm": "ohm", "phase_deg": "deg", "error_percent": "p
 _MOST_COLUMNS = 200
 _RECENT_ROWS = 128  # more than a device ever repeats after a lost connection
 _RECENT_EVENTS = 100_000
+_DAY_S = 86_400
 _TAIL_BYTES = 32_768
 
 
@@ -92,17 +93,22 @@ class _ChannelLog:
                 self._header = stream.readline().rstrip("\n").split(",")
             if tuple(self._header[: len(_COLUMNS)]) != _COLUMNS:
                 raise InputError(f"{path} is not a recording. Move it, or use another folder.")
-        lines = _last_lines(path, _TAIL_BYTES)
-        times = (unix_time(line.split(b",")[0].decode(errors="replace")) for line in lines)
-        self._recent = deque(filter(None, times), _RECENT_ROWS)
-        self._sweep_s = self._recent[-1] if self._recent else 0
+        self._recent: deque[int] = deque(maxlen=_RECENT_ROWS)
+        self._sweep_s = 0  # sweeps up to this time have been written
+        for line in _last_lines(path, _TAIL_BYTES):
+            cells = line.decode(errors="replace").split(",")
+            if time_s := unix_time(cells[0]):
+                self._recent.append(time_s)
+                swept = any(cells[len(_COLUMNS) :])
+                self._sweep_s = time_s if swept else self._sweep_s or time_s - 1
 
     def add(self, time_s: int, state: State) -> int:
         """Return how many rows were new."""
         before = len(self._waiting)
         sweep = state.impedance
         sweep_s = unix_time(sweep.get("time"))
-        if sweep_s and sweep_s != self._sweep_s and not self._has_passed(sweep_s):
+        # A time far before the last sweep's means that the device's clock was put back.
+        if sweep_s and (sweep_s > self._sweep_s or time_s < self._sweep_s - _DAY_S):
             self._sweep_s = sweep_s
             point = [finite(sweep.get(key)) for key in ("v_mp", "i_mp", "temp_module")]
             # Its sample may have had a row already, and two rows must not share a time.
@@ -120,9 +126,6 @@ class _ChannelLog:
         rows = (",".join(row.get(name, "") for name in header) + "\n" for row in self._waiting)
         _append(self._path, "".join(rows))
         self._waiting.clear()
-
-    def _has_passed(self, sweep_s: int) -> bool:
-        return sweep_s < self._sweep_s and bool(self._recent) and self._recent[-1] >= self._sweep_s
 
     def _add_row(
         self, time_s: int, point: list[float | None], tracking: bool | None, tones: Row

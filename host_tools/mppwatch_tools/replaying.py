@@ -9,12 +9,13 @@ import numpy as np
 from mppwatch_agent.device import Device
 from mppwatch_agent.interfaces import Settings
 from mppwatch_agent.outbox import Outbox
+from mppwatch_agent.ports.linux.system import SystemClock
 from mppwatch_model.detector import Detector
 from mppwatch_model.model import Model
 from mppwatch_tools.events import Event
 from mppwatch_tools.impedance.columns import sweeps
 from mppwatch_tools.log import Log
-from mppwatch_tools.playback import PlaybackClock
+from mppwatch_tools.playback import usual_step_s
 
 DEFAULT_DEVICE = "replay"
 DEFAULT_CHANNEL = "pv1"
@@ -35,8 +36,7 @@ class Replay:
         self._log = log
         self._fresh: list[str] = []
         outbox = Outbox(_ROOM_FOR_EVENTS, _run_id(log, model, f"{cells} {channel}"))
-        step_s = int(np.median(np.diff(log.time_s[:1000]))) if len(log) > 1 else 1
-        self.device = Device(device, PlaybackClock(0), outbox, max(step_s, 1))
+        self.device = Device(device, SystemClock(), outbox, usual_step_s(log.time_s))
         self.channel = self.device.add_channel(channel, Detector(model, cells), self._fresh.append)
 
     def __iter__(self) -> Iterator[Event]:
@@ -61,7 +61,7 @@ class Replay:
         from mppwatch_tools.delivery import require_delivery
 
         transport, outbox = PahoTransport(broker), self.device.outbox
-        self.device.queue_states()
+        self.device.refresh_states()
         link = Link(transport, Plain(self.device, broker), outbox, lambda _: None)
         require_delivery(link, outbox, transport, timeout_s)
 

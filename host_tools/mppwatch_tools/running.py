@@ -78,7 +78,8 @@ def _play(
     link, waiting = agent.link, agent.device.outbox.entries
     backlog = min(_PLAYBACK_BACKLOG, agent.device.outbox.capacity // 2)
     started = time.monotonic()
-    while clock.now_ms <= clock.length_ms and not stop.requested:
+    playing = True
+    while playing and not stop.requested:
         supervisor.show_life(now_ms())
         early_ms = clock.now_ms / speed - 1000 * (time.monotonic() - started) if speed else 0
         # Played time can wait for a broker that is only slow, so that no state is dropped.
@@ -88,8 +89,9 @@ def _play(
         if held or early_ms > 0:
             pause(transport, 1 if held else min(early_ms, 50))
         else:
-            clock.now_ms += max(agent.measure(), 1)
+            agent.measure()
+            playing = clock.advance()
     if not stop.requested:
         for channel in agent.device.channels:
             channel.close_day()
-        agent.device.queue_states()
+        agent.device.queue_states(agent.device.channels)

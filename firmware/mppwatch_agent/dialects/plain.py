@@ -33,7 +33,7 @@ class Plain:
         connection.subscribe(self.root + "status")
         if self.takes_commands:
             self._inbox.open(connection)
-        self.device.queue_states()
+        self.device.refresh_states()
 
     def receive(self, connection: "Connection", message: "Message") -> None:
         topic, payload, _, retained = message

@@ -151,7 +151,8 @@ class Sparkplug:
         asked = _written_metrics(payload)
         if asked.get(_REBIRTH.encode()) == 1 and not retained:
             self._birth(connection)
-        command = payload if len(payload) > LARGEST_BYTES else asked.get(_COMMAND.encode())
+        whole = 0 < len(payload) <= LARGEST_BYTES  # if not, `obey` says why
+        command = asked.get(_COMMAND.encode()) if whole else payload
         if self._takes_commands and isinstance(command, bytes):
             reply = (_REPLY, _STRING, obey(self._device, command, retained))
             self._publish(connection, "NDATA", [reply], self._device.clock.unix_s())

@@ -2,8 +2,10 @@
 SIGTERM, or until a log or simulation ends. Events are also printed."""
 
 import argparse
+from contextlib import suppress
 
 from mppwatch_model.errors import InputError
+from mppwatch_tools.events import Event, print_event
 from mppwatch_tools.output import add_json_option, note
 
 
@@ -14,7 +16,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from mppwatch_tools.config import load_config
-    from mppwatch_tools.events import print_event
     from mppwatch_tools.running import run_agent
     from mppwatch_tools.stopping import stop_on_signal
 
@@ -23,5 +24,15 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"{args.config} is for a {config['board']}. Use 'mppwatch bundle' on it.")
     if not config["mqtt"]:
         note("There is no [mqtt] table, so events are only printed.")
+
+    # Output may go to a disk that is full, and that must not stop the monitoring.
+    def log(line: str) -> None:
+        with suppress(OSError):
+            note(line)
+
+    def show(event: Event) -> None:
+        with suppress(OSError):
+            print_event(event, args.json, with_origin=True)
+
     with stop_on_signal() as stop:
-        run_agent(config, stop, note, lambda event: print_event(event, args.json, with_origin=True))
+        run_agent(config, stop, log, show)

@@ -70,7 +70,7 @@ class PahoConnection:
             try:
                 self._client.loop_write()
                 for _ in range(_READS_A_POLL):
-                    if self.failure or not self.wait(0):
+                    if self.failure or len(self._inbox) >= _READS_A_POLL or not self.wait(0):
                         break
                     self._client.loop_read()
                 self._client.loop_misc()
