@@ -1,7 +1,12 @@
+import socket
 from contextlib import ExitStack
 
 import pytest
 
+from mppwatch_tools.simulation.string import Defect, String
+from mppwatch_tools.simulation.synthetic import synthetic_log
+from mppwatch_tools.simulation.weather import DAY_S, make_weather
+from mppwatch_tools.tables import write_log
 from support.agents import INTERPRETERS, START_S, AgentProcess, settings
 from support.listener import Listener
 
@@ -11,6 +16,25 @@ def _no_service_environment(monkeypatch, tmp_path):
     for name in ("NOTIFY_SOCKET", "WATCHDOG_USEC", "STATE_DIRECTORY", "MPPWATCH_PASSWORD"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state-home"))
+
+
+@pytest.fixture
+def dead_url():
+    """A port of this test's own, on which nothing listens."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"mqtt://127.0.0.1:{held.getsockname()[1]}"
+
+
+@pytest.fixture(scope="session")
+def cracked_log(tmp_path_factory):
+    """A simulated module whose cell cracks after 22 of 30 days."""
+    weather = make_weather(30, 900)
+    faulty = String(defects=(Defect(crack=0.14),))
+    log = synthetic_log(String(), weather, faulty=faulty, onset_s=weather.time_s[0] + 22 * DAY_S)
+    path = tmp_path_factory.mktemp("logs") / "cracked.csv"
+    write_log(log, path)
+    return path
 
 
 @pytest.fixture(params=INTERPRETERS)

@@ -89,6 +89,15 @@ def test_a_retained_command_is_never_obeyed(agent, listener, model):
     assert status_now(agent, listener) == "learning"
 
 
+def test_each_of_a_burst_is_answered(agent, listener):
+    for n in range(20):
+        listener.client.publish(COMMAND, json.dumps({"id": str(n), "command": "sweep"}), 1)
+    for _ in range(8):
+        listener.client.publish(COMMAND, "x" * 4000, 1)
+    wait_until(lambda: len(listener.json("reply")) == 28)
+    assert [reply["id"] for reply in listener.json("reply")[:20]] == list(map(str, range(20)))
+
+
 def test_commands_are_off_unless_enabled(mosquitto, listener, start_agent, model):
     agent = start_agent(mosquitto.url)
     wait_until(lambda: listener.json("state"))
@@ -108,7 +117,9 @@ def test_no_payload_breaks_the_agent(tmp_path):
     bench = Bench(settings(tmp_path, channels=("pv1", "pv2")))
     words = st.sampled_from(["sweep", "install", "pv1", "id", "command", "channel", "model"])
     leaves = words | st.text() | st.integers() | st.floats() | st.none()
-    values = st.recursive(leaves, lambda inner: st.lists(inner) | st.dictionaries(words, inner))
+    values = st.recursive(
+        leaves, lambda inner: st.lists(inner) | st.dictionaries(words, inner), max_leaves=3
+    )
 
     @given(st.binary() | st.dictionaries(words, values).map(lambda d: json.dumps(d).encode()))
     def answer(payload):

@@ -3,13 +3,12 @@
 import json
 import os
 import random
-from collections import Counter
 from pathlib import Path
 
 import pytest
 
 from mppwatch_model.flags import FLAGS
-from support.broker import free_port, wait_until
+from support.broker import wait_until
 from support.faulty_link import FaultyLink
 from support.listener import Listener
 
@@ -34,7 +33,7 @@ def test_10_000_events_cross_100_faults(mosquitto, start_agent):
     chance.shuffle(faults)
     events = "mppwatch/roof/pv1/event"
     with FaultyLink(mosquitto.port) as link, Listener(mosquitto.port, [events], qos=0) as heard:
-        agent = start_agent(link.url, keepalive_s=1, outbox=10_000)
+        agent = start_agent(link.url, keepalive_s=1, outbox=1000)
         for turn, fault in enumerate(faults):
             connections, cuts = link.connections, link.cuts
             if fault == "cut":
@@ -119,12 +118,11 @@ def test_a_half_open_link_is_noticed_and_subscriptions_return(mosquitto, listene
 
 
 @pytest.mark.skipif(not Path("/proc/self/fd").is_dir(), reason="needs /proc")
-def test_retries_leak_no_sockets(start_agent):
-    with FaultyLink(free_port()) as link:
-        attempts = Counter()
-        link._accept = lambda: attempts.update([link._listener.accept()[0].close()])
+def test_retries_leak_no_sockets(mosquitto, start_agent):
+    with FaultyLink(mosquitto.port) as link:
+        link.open = False
         agent = start_agent(link.url)
-        wait_until(lambda: attempts.total() >= 30)
+        wait_until(lambda: link.refusals >= 30)
         assert len(os.listdir(f"/proc/{agent.process.pid}/fd")) < 12
 
 

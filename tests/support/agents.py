@@ -98,6 +98,33 @@ class AgentProcess:
         self.printed()
 
 
+class Command:
+    """`mppwatch WORDS` as a process that runs until it is stopped."""
+
+    def __init__(self, folder, *words, env=None):
+        self._out, self._err = (folder / f"{words[0]}.{kind}" for kind in ("out", "err"))
+        with self._out.open("w") as out, self._err.open("w") as err:
+            command = [sys.executable, "-m", "mppwatch_tools", *map(str, words)]
+            self.process = subprocess.Popen(
+                command, stdout=out, stderr=err, env={**os.environ, **(env or {})}
+            )
+
+    out = property(lambda self: self._out.read_text())
+    err = property(lambda self: self._err.read_text())
+
+    def stop(self):
+        self.process.terminate()
+        assert self.process.wait(60) == 0, self.err
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.wait()
+        assert "Traceback" not in self.err, self.err
+
+
 class MemoryStorage:
     def __init__(self):
         self.files = {}
@@ -141,21 +168,23 @@ class Bench:
     def unix_s(self):
         return self.start_s and self.start_s + self.now_ms // 1000
 
-    def run(self, seconds):
+    def run(self, seconds, step_ms=1):
         end_ms = self.now_ms + 1000 * seconds
         while self.now_ms < end_ms:
             wait_ms = self.agent.measure()
             if self.agent.link:
                 self.agent.link.poll(self.now_ms)
-            self.now_ms += max(wait_ms, 1)
+            self.now_ms += max(wait_ms, step_ms)
 
     def state(self, index=0):
         channel = self.device.channels[index]
         return json.loads(channel.state(self.device.interval_s, self.device.health()))
 
-    def _feed(self, name, source_settings, log):
+    def _feed(self, name, source_settings, log, open_ac=None):
         methods = {"poll": staticmethod(self._sources.get(name, steady)), "close": lambda _: None}
-        return Feed(name, source_settings, log, lambda _: type("Source", (), methods)())
+        return Feed(
+            name, source_settings, log, open_ac or (lambda _: type("Source", (), methods)())
+        )
 
 
 def steady(now_ms, put):

@@ -14,6 +14,7 @@ class FaultyLink:
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self.open = True  # while False, a new connection is dropped at once
         self.connections = 0
+        self.refusals = 0
         self.cuts = 0
         self._cut_after = None
         self._peers = {}
@@ -63,6 +64,7 @@ class FaultyLink:
         client, _ = self._listener.accept()
         broker = socket.socket()
         if not self.open or broker.connect_ex(self._target):
+            self.refusals += 1
             client.close()
             broker.close()
             return

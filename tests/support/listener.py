@@ -40,7 +40,7 @@ class Listener:
             self.client.username_pw_set(*login)
         if ca_file:
             self.client.tls_set(str(ca_file))
-        self.client.connect("127.0.0.1", port)
+        self.client.connect("localhost" if ca_file else "127.0.0.1", port)
 
     def __enter__(self):
         self.client.loop_start()
