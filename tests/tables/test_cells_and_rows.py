@@ -99,6 +99,13 @@ def test_stacked_channels_stop(read, refusal, lag_s):
     assert "holds '1', '2'" in refusal(text, where="inverter_id=3")
 
 
+def test_many_rows_that_share_a_time_stop(read, refusal):
+    rows = [f"{START_S + 60 * n},{30 + k},8,45" for n in range(9) for k in (1, 2)]
+    text = "\n".join(["time,v,i,t", *rows])
+    assert "--repeats first" in refusal(text)
+    assert read(text, repeats="first").v_mp.tolist() == [31] * 9
+
+
 @pytest.mark.parametrize("lag_s", [0, 5])
 def test_files_of_two_channels_are_not_mixed(tmp_path, lag_s):
     for k in (1, 2):

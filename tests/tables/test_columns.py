@@ -28,6 +28,9 @@ def with_name(quantity, name):
         ("v_mp", "inv1_input_voltage|U_mpp_[V]|Panel [V]|solar/voltage|Vin|PV-Spannung", 30),
         ("v_mp", "v_mv|VPV (mV)|Voltage / mV|Voltage in millivolts|VOLTAGE_MV", 0.03),
         ("v_mp", "PV voltage [0.1 V]", 3),
+        ("v_mp", "Maximum power voltage|Voltage at max power|Vpm|A.Ms.Vol", 30),
+        ("i_mp", "dc_current_ma_2|Current, mA (LGR S/N: 1)", 0.008),
+        ("temp_module", "module_temp_f__781|Module, °F (LGR S/N: 1)|Tmod degF 2", 65 / 9),
         ("i_mp", "I|Imp|Impp|Ipv|Amps|DC Current (A)|String1Current|i_a|MPPT 1 current", 8),
         ("i_mp", "current_mA|I [mA]", 0.008),
         ("i_mp", "Pmp|PV power|Pdc (W)|power", 8 / 30),
@@ -70,6 +73,11 @@ def test_plain_names_beside_a_battery_are_the_controllers_own(refusal):
     assert "no PV current" in refusal(table(**columns))
     columns = {"PV voltage": 30, "Battery voltage": 13, "PV current": 8, "Temperature": 45}
     assert "no module temperature" in refusal(table(**columns))
+
+
+def test_the_airs_and_the_loggers_temperatures_are_known_by_their_company(refusal):
+    assert "no module temp" in refusal(table(v=30, i=8, temperature=20, humidity=60))
+    assert "no module temp" in refusal(table(RECORD=1, v=30, i=8, PanelTemp=20))
 
 
 def test_two_voltages_stop_with_the_option_that_settles_it(read, refusal):

@@ -118,6 +118,11 @@ def test_half_a_time_is_refused(refusal, stamps, cause):
     assert cause in refusal(log_at(*stamps))
 
 
+def test_a_date_and_a_clock_both_with_dots(read):
+    text = "Datum;Zeit;v;i;t\n25.03.24;12.00.00;30;8;45\n25.03.24;12.10.00;30;8;45\n"
+    assert read(text).time_s.tolist() == [NOON, NOON + 600]
+
+
 def test_two_time_columns_stop(read, refusal):
     text = "start time,end time,v,i,t\n2024-03-25 11:50,2024-03-25 12:00,30,8,45\n"
     assert "--time-column 'start time'" in refusal(text)

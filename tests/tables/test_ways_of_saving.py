@@ -13,4 +13,6 @@ def sunsvoc():
 @pytest.mark.parametrize("way", exports.WAYS)
 def test_a_real_log_reads_the_same_however_it_is_saved(way, sunsvoc, tmp_path):
     path, options = exports.save(way, exports.frame_of(sunsvoc), tmp_path)
-    exports.assert_same_readings(read_log(path, **options), sunsvoc)
+    log = read_log(path, **options)
+    exports.assert_same_readings(log, sunsvoc)
+    assert list(log.samples()) == list(sunsvoc.samples())  # the integers that a model is fitted to

@@ -56,7 +56,23 @@ def _timed(part: Part, order: str, reading: Reading) -> Series:
             (~timed & ~unreadable).sum()
         )
         series = series.rows(timed)
-    return in_order(series, reading.dropped)
+    if len(series.time_s) > 1 and not (part.stamps["seconds"][timed] % 86_400).any():
+        raise InputError(
+            "it has dates but no times of day. Export readings as sampled, hourly or faster, with "
+            "times as 14:00; or give --time-column twice, for the date and for the time."
+        )
+    dropped = Dropped()
+    series = in_order(series, dropped)
+    faster_than_seconds = (seconds[timed] % 1).any()
+    many = dropped[CONFLICTING] > max(0.3 * len(series.time_s), 5)
+    if many and not faster_than_seconds and reading.options.repeats != "first":
+        raise InputError(
+            f"{dropped[CONFLICTING]:,} rows share their time with a row of other values. If they "
+            "are of several channels, choose one with --where COLUMN=TEXT; if the times have lost "
+            "their seconds, add --repeats first."
+        )
+    reading.dropped += dropped
+    return series
 
 
 def _merged(pieces: list[Series], reading: Reading) -> Series:
@@ -68,11 +84,6 @@ def _merged(pieces: list[Series], reading: Reading) -> Series:
         raise InputError(
             "the files cover the same times with different values, so they are not one channel. "
             "Name one channel's files, or use 'mppwatch fleet' for all of them."
-        )
-    if len(series.time_s) > 2 and not (series.time_s % 86_400).any():
-        raise InputError(
-            "it has dates but no times of day. Export readings as sampled, hourly or faster, "
-            "or give --time-column twice, for the date and for the time."
         )
     reading.dropped += dropped
     return series

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from itertools import islice, zip_longest
+from itertools import chain, islice, zip_longest
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.tables import limits
@@ -40,9 +40,9 @@ def grid_table(rows: Callable[[], Iterator[Row]]) -> Table:
             if set(map(len, batch)) != {width}:
                 batch = _aligned(batch, width, dropped)
             if batch:
-                cells = list(zip(*batch, strict=True))
-                _check_same_header(batch, cells[0], above, names)
-                yield [cells[column] for column in columns]
+                cells = list(chain.from_iterable(batch))
+                _check_same_header(batch, cells[::width], above, names)
+                yield [cells[column::width] for column in columns]
 
     return Table(headers, chunks)
 

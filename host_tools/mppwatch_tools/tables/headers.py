@@ -41,10 +41,14 @@ _OTHER_UNITS = {
 }
 _BRACKETS = re.compile(r"[\[({]([^\[\](){}]*)[\])}]")
 _WORD = re.compile(r"\d+|[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+")
-# A unit without brackets ends the name, as in i_mA or TempF, but for the logger's statistic.
+# Without brackets, a unit ends the name (i_mA, TempF), but for a logger's statistic or serial
+# number; or it stands anywhere, if it could be nothing else.
 _LAST_WORD = re.compile(
     r"(?:(?<=[^\W_]|[.,])[\s_/,.:-]+(?:in[ _])?|(?<=emp)(?=[CFK]|Deg)|(?<=ure)(?=[CFK]|Deg))"
-    r"((?:[dD]eg[ _])?[^\s_/,.:-]+?)(?:[ _](?i:avg|mean|smp))?$"
+    r"((?:[dD]eg[ _])?[^\s_/,.:-]+?)(?:[ _]+(?i:avg|mean|smp)|__\d+| \(.*\))?$"
+)
+_SURE_UNIT = re.compile(
+    r"(?i)(?<![a-z])(mv|ma|kw|deg[ _]?[cfk]|fahrenheit|kelvin|° ?[cfk])(?![a-z/])"
 )
 
 
@@ -59,7 +63,11 @@ class Header(NamedTuple):
         name = " ".join(name.split())
         label = unicodedata.normalize("NFKC", name)[:200]
         unit = None
-        for match in [*_BRACKETS.finditer(label), _LAST_WORD.search(label)]:
+        for match in [
+            *_BRACKETS.finditer(label),
+            _SURE_UNIT.search(label),
+            _LAST_WORD.search(label),
+        ]:
             if match and not unit and (unit := unit_named(match[1])):
                 label = label[: match.start()] + " " + label[match.end() :]
         plain = "".join(

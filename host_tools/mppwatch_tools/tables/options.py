@@ -13,6 +13,7 @@ _CHOICES = {
     "temperature_unit": ("C", "F", "K"),
     "date_order": ("dmy", "mdy", "ymd"),
     "decimal": ("point", "comma"),
+    "repeats": ("stop", "first"),
 }
 
 # Each option's placeholder and help.
@@ -33,6 +34,7 @@ _HELP = {
     "decimal": (None, "the decimal mark"),
     "no_value": ("NUMBER", "a logger's code for no reading; may be repeated"),
     "where": ("NAME=TEXT", "read only the rows with this text in this column; may be repeated"),
+    "repeats": (None, "where many rows share a time and differ: stop (default), or use the first"),
     "sheet": ("NAME", "the sheet of a workbook"),
     "encoding": ("NAME", "a code page such as cp1251 (default: Unicode or Western European)"),
 }
@@ -55,6 +57,7 @@ class LogOptions(NamedTuple):
     decimal: str | None = None
     no_value: Sequence[str] = ()
     where: Sequence[str] = ()
+    repeats: str | None = None
     sheet: str | None = None
     encoding: str | None = None
 
@@ -75,7 +78,7 @@ def checked_options(given: dict[str, Any]) -> LogOptions:
             continue
         if name in _CHOICES and value not in _CHOICES[name]:
             raise InputError(f"{name} cannot be {value!r}. Use {', '.join(_CHOICES[name])}.")
-        if _repeats(name):
+        if _takes_several(name):
             value = tuple(map(str, value if isinstance(value, list | tuple) else [value]))
         options[name] = value
     return LogOptions(**options)
@@ -90,7 +93,7 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
     for name, (placeholder, text) in _HELP.items():
         group.add_argument(
             "--" + name.replace("_", "-"),
-            action="append" if _repeats(name) else "store",
+            action="append" if _takes_several(name) else "store",
             choices=_CHOICES.get(name),
             metavar=placeholder,
             help=text,
@@ -102,5 +105,5 @@ def options_in(args: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(args, name, None) for name in LogOptions._fields}
 
 
-def _repeats(name: str) -> bool:
+def _takes_several(name: str) -> bool:
     return LogOptions._field_defaults[name] == ()

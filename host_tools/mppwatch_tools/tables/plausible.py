@@ -32,6 +32,7 @@ def plausible(values: dict[str, Floats], reading: Reading) -> tuple[Floats, Floa
     for role, (low, high) in _RANGES.items():
         impossible = (values[role] < low) | (values[role] > high)
         values[role][impossible] = np.nan
+        values[role].round(9, out=values[role])  # so that a change of unit cannot tip a later tie
         reading.no_values[f"the {role}", f"outside {low} to {high}"] += int(impossible.sum())
     return values["voltage"], values["current"], values["temperature"]
 

@@ -12,14 +12,14 @@ QUANTITIES = ("voltage", "current", "power", "temperature")
 Choice = dict[str, list[int]]  # the columns of each quantity that was found
 
 _NAMES = {
-    "voltage": "v|u|volts?|voltage|spannung|tension|tensione|tensao|voltaje|spanning",
+    "voltage": "v|u|vol|volts?|voltage|spannung|tension|tensione|tensao|voltaje|spanning",
     "current": "i|amps?|curr?|current|amperage|strom|corriente|corrente|courant|intensidad|stroom",
     "power": "p|watts?|pwr|power|leistung|potencia|potenza|puissance|vermogen",
     "temperature": "t|te?mp|temperat(?:ure?|ura|uur)",
 }
 _AT_MODULE = "pv|fv|mod|modul[eo]?s?|pane+l|pannello|panneau|cell|array|string|str|solar"
-_DC = f"{_AT_MODULE}|dc|cc|mp|mpp|mppt|pmax|input|in"
-_ON_MODULE = f"{_AT_MODULE}|m|bom|back|backsheet|rear|surface"
+_DC = f"{_AT_MODULE}|dc|cc|ms|pm|mp|mpp|mppt|pmax|input|in"
+_ON_MODULE = f"{_AT_MODULE}|m|mdul|bom|back|backsheet|rear|surface"
 _CONVERTER = "inverter|controller|charger|converter|optimi[sz]er"
 _OTHER_SIDE = (
     "bat+|battery|batterie|bateria|batteria|akku|bms|ac|grid|netz|mains|line|phase|load|out|output"
@@ -30,6 +30,7 @@ _ELSEWHERE = (
     "|model|modell?ed|predicted|corrected|stc|oc|sc|open|short|ground|leakage|insulation|factor"
     "|reactive|apparent|energy|yield|amb|ambient|ambiente|air|outdoor|outside|aussen|umgebungs?"
     "|wind|dew|heatsink|sink|internal|cabinet|box|cjc|cpu|coeff?|coefficient|irradiance|pyranometer"
+    "|uncertainty|error|offset|diff|delta|bulb"
 )
 _STATISTIC = "max|min|maximum|minimum|peak|std|stdev|sd"
 _HARMLESS = r"\d+|avg|average|mean|smp|value|sensor|probe|deg|degrees|de|del|du|di|of|the"
@@ -49,6 +50,9 @@ def choose(headers: Sequence[Header], taken: Collection[int], options: LogOption
     meanings = {
         column: _meaning(header) for column, header in enumerate(headers) if column not in taken
     }
+    for column in _not_module_temperatures(headers):
+        if column in meanings:
+            meanings[column] = meanings[column]._replace(elsewhere=True)
     choice, doubts = {}, []
     for quantity in QUANTITIES:
         if quantity == "power" and ("current" in choice or options.current_column):
@@ -99,6 +103,22 @@ def names_a_voltage(headers: Sequence[Header]) -> bool:
     return any(_meaning(header).quantity == "voltage" for header in headers)
 
 
+def _not_module_temperatures(headers: Sequence[Header]) -> list[int]:
+    """A weather station's plain "Temperature" is the air's; Campbell's "panel" is its wiring's."""
+    weather = any({"humidity", "pressure", "rh", "dew"} & set(header.words) for header in headers)
+    campbell = any(header.name == "RECORD" for header in headers)
+    return [
+        column
+        for column, header in enumerate(headers)
+        if _meaning(header).quantity == "temperature"
+        and ((weather and not _meaning(header).placed) or (campbell and _is_wiring_panel(header)))
+    ]
+
+
+def _is_wiring_panel(header: Header) -> bool:
+    return re.fullmatch(r"panelt(?:emp)?(?:avg)?", "".join(header.words)) is not None
+
+
 def _candidates(quantity: str, meanings: dict[int, _Meaning]) -> list[int]:
     def having(quantity: str, placed: bool) -> list[int]:
         wanted = _Meaning(quantity, placed, elsewhere=False, statistic=False)
@@ -116,7 +136,8 @@ def _candidates(quantity: str, meanings: dict[int, _Meaning]) -> list[int]:
 
 
 def _meaning(header: Header) -> _Meaning:
-    words = [part for word in header.words for part in _split(word)]
+    phrase = re.sub(r"\b(?:max|maximum|peak) power(?: point)?\b", "mp", " ".join(header.words))
+    words = [part for word in phrase.split() for part in _split(word)]
 
     def has(pattern: str) -> bool:
         return any(re.fullmatch(pattern, word) for word in words)

@@ -57,7 +57,7 @@ _SPELLINGS = [
         rf"{_CLOCK},? +{_FIELDS}",
     )
 ]
-_TIME_OF_DAY = re.compile(rf"(?=.*:){_CLOCK}{_ZONE}")
+_TIME_OF_DAY = re.compile(rf"(?=.*:|00?\.00\.00$){_CLOCK}{_ZONE}")
 _TO_SHAPE = str.maketrans("123456789\xa0\u202f\t", "000000000   ")
 _PADDING = " \n'\"="
 _LONGEST = 80

@@ -4,7 +4,7 @@ import codecs
 import csv
 import re
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.tables import limits
@@ -36,7 +36,7 @@ codecs.register_error("mppwatch.western", _as_western)
 
 
 def text_table(blocks: Callable[[], Iterator[bytes]], encoding: str | None) -> Table:
-    head = list(islice(_lines(blocks(), encoding), HEAD_ROWS))
+    head = list(islice(chain.from_iterable(_lines(blocks(), encoding)), HEAD_ROWS))
     start = "".join(head).lstrip()[:2000]
     if not start:
         raise NoReadingsError("it is empty. Export the readings again.")
@@ -45,10 +45,13 @@ def text_table(blocks: Callable[[], Iterator[bytes]], encoding: str | None) -> T
     if re.match(r'<[?!a-zA-Z][^,;\t]*>|\[?\s*\{\s*"', start):
         raise InputError("this is HTML, XML or JSON, not a table. Export the readings as CSV.")
     separator = _separator([line for line in head if line.strip()])
-    return grid_table(lambda: _rows(_lines(blocks(), encoding), separator))
+    return grid_table(
+        lambda: chain.from_iterable(_rows(part, separator) for part in _lines(blocks(), encoding))
+    )
 
 
-def _lines(blocks: Iterator[bytes], encoding: str | None) -> Iterator[str]:
+def _lines(blocks: Iterator[bytes], encoding: str | None) -> Iterator[list[str]]:
+    """Yield the whole lines of each block."""
     first = next(blocks, b"")
     try:
         name = encoding or _encoding(first)
@@ -66,8 +69,8 @@ def _lines(blocks: Iterator[bytes], encoding: str | None) -> Iterator[str]:
                 f"a line is over {limits.LINE_CHARACTERS:,} characters long. "
                 "Export one row of readings a line."
             )
-        yield from lines
-    yield rest.rstrip("\x1a")
+        yield lines
+    yield [rest.rstrip("\x1a")]
 
 
 def _encoding(start: bytes) -> str:
@@ -102,16 +105,17 @@ def _separator(lines: list[str]) -> str:
     return max(in_header or [*usable, _SPACES], key=clean_cells)
 
 
-def _rows(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+def _rows(lines: list[str], separator: str) -> Iterable[list[str]]:
     if separator == _SPACES:
-        for line in lines:
-            yield [quoted or bare for quoted, bare in _SPACED_CELL.findall(line.lstrip("# "))]
-        return
-    reader = csv.reader(_whole_rows(lines, separator), delimiter=separator, skipinitialspace=True)
+        cells = (_SPACED_CELL.findall(line.lstrip("# ")) for line in lines)
+        return ([quoted or bare for quoted, bare in row] for row in cells)
+    if '"' not in "".join(lines):
+        return map(str.split, lines, repeat(separator))
     try:
-        yield from reader
+        whole = _whole_rows(lines, separator)
+        return list(csv.reader(whole, delimiter=separator, skipinitialspace=True))
     except csv.Error as error:
-        raise InputError(f"near row {reader.line_num}: {error}. Mend or delete it.") from error
+        raise InputError(f"a cell in quotes does not end ({error}). Mend its row.") from error
 
 
 def _whole_rows(lines: Iterable[str], separator: str) -> Iterator[str]:

@@ -61,7 +61,9 @@ def joined(columns: list[Cells]) -> Cells:
     if len(columns) == 2:
         return [
             f"{_MIDNIGHT.sub('', date)} {_DATE_BEFORE.sub('', clock) or '?'}"
-            for date, clock in (sorted(row, key=is_time_of_day) for row in rows)
+            for date, clock in (
+                sorted(row, key=lambda cell: ":" in cell and is_time_of_day(cell)) for row in rows
+            )
         ]
     return [
         "{}-{}-{} {}:{}:{}".format(*(cell.removesuffix(".0") for cell in row), 0, 0, 0)
@@ -76,7 +78,9 @@ def _is_named_time(header: Header) -> bool:
 def _kind(header: Header, cells: Cells) -> str | None:
     cells = [cell for cell in cells[:100] if not is_no_value(cell)]
     most = len(cells) / 2
-    if sum(map(is_time_of_day, cells)) > most:
+    # 12.05.24 may be a date too; its header tells.
+    dated = "dat" in header.name.lower() or "fecha" in header.words
+    if sum(is_time_of_day(cell) and (":" in cell or not dated) for cell in cells) > most:
         return "clock"
     numbers = sum(map(is_number, cells)) > most
     if numbers and header.name and not header.name.isdigit() and not _is_named_time(header):
