@@ -10,11 +10,12 @@ from mppwatch_tools.review import BRIGHT, DAY_S, Review, energy_kwh, solar_days,
 def quality_facts(review: Review, date: DateWriter) -> dict[str, str]:
     log, model = review.log, review.model
     facts = {"Rows": f"{len(log):,}"}
-    if len(log) > 1:
-        steps_s = np.diff(log.time_s)
+    complete_s = log.time_s[np.isfinite(log.v_mp + log.i_mp + log.temp_module)]
+    if len(complete_s) > 1:
+        steps_s = np.diff(complete_s)
         facts["Usual step"] = _duration(float(np.median(steps_s)))
         longest = int(steps_s.argmax())
-        gap = f"{_duration(steps_s[longest])}, from {date(log.time_s[longest])}"
+        gap = f"{_duration(steps_s[longest])}, from {date(complete_s[longest])}"
         facts["Longest gap"] = gap if steps_s[longest] > DAY_S else "none over a day"
     facts["Energy logged"] = f"{figure(energy_kwh(log))} kWh"
     for name, values in (
