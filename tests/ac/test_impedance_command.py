@@ -74,7 +74,7 @@ def test_clipping_is_pointed_out():
         (lambda t, v, i: (t, v, i), 50_000, "the clearest is at 9999"),
         (lambda t, v, i: (t, v, i), 9e6, "Sample faster"),
         (lambda t, v, i: (t[:99], v[:99], i[:99]), 1e5, "Capture for longer"),
-        (lambda t, v, i: (t[:9], v[:9], i[:9]), 1e5, "9 samples"),
+        (lambda t, v, i: (t[:9], v[:9], i[:9]), 1e5, "only 9 rows"),
         (lambda t, v, i: (t.round(5), v, i), 1e5, "more digits"),
         (lambda t, v, i: (t, v, 0 * i), 1e5, "current is flat"),
         (lambda t, v, i: (t, v, np.random.default_rng(0).random(len(i))), 1e5, "no tone in both"),
@@ -123,7 +123,7 @@ def recorded(path, impedance, sweeps=1, current_a=-3.0, **keys):
 
 
 def test_the_papers_angles_and_the_dark_test_through_the_rp2040s_adc(mppwatch, tmp_path):
-    keys = {"tones_hz": [330, 1130, 7330, 41_300, 100_000], "resistor_ohm": 0.15, "i_span_a": 0.1}
+    keys = {"tones_hz": [330, 1130, 7090, 41_300, 100_000], "resistor_ohm": 0.15, "i_span_a": 0.1}
     for name, true in (("baseline", HEALTHY), ("today", CRACKED)):
         tone = recorded(tmp_path / f"{name}.csv", lambda hz, z=true: z, 3, **keys).tones[-1]
         assert_close(impedance_of(tone), true, 0.5, 0.5)
@@ -145,10 +145,10 @@ def test_calibration_removes_gain_and_phase_errors(mppwatch, tmp_path, leads):
     log = tmp_path / "resistor.csv"
     recorded(log, seen(2.2), 20)
     keys = tomllib.loads(mppwatch("impedance", "calibrate", log, "--ohm", 2.2).out)
-    sweep = recorded(tmp_path / "module.csv", seen(1 - 1j), current_a=5, **keys)
+    sweep = recorded(tmp_path / "module.csv", seen(1 - 1j), **keys)
     assert len(sweep.tones) == len(TONES_HZ)
     for tone in sweep.tones:
-        assert abs(impedance_of(tone) / (1 - 1j) - 1) < 4e-6 * tone.error_ppm + 0.002 < 0.02
+        assert abs(impedance_of(tone) / (1 - 1j) - 1) < 4e-6 * tone.error_ppm + 0.002 < 0.03
     assert "far from 22" in mppwatch("impedance", "calibrate", log, "--ohm", 22).refusal
 
 

@@ -16,7 +16,7 @@ from support.ac import assert_close, impedance_of, interleave
 from support.needs import ROOT, program
 
 FOLDER = ROOT / "deploy" / "front_end"
-TONES_HZ = [70, 1130, 7330, 41_300, 97_300]
+TONES_HZ = [70, 1130, 7090, 41_300, 97_300]
 
 
 def simulate(folder, circuit, analysis, vectors):

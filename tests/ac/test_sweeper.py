@@ -71,17 +71,19 @@ def clip(bench, hz, rate_hz, codes):
         codes[777] = 4095
 
 
-def ripple(offset_hz):
+def ripple(offset_hz, codes_peak=40):
     def add(bench, hz, rate_hz, codes):
         if hz == 3130:
             time_s = np.arange(len(codes) // 2) / rate_hz
-            codes[0::2] += (40 * np.sin(2 * np.pi * (hz + offset_hz) * time_s)).astype(np.int16)
+            codes[0::2] += (codes_peak * np.sin(2 * np.pi * (hz + offset_hz) * time_s)).astype(
+                np.int16
+            )
 
     return add
 
 
 def test_a_spoilt_tone_is_dropped_and_named():
-    for spoil, cause in ((clip, "clipped"), (ripple(0), "ripple")):
+    for spoil, cause in ((clip, "clipped"), (ripple(0), "ripple"), (ripple(0, 1500), "ripple")):
         sweep, sweeper = sweep_on(Bench(spoil))
         assert [tone.frequency_hz for tone in sweep.tones] == [f for f in TONES_HZ if f != 3130]
         assert sweeper.problem.startswith("3130 Hz")
@@ -100,7 +102,7 @@ def test_ripple_beside_a_tone_widens_its_error_and_further_off_does_nothing():
 @pytest.mark.parametrize(("suns", "current_a"), [(0.99, 4.874), (1, 4.85)], ids=["cloud", "step"])
 def test_a_sweep_during_which_the_operating_point_moved_is_rejected(suns, current_a):
     def move(bench, hz, rate_hz, codes):
-        if bench.on and hz == 7330:
+        if bench.on and hz == 7090:
             bench.operate(String(), current_a, suns, 25)
 
     bench = Bench(move)
@@ -166,11 +168,11 @@ def test_a_resistor_that_would_drop_over_two_percent_is_never_switched():
     assert not bench.levels
 
 
-def test_an_amplifier_is_turned_down_to_two_percent_whatever_the_settings_say():
+def test_an_amplifier_is_turned_down_to_under_two_percent_whatever_the_settings_say():
     bench = Bench(drive_v=2.0)
     bench.adjustable, bench.settings["amplitude_ppm"] = True, 500_000
     sweep_on(bench)
-    assert set(bench.levels) == {178}  # of 2 V: 2 % of 17.8 V
+    assert set(bench.levels) == {160}  # of 2 V: 1.8 % of 17.8 V
 
 
 def test_hardware_that_drives_harder_than_declared_is_locked_out():

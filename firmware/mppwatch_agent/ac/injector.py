@@ -12,6 +12,7 @@ MAX_ON_MS = 2000  # in one burst
 MAX_DUTY_PERCENT = 1
 MAX_SAVED_MS = 4000  # of on-time, that idling can earn
 SETTLE_MS = 20
+_HEADROOM_PM = 900  # so that an amplifier's tolerance does not trip `check_amplitude`
 
 
 class Refused(Exception):
@@ -40,7 +41,7 @@ class Injector:
             raise Refused(self._locked)
         allowed_uv = v_mv * self._amplitude_ppm // 1000
         if self._front_end.adjustable:
-            return max(min(allowed_uv * 1000 // self._settings["drive_uv"], 1000), 0)
+            return max(min(allowed_uv * _HEADROOM_PM // self._settings["drive_uv"], 1000), 0)
         if abs(i_ma) * self._settings["resistor_uohm"] // 1000 > allowed_uv:
             raise Refused("the resistor drops more than amplitude_percent. Fit a smaller one.")
         return 1000

@@ -16,21 +16,17 @@ if TYPE_CHECKING:
 
 CAPTURE_PAIRS = 8 * lockin.SEGMENT_PAIRS
 FEWEST_TONES = 5
-# Cycles in a capture, where the rate is free. This count folds a square wave's harmonics
-# furthest from the tone.
-_CAPTURE_CYCLES = 33
+# Sample pairs in ten cycles, where the rate is free. At a round ratio the square wave's harmonics
+# alias onto the tone, and 640 would put it 16 % out. Of the ratios near that, this is the best.
+_PAIRS_IN_TEN_CYCLES = 617
 _MAX_ERROR_PPM = 50_000
 _MAX_RIPPLE_PPM = 10_000
 _MAX_MOVE_PPM = 30_000  # of the impedance, which moves some 15 times as far as the voltage does
 _RECENT_MS = 10_000
 
-CLIPPED = "clipped. Lower the gain, or fit a smaller resistor"
-RIPPLE = "converter ripple is on the tone. Move it in tones_hz"
-NOISY = "too weak or too noisy. Check the injector and the gain"
-
-
-def capture_rate_hz(frequency_hz: int, max_rate_hz: int) -> int:
-    return min(divide(frequency_hz * CAPTURE_PAIRS, _CAPTURE_CYCLES), max_rate_hz)
+_CLIPPED = "clipped. Lower the gain, or fit a smaller resistor"
+_RIPPLE = "converter ripple is on the tone. Move it in tones_hz"
+_NOISY = "too weak or too noisy. Check the injector and the gain"
 
 
 class Sweeper:
@@ -46,7 +42,7 @@ class Sweeper:
         self._samples = array("H", bytes(4 * CAPTURE_PAIRS))
         top_hz = front_end.max_rate_hz
         self._rates_hz = {
-            hz: capture_rate_hz(hz, top_hz)
+            hz: min(divide(hz * _PAIRS_IN_TEN_CYCLES, 10), top_hz)
             for hz in settings["tones_hz"]
             if lockin.segment_cycles(hz, top_hz) <= lockin.MOST_CYCLES
         }
@@ -109,9 +105,7 @@ class Sweeper:
         for hz in self._order_hz:
             rate_hz = injector.inject(now_ms, v_mv, i_ma, hz, self._rates_hz[hz], samples)
             driven = self._spectra(hz, rate_hz)
-            if driven:
-                span_uv = self._settings["v_span_uv"]
-                injector.check_amplitude(v_mv, driven.voltage_peak(span_uv, self._front_end.bits))
+            injector.check_amplitude(v_mv, self._peak_uv(driven) - self._peak_uv(quiet[hz]))
             tone = self._tone(hz, driven, quiet[hz])
             if isinstance(tone, str):
                 self.problem = "%d Hz: %s." % (hz, tone)
@@ -132,15 +126,19 @@ class Sweeper:
         sums = self._correlate(self._samples, cycles, self._front_end.bits)
         return Spectra(sums) if sums else None
 
+    def _peak_uv(self, spectra: Spectra | None) -> int:
+        span_uv = self._settings["v_span_uv"]
+        return spectra.voltage_peak(span_uv, self._front_end.bits) if spectra else 0
+
     def _tone(self, frequency_hz: int, driven: Spectra | None, quiet: Spectra | None) -> Tone | str:
         """Return the calibrated tone, or why there is none."""
         if not driven or not quiet:
-            return CLIPPED
+            return _CLIPPED
         error_ppm, ripple_ppm = driven.error_ppm(), driven.ripple_ppm(quiet)
         if ripple_ppm > _MAX_RIPPLE_PPM:
-            return RIPPLE
+            return _RIPPLE
         if error_ppm > _MAX_ERROR_PPM or 16 * quiet.ii > driven.ii:
-            return NOISY
+            return _NOISY
         settings = self._settings
         ratio_ppb, phase_mdeg = driven.ratio()
         magnitude_uohm = ratio_ppb * settings["v_span_uv"] // (1000 * settings["i_span_ua"])

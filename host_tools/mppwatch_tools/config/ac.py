@@ -9,8 +9,8 @@ from mppwatch_model.errors import InputError
 from mppwatch_tools.config import keys
 from mppwatch_tools.config.keys import Checker, Key, Keys
 
-# Clear of mains harmonics, and of each other's aliases at 250 kS/s.
-_DEFAULT_TONES_HZ = [70, 330, 1130, 3130, 7330, 17300, 41300, 97300]
+# Clear of mains harmonics, and of their own harmonics' aliases at 250 kS/s.
+_DEFAULT_TONES_HZ = [70, 330, 1130, 3130, 7090, 17300, 41300, 97300]
 _LOWEST_HZ, _HIGHEST_HZ = 20, 100_000
 _MOST_TONES = 16
 _MOST_PERIODS_S = 0.065  # summed; more would outlast the injector's on-time or a board's watchdog

@@ -89,7 +89,9 @@ def estimate(time_s: Floats, v: Floats, i: Floats, frequency_hz: float) -> Estim
 
 def _check(time_s: Floats, traces: Floats, frequency_hz: float) -> None:
     if len(time_s) < _FEWEST_SAMPLES:
-        raise InputError(f"it has {len(time_s)} samples. Capture at least {_FEWEST_SAMPLES}.")
+        raise InputError(
+            f"only {len(time_s)} rows have time, v and i. Capture {_FEWEST_SAMPLES} or more."
+        )
     step_s = np.median(np.diff(time_s))
     if step_s <= 0:
         raise InputError("many samples share one time. Export the time with more digits.")
