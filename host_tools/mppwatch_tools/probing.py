@@ -46,7 +46,10 @@ class _Probe(ThreadedFeed):
         if error := self.error:
             return False, error.removeprefix(f"source {self.name}: ")
         if not self._readings:
-            return False, f"nothing in {timeout_s:g} s. Check its wiring, address and power"
+            return (
+                False,
+                f"nothing in {timeout_s:g} s. Check its wiring and address, or raise --timeout",
+            )
         return True, ", ".join(self._shown(output) for output in self._outputs)
 
     def _shown(self, output: str) -> str:

@@ -14,6 +14,7 @@ Row = dict[str, Any]
 
 _MISSED_STATES = 3
 _SLACK_S = 5
+_WIDE = 100  # a narrower terminal gets fewer numbers
 _SILENT = ("offline", "stale")
 _STYLES = ("bold red", "magenta", "yellow", "cyan", "")  # by rank
 _NUMBERS = {  # key: heading, format
@@ -74,7 +75,8 @@ class Fleet:
         }
 
 
-def render(rows: list[Row], most: int | None, connected: bool) -> Table:
+def render(rows: list[Row], most: int | None, connected: bool, width: int) -> Table:
+    numbers = dict(list(_NUMBERS.items())[: None if width >= _WIDE else 3])
     faults = sum(_rank(row) == 0 for row in rows)
     silent = sum(row["status"] in _SILENT for row in rows)
     title = f"{len(rows)} channels, {faults} with a fault, {silent} silent"
@@ -88,14 +90,14 @@ def render(rows: list[Row], most: int | None, connected: bool) -> Table:
     )
     for heading in ("Channel", "Status", "Flags"):
         table.add_column(heading, overflow="fold")
-    for heading in (*(heading for heading, _ in _NUMBERS.values()), "Age"):
+    for heading in (*(heading for heading, _ in numbers.values()), "Age"):
         table.add_column(heading, justify="right", no_wrap=True)
     for row in shown:
         cells = [
             "/".join(filter(None, (row["device"], row["channel"]))),
             row["status"],
             ", ".join(filter(None, (*row["flags"], row["problem"]))),
-            *("" if row[k] is None else format(row[k], form) for k, (_, form) in _NUMBERS.items()),
+            *("" if row[k] is None else format(row[k], form) for k, (_, form) in numbers.items()),
             _age(row["age_s"]),
         ]
         table.add_row(*map(Text, cells), style=_STYLES[_rank(row)])

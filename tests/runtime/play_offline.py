@@ -2,6 +2,7 @@
 
 import gc
 import json
+import sys
 
 from mppwatch_agent.agent import Agent
 from mppwatch_agent.feed import Feed
@@ -53,7 +54,7 @@ with open("rows.jsonl") as rows:
         agent.step()
         if config.get("weigh") and world.row[0] % 86_400 == 0:
             gc.collect()
-            print("heap", gc.mem_alloc())
+            print("heap", gc.mem_alloc() if hasattr(gc, "mem_alloc") else sys.getallocatedblocks())
 [channel] = agent.device.channels
 channel.close_day()
 print(channel.state(0, agent.device.health()))

@@ -77,6 +77,7 @@ def test_every_problem_is_named_at_once(mppwatch, write):
         (GOOD + MQTT + 'password = "x"', "needs a username"),
         (GOOD + MQTT + 'ca_file = "agent.toml"', "mqtts://"),
         (GOOD + MQTT + 'commands = "yes"', "true or false"),
+        (GOOD + 'cells = "60"', "without quotes"),
         ("mqtt = 5\n" + GOOD, "must be a table"),
     ],
 )

@@ -53,10 +53,12 @@ def test_the_same_log_gives_identical_events(tmp_path, log):
     assert events == [{**event, "id": "id"} for event in replay(log)]
 
 
-def test_memory_is_flat_through_a_week_offline(tmp_path, cracked_log):
+@pytest.mark.parametrize("run", [run_cpython, run_small])
+def test_memory_is_flat_through_a_week_offline(tmp_path, cracked_log, run):
+    """In blocks on CPython and in bytes on MicroPython. The week has 672 states."""
     rows = list(read_log([cracked_log]).samples())[: 22 * 96 + 1]
-    lines = play(run_small, tmp_path, rows, weigh=True)
+    lines = play(run, tmp_path, rows, weigh=True)
     week = [int(line.split()[1]) for line in lines if line.startswith("heap")][-8:]
     assert len(week) == 8
-    assert max(week) - min(week) < 500
+    assert max(week) - min(week) < 300
     assert json.loads(lines[-1])["health"]["dropped_states"] > 7 * 96

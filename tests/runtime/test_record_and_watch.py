@@ -170,7 +170,7 @@ def test_no_message_breaks_watch_or_record(tmp_path, state):
             recorder.take(message, START_S)
             fleet.take(message, START_S)
         recorder.flush()
-        table = render(fleet.rows(START_S), 10, True)
+        table = render(fleet.rows(START_S), 10, True, 80)
         assert all(cell.plain.isprintable() for column in table.columns for cell in column.cells)
 
     take()

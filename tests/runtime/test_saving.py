@@ -12,7 +12,7 @@ import pytest
 from mppwatch_agent.ports.linux.storage import FolderStorage
 from mppwatch_model.errors import OperationError
 from mppwatch_model.flags import Finding
-from support.agents import START_S, Bench, MemoryStorage, NoNetwork, settings, simulated_model
+from support.agents import START_S, Bench, MemoryStorage, NoNetwork, settings, simulated_model, toml
 from support.needs import ROOT
 
 OFFLINE = {"broker": "mqtt://127.0.0.1:1"}  # never dialled: the transport is NoNetwork
@@ -111,6 +111,27 @@ def test_a_full_or_read_only_disk_does_not_stop_monitoring(tmp_path, monkeypatch
     bench.run(100)
     assert bench.state()["health"]["problem"] is None
     assert len(waiting(offline(tmp_path, storage))) == 2
+
+
+def test_run_finds_a_crack_while_the_kernel_refuses_its_writes(tmp_path, cracked_log):
+    text = toml(device="roof", state_dir="state") + '[channels.pv1]\nsource = "log"\n'
+    (tmp_path / "c.toml").write_text(
+        text + "[sources.log]\n" + toml(kind="log", file=str(cracked_log))
+    )
+    limited = [
+        "sh",
+        "-c",
+        'ulimit -f 0; exec "$@"',
+        "-",
+        sys.executable,
+        "-B",
+        "-m",
+        "mppwatch_tools",
+    ]
+    done = subprocess.run([*limited, "run", tmp_path / "c.toml"], capture_output=True, text=True)
+    assert (done.returncode, "RAISED  crack" in done.stdout) == (0, True)
+    assert done.stderr.count("cannot save pv1.state") == 1
+    assert [path.name for path in (tmp_path / "state").iterdir()] == ["lock"]
 
 
 def test_a_file_that_cannot_be_read_is_not_replaced(tmp_path):

@@ -49,11 +49,13 @@ def run(args: argparse.Namespace) -> None:
                 if on_screen:
                     screen.start()
                     most = max(console.height - _FRAME_LINES, 1)
-                    screen.update(render(rows, most, subscriber.online), refresh=True)
+                    screen.update(
+                        render(rows, most, subscriber.online, console.width), refresh=True
+                    )
                 elif gist != printed and args.json:
                     print_json({"channels": rows})
                 elif gist != printed:
-                    console.print(render(rows, None, subscriber.online))
+                    console.print(render(rows, None, subscriber.online, console.width))
                 console.file.flush()
                 printed = gist
                 if args.once or stop.requested:

@@ -142,7 +142,7 @@ def choice(options: Iterable[str | int], default: Any = REQUIRED) -> Key:
 def whole(low: int, high: int, default: Any = REQUIRED) -> Key:
     def parse(value: object) -> int:
         if type(value) is not int or not low <= value <= high:
-            raise InputError(f"{value!r} is not valid. Use a whole number from {low} to {high}.")
+            raise InputError(_not_valid(value, f"a whole number from {low} to {high}"))
         return value
 
     return key(parse, default)
@@ -153,7 +153,7 @@ def scaled(low: float, high: float, scale: int, stored_as: str, default: Any = R
 
     def parse(value: Any) -> int:
         if type(value) not in (int, float) or not low <= value <= high:
-            raise InputError(f"{value!r} is not valid. Use a number from {low:g} to {high:g}.")
+            raise InputError(_not_valid(value, f"a number from {low:g} to {high:g}"))
         return round(value * scale)
 
     return key(parse, default, stored_as)
@@ -231,6 +231,11 @@ def suggest(word: object, known: Iterable[str]) -> str:
     if best == str(word):
         return f"Write {best} without quotes."
     return f"Did you mean {best}?" if best else f"Use one of: {', '.join(options)}."
+
+
+def _not_valid(value: object, wanted: str) -> str:
+    unquoted = ", without quotes or a unit" if isinstance(value, str) else ""
+    return f"{value!r} is not valid. Use {wanted}{unquoted}."
 
 
 def _forms(name: str, key: Key) -> tuple[str, ...]:

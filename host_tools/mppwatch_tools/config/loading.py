@@ -41,7 +41,7 @@ def load_config(
     Raises InputError naming every problem. A secret that cannot be read is one of them, unless
     `on_missing_secret` takes the message.
     """
-    given = _read_toml(path)
+    given = read_toml(path)
     if board:
         given["board"] = board
     checker = Checker(os.path.dirname(os.path.abspath(path)), given.get("board"))
@@ -88,7 +88,7 @@ def top_level_keys(on_board: bool) -> Keys:
     }
 
 
-def _read_toml(path: str | os.PathLike[str]) -> Settings:
+def read_toml(path: str | os.PathLike[str]) -> Settings:
     with open(path, "rb") as stream:
         data = stream.read(_LARGEST_FILE_BYTES + 1)
     if len(data) > _LARGEST_FILE_BYTES:
