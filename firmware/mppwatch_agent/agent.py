@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _TICK_MS = 1000
 _STATUS_GAP_MS = 10_000  # a status that flaps is published no more often than this
+_WAKING_S = 5  # except while the sources give their first readings
 
 
 class Agent:
@@ -118,7 +119,7 @@ class Agent:
         channels = self.device.channels
         if now_ms >= self._publish_due_ms:
             self._publish_due_ms = _next_due(self._publish_due_ms, self._publish_ms, now_ms)
-        elif now_ms - self._published_ms >= _STATUS_GAP_MS:
+        elif now_ms - self._published_ms >= _STATUS_GAP_MS or self.device.uptime_s() < _WAKING_S:
             channels = [channel for channel in channels if channel.has_news()]
         else:
             return

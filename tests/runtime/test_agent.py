@@ -2,6 +2,7 @@
 
 import json
 import threading
+import time
 from datetime import UTC, datetime
 from functools import partial
 from itertools import pairwise
@@ -130,6 +131,33 @@ def test_a_source_that_hangs_stalls_no_other(tmp_path):
     assert bad.v_mv is None
     agent.stop()
     released.set()
+
+
+def test_a_stop_waits_for_a_sweep_to_switch_off(tmp_path, monkeypatch):
+    sweeping, closed = threading.Event(), threading.Event()
+
+    class SlowFrontEnd(SimulatedFrontEnd):
+        close = staticmethod(closed.set)
+
+        def capture(self, *arguments):
+            if not sweeping.is_set():
+                sweeping.set()
+                time.sleep(1)
+            return super().capture(*arguments)
+
+    class Source:
+        poll, close = staticmethod(steady), staticmethod(lambda: None)
+
+    def new_feed(name, source_settings, log, open_ac=None):
+        return ThreadedFeed(clock, name, source_settings, log, open_ac or (lambda _: Source))
+
+    monkeypatch.setattr("mppwatch_agent.sweeping.load", lambda _: SlowFrontEnd)
+    config, clock = settings(tmp_path), SystemClock()
+    config["channels"]["pv1"]["ac"] = {**ac_settings(), "open": ""}
+    agent = Agent(config, clock, None, None, print, new_feed)
+    wait_until(lambda: agent.step() >= 0 and sweeping.is_set())
+    agent.stop()
+    assert closed.is_set()
 
 
 def test_a_change_of_status_is_published_early_but_not_each_second(tmp_path):

@@ -7,7 +7,7 @@ from mppwatch_agent.feed import Feed
 from mppwatch_agent.interfaces import Clock, OpenSource, Settings
 
 _NO_HURRY_MS = 60_000
-_CLOSE_TIMEOUT_S = 0.5
+_USUAL_BUSY_MS = 500
 
 
 class ThreadedFeed(Feed):
@@ -32,7 +32,8 @@ class ThreadedFeed(Feed):
     def stop(self) -> None:
         self._stopping.set()
         if self._thread.ident is not None:
-            self._thread.join(_CLOSE_TIMEOUT_S)
+            # A hung source is abandoned, but a sweep must get to switch its tone off.
+            self._thread.join(self._settings.get("busy_ms", _USUAL_BUSY_MS) / 1000)
 
     def _work(self) -> None:
         while not self._stopping.is_set():
