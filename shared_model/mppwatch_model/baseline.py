@@ -19,6 +19,7 @@ _MIN_NOISE_PPM = 2000
 _MIN_WANDER_PPM = 2000
 _WEIGHT = 1 << 44  # over a variance, this leaves a whole number with digits to spare
 _MAX_GAP_DAYS = 200
+_WINDY_PPM = 4200
 
 
 class Baseline:
@@ -55,12 +56,22 @@ class Baseline:
         return self.noise_ppm[point[BAND]] ** 2 * (point[COUNT] + 2) // (3 * point[COUNT])
 
     def shared_variance(self, a: Point, b: Point) -> int:
-        """Return the covariance that a day's weather gives two points; wind acts with light."""
-        return self.wander_ppm**2 * (250000 + 3 * a[LIGHT] * b[LIGHT] // 4) // 1000000
+        """Return the covariance that a day's weather gives two points."""
+        return self.wander_ppm**2 * _shared_ppm(a, b) // 1000000
+
+    def unreliability_ppm(self) -> int:
+        """Return the lasting error to expect of a probe whose days differ by more than wind explains."""
+        return 3 * max(self.wander_ppm - _WINDY_PPM, 0)
 
     def doubt(self, points: list[Point]) -> list[list[int]]:
         """Return the lower triangle of the covariance of the predictions for these points."""
-        return self._project(points)[2]
+        doubt = self._project(points)[2]
+        for row, point in zip(doubt, points):
+            for column in range(len(row)):
+                row[column] += (
+                    _shared_ppm(point, points[column]) * self.unreliability_ppm() ** 2 // 1000000
+                )
+        return doubt
 
     def age(self, days: int) -> None:
         step = self.wander_ppm // 14
@@ -147,6 +158,11 @@ class Baseline:
     def _widen(self, steps_ppm: tuple[int, int, int, int], times: int) -> None:
         for term, step in enumerate(steps_ppm):
             self.covariance[term][term] += step * step * times
+
+
+def _shared_ppm(a: Point, b: Point) -> int:
+    """Return the share of a variance in full light that two points have in common."""
+    return 250000 + 3 * a[LIGHT] * b[LIGHT] // 4
 
 
 def _effect_pm(point: Point) -> int:

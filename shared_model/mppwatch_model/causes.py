@@ -31,8 +31,9 @@ class Causes:
         self.known: list[Cause] = []
 
     def of(self, flag: str) -> Cause | None:
+        """Return a module flag's cause, or the probe's offset."""
         for cause in self.known:
-            if cause.flag == flag:
+            if cause.flag == flag and not (flag == SENSOR and cause.shape == SLOPE):
                 return cause
         return None
 
@@ -57,7 +58,7 @@ class Causes:
         same = None
         for known in self.known:
             if known.flag == new.flag:
-                if new.flag != SENSOR or known.shape == new.shape:
+                if new.flag != SENSOR or (known.shape == SLOPE) == (new.shape == SLOPE):
                     same = known
             elif (known.flag != SENSOR or known is self.loose_probe()) and new.shape != REPAIR:
                 own_ppm = max([abs(known.shift_ppm(pm, 2500, self.cells)) for pm in (400, 1000)])

@@ -164,7 +164,7 @@ class ChangeFinder:
         cause, bright_ppm = found.cause, found.bright_shift_ppm()
         if bright_ppm is None:
             return cause.shape in (FLAT, REPAIR) and found.peak_ppm > _PLAIN_IN_DULL_LIGHT_PPM
-        if cause.shape == REPAIR or self.causes.of(cause.flag):
+        if cause.shape == REPAIR or (cause.flag == CRACK and self.causes.of(CRACK)):
             return found.peak_ppm >= LEAST_PPM
         if cause.flag == CRACK:
             # Where a crack only lowers the voltage, wait for light that might show it rise.

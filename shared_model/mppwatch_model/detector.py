@@ -5,6 +5,7 @@ Each sample only adds to a ten-minute slot, with no allocation. The judging is d
 
 from mppwatch_model import findings
 from mppwatch_model.bands import EDGES_PM, UNTRACKED_PPM, condense, probe_rise_cdeg
+from mppwatch_model.causes import REPAIR
 from mppwatch_model.changes import LASTING_MIN, ChangeFinder
 from mppwatch_model.channels import ChannelHealth
 from mppwatch_model.day import CURRENT, DAY_S, PROBE, VOLTAGE, Day
@@ -271,7 +272,7 @@ class Detector:
         cause = changes.add_day(day, self._ac.hints(model), dips.length_s >= _LASTING_S)
         if cause:
             dips.end()
-            if cause.flag == SENSOR:
+            if cause.flag == SENSOR and cause.shape != REPAIR:
                 denied = cause.scale_pm < 0 and self._ac.knows_resistance
                 self._channels.probe_shifted(cause.scale_pm, ("dc", "ac") if denied else ("dc",))
         dips.close_day(points[-1][LIGHT], not changes.suspicious and CRACK not in self.findings)

@@ -62,9 +62,9 @@ class Diagnosis:
             large = max(signatures.CRACK_PERCENT[signatures.crack_size(shape)] - 14, 0)
             charge = 1 + _SHUNT_CHARGE[signatures.crack_shunt(shape)] + large // 3 + long
             self._consider(CRACK, shape, _CRACK_SCALE_PM[0], _CRACK_SCALE_PM[1], charge)
-        for flag in MODULE_FLAGS:
+        for flag in MODULE_FLAGS + (SENSOR,):
             if self._causes.of(flag):
-                self._consider(flag, REPAIR, 300, 1500, 0)
+                self._consider(flag, REPAIR, 300, 1500, 8 if flag == SENSOR else 0)
         self.evidence = self.strength - self.misfit
         self.peak_ppm = max([abs(ppm) for ppm in self.effect_ppm])
         rivals = [cost for cost, cause in self._costs if _are_rivals(self.cause, cause)]
@@ -87,7 +87,7 @@ class Diagnosis:
         misfit = dot(left, left)
 
         cost = misfit + charge * CHI2
-        if flag == SENSOR:
+        if flag == SENSOR and shape != REPAIR:
             cost += self._probe_cost(shape, scale_pm)
         elif flag in self._hints.confirmed and shape != REPAIR:
             cost -= 5 * MARGIN * CHI2

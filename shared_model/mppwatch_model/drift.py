@@ -4,6 +4,7 @@ from mppwatch_model.bands import band_of
 from mppwatch_model.baseline import Baseline
 from mppwatch_model.causes import Causes
 from mppwatch_model.diagnosis import MARGIN, Diagnosis, Hints
+from mppwatch_model.flags import CRACK
 from mppwatch_model.records import BAND, LIGHT, SHIFT
 
 _SURE = 30  # about 2.5 % on a quiet system, in the season of its reference
@@ -26,7 +27,7 @@ def diagnose_drift(
     if abs(points[-1][SHIFT]) < _WORTH_A_LOOK_PPM:
         return None
     covariance = baseline.doubt(points)
-    seasonal = max(2 * baseline.wander_ppm, _LEAST_SEASONAL_PPM) ** 2
+    seasonal = max(2 * baseline.wander_ppm + baseline.unreliability_ppm(), _LEAST_SEASONAL_PPM) ** 2
     unseen = (_PPM_PER_CDEG * season_cdeg) ** 2
     for row, point in zip(covariance, points):
         for column in range(len(row)):
@@ -38,4 +39,6 @@ def diagnose_drift(
         return None
     found.weigh(hints)
     named = found.lead >= MARGIN or 2 * found.evidence >= 3 * _SURE
+    if found.cause.flag == CRACK and found.misfit > 2 * len(points):
+        return None
     return found if named and found.evidence >= _SURE else None

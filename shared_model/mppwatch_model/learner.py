@@ -39,7 +39,7 @@ class Learner:
     def full_light_ma(self, today: list[Slot]) -> int:
         """Guess the current in full light, erring high while every day seen may have been dull."""
         peak_ma = max([slot[2] for slot in today] + [full_light_ma(self.days) if self.days else 1])
-        return peak_ma if len(self.days) > 4 else 3 * peak_ma
+        return peak_ma if [day for day in self.days if _is_sunny(day, peak_ma)] else 3 * peak_ma
 
     def add_day(self, slots: list[Slot]) -> Model | None:
         """Return the model, once there is enough to fit one."""

@@ -56,6 +56,10 @@ class Model:
         if self.expected_mv(self.full_ma) <= 0:
             raise InputError("this model's curve has no voltage. Calibrate again")
         self.ac = fields.get("ac")
+        if not isinstance(self.ac or [], list) or any(
+            not isinstance(n, int) for n in self.ac or []
+        ):
+            raise InputError("this model's AC reference is not a list of numbers. Calibrate again")
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Model":
