@@ -37,7 +37,9 @@ class Agent:
         self._clock = clock
         self._publish_ms = 1000 * max(config["publish_s"], config["sample_s"])
         run_id = "%06x%06x" % (getrandbits(24), getrandbits(24))
-        self._outbox = Outbox(mqtt["outbox"] if mqtt else 0, run_id)
+        capacity = mqtt["outbox"] if mqtt else 0
+        most_states = max(capacity // 4, 2 * len(config["channels"])) if config["board"] else 0
+        self._outbox = Outbox(capacity, run_id, most_states)
         self.device = Device(config["device"], clock, self._outbox, self._publish_ms // 1000)
         feeds = {name: new_feed(name, each, log) for name, each in config["sources"].items()}
         self._feeds = list(feeds.values())

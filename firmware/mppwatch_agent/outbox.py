@@ -12,12 +12,14 @@ STATE = "state"
 
 
 class Outbox:
-    def __init__(self, capacity: int, run_id: str) -> None:
+    def __init__(self, capacity: int, run_id: str, most_states: int = 0) -> None:
+        """With `most_states`, states get only so much of the room: they are the larger kind."""
         self.entries: list[Entry] = []
         self.serial = 0  # of the newest entry
         self.dropped = {EVENT: 0, STATE: 0}
         self.changed: set[str] = set()  # channels that have lost an event since they were saved
         self.capacity = capacity
+        self._most_states = most_states
         self._run_id = run_id
         self._events = 0
 
@@ -48,13 +50,17 @@ class Outbox:
             self._remove(0)
 
     def _trim(self) -> None:
-        while len(self.entries) > self.capacity:
+        while len(self.entries) > self.capacity or self._has_too_many_states():
             victim = 0
             for index, entry in enumerate(self.entries):
                 if entry[1] == STATE:
                     victim = index
                     break
             self.dropped[self._remove(victim)] += 1
+
+    def _has_too_many_states(self) -> bool:
+        most = self._most_states
+        return most > 0 and sum([entry[1] == STATE for entry in self.entries]) > most
 
     def _remove(self, index: int) -> str:
         _, kind, channel, _, _ = self.entries.pop(index)

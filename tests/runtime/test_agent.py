@@ -174,6 +174,17 @@ def test_a_change_of_status_is_published_early_but_not_each_second(tmp_path):
     assert states[1]["status"] == "not_tracking"
 
 
+def test_a_board_keeps_few_states_and_all_the_room_for_events(tmp_path):
+    config = {**settings(tmp_path, {**UNUSED_BROKER, "outbox": 16}), "board": "pico_w"}
+    bench = Bench(config, transport=NoNetwork())
+    bench.run(600)
+    outbox = bench.device.outbox
+    assert (len(outbox.entries), outbox.dropped) == (4, {EVENT: 0, STATE: 6})
+    for _ in range(16):
+        outbox.add(EVENT, "pv1", None, "")
+    assert outbox.dropped == {EVENT: 0, STATE: 10}
+
+
 def test_reconnection_backs_off_with_jitter(tmp_path):
     def attempts():
         network, times = NoNetwork(), []

@@ -69,7 +69,7 @@ class HomeAssistant(Plain):
             alarm["name"] = flag.replace("_", " ")
             alarm["stat_t"] = root + "/flags/" + flag
             yield flag, alarm
-        if self.takes_commands:
+        if self.inbox:
             for command in ("sweep", "relearn"):
                 press = json.dumps({"command": command, "channel": channel})
                 topic = self.root + "command"

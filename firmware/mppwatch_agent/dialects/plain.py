@@ -2,7 +2,6 @@
 
 import json
 
-from mppwatch_agent.commands import Inbox, obey
 from mppwatch_agent.outbox import EVENT
 from mppwatch_model.flags import FLAGS
 
@@ -16,8 +15,11 @@ class Plain:
     def __init__(self, device: "Device", settings: "Settings") -> None:
         self.device = device
         self.root = "mppwatch/%s/" % device.name
-        self.takes_commands = settings["commands"]
-        self._inbox = Inbox(self.root + "command")
+        self.inbox = None
+        if settings["commands"]:  # otherwise a board keeps the memory that this import takes
+            from mppwatch_agent.commands import Inbox
+
+            self.inbox = Inbox(self.root + "command")
 
     def will(self) -> "Message":
         return (self.root + "status", b"offline", 1, True)
@@ -31,8 +33,8 @@ class Plain:
                 )
         connection.publish(self.root + "status", b"online", 1, True)
         connection.subscribe(self.root + "status")
-        if self.takes_commands:
-            self._inbox.open(connection)
+        if self.inbox:
+            self.inbox.open(connection)
         self.device.refresh_states()
 
     def receive(self, connection: "Connection", message: "Message") -> None:
@@ -40,11 +42,13 @@ class Plain:
         if topic == self.root + "status" and payload != b"online":
             # The will of an earlier connection can arrive after this one has begun.
             connection.publish(topic, b"online", 1, True)
-        elif topic == self.root + "command" and self.takes_commands:
-            self._inbox.hold(connection, payload, retained)
+        elif topic == self.root + "command" and self.inbox:
+            self.inbox.hold(connection, payload, retained)
 
     def settle(self, connection: "Connection") -> bool:
-        for payload, retained in self._inbox.release():
+        for payload, retained in self.inbox.release() if self.inbox else ():
+            from mppwatch_agent.commands import obey
+
             reply = obey(self.device, payload, retained)
             connection.publish(self.root + "reply", reply.encode(), 1, False)
         return True
