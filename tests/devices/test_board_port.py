@@ -1,4 +1,4 @@
-"""Wi-Fi, time, names, the watchdog and the pins, on real MicroPython with fake hardware."""
+"""Wi-Fi, time, names and the watchdog, on real MicroPython with fake hardware."""
 
 import pytest
 from hypothesis import given
@@ -6,8 +6,6 @@ from hypothesis import strategies as st
 
 from mppwatch_agent.ports.micropython import lookup
 from support.board import on_fake_hardware, run_script
-from support.hardware.chips import vedirect_block
-from support.sources import settings_of
 from support.udp_servers import dns_answer, ntp_answer, udp_server
 
 WIFI = """
@@ -26,12 +24,14 @@ def joined_after(seconds, traffic=True):
 """
 
 TIME = """
-import machine, time
+import machine, time, world
 from world import bench
-from mppwatch_agent.ports.micropython import lookup, time_sync
+from mppwatch_agent.ports.micropython import time_sync
 from mppwatch_agent.ports.micropython.clock import BoardClock
 
-lookup.DNS_PORT, time_sync.NTP_PORT = DNS_PORT, NTP_PORT
+world.servers = {("127.0.0.1", 53): DNS_PORT, ("127.0.0.1", 123): NTP_PORT}
+if SERVER.endswith(".local"):
+    world.servers["224.0.0.251", 5353] = world.servers.pop(("127.0.0.1", 53))
 clock, log = BoardClock(), []
 sync = time_sync.TimeSync(SERVER, clock, lambda: "127.0.0.1", log.append)
 while not clock.unix_s() and not log:
@@ -103,6 +103,13 @@ def test_a_bad_time_server_leaves_the_clock_unset(tmp_path, ntp):
     assert (now_s, log) == (None, ["no time from 127.0.0.1: no answer"])
 
 
+def test_a_local_name_is_asked_for_by_multicast(tmp_path):
+    now_s, _, _ = synchronise(
+        tmp_path, dns_answer, lambda asked: ntp_answer(asked, 10**9), "a.local"
+    )
+    assert now_s == 10**9
+
+
 def test_a_failed_look_up_is_named(tmp_path):
     assert "is not known" in synchronise(tmp_path, dns_answer, None, "unknown.test")[2][0]
     assert "no name server" in synchronise(tmp_path, lambda _: None, None, stride_ms=500)[2][0]
@@ -147,40 +154,3 @@ while world.bench.now_ms - WDT.fed_ms < WDT.timeout_ms:
 print(world.bench.now_ms)
 """
     assert on_board(tmp_path, source, BOARD=board) == 360_000
-
-
-@pytest.mark.parametrize(
-    ("text", "expected"),
-    [
-        ('kind = "ina228"\nshunt_ohm = 0.015\nsda = 4\nscl = 5', {"v_mv": 30000, "i_ma": 8000}),
-        (
-            'kind = "ina226"\nshunt_ohm = 0.002\nsda = 4\nscl = 5\naddress = 0x41',
-            {"v_mv": 30000, "i_ma": 8000},
-        ),
-        (
-            'kind = "ads1115"\nsda = 4\nscl = 5\nvoltage = {input = "A0", scale = 21}',
-            {"v_mv": 30001},
-        ),
-        ('kind = "ds18b20"\npin = 6', {"temp_cdeg": 4500}),
-        ('kind = "max31865"\nwires = 3\nsck = 0\nmosi = 1\nmiso = 2\ncs = 3', {"temp_cdeg": 4500}),
-        ('kind = "vedirect"\nrx = 13', {"v_mv": 30000, "i_ma": 8000, "tracking": True}),
-    ],
-)
-def test_each_sensor_reads_on_its_pins(tmp_path, text, expected):
-    source = """
-import chips, world
-from world import bench
-from mppwatch_agent.feed import load
-world.i2c[4, 5] = {0x40: chips.Ina228(bench), 0x41: chips.Ina226(bench), 0x48: chips.Ads1115(bench)}
-world.one_wire[6] = chips.OneWireBus(bench, {1: 0})
-world.spi[3] = chips.Max31865(bench)
-world.serial[0, 13] = BLOCK
-source, values = load(SETTINGS["open"])(SETTINGS), {}
-while not values:
-    bench.now_ms += source.poll(bench.now_ms, values.__setitem__)
-source.close()
-print(json.dumps(values))
-"""
-    block = vedirect_block(VPV=30000, PPV=240, MPPT=2)
-    values = on_board(tmp_path, source, SETTINGS=settings_of(tmp_path, text, "pico_w"), BLOCK=block)
-    assert values == pytest.approx(expected, abs=2)

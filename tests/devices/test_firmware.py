@@ -19,8 +19,7 @@ STATUS = "mppwatch/roof/status"
 # Time runs in strides, except while the firmware asks for short waits to serve the network.
 POWER_ON = """
 import time, world, sunlight
-from mppwatch_agent.ports.micropython import lookup, time_sync
-lookup.DNS_PORT, time_sync.NTP_PORT = DNS_PORT, NTP_PORT
+world.servers = {("127.0.0.1", 53): DNS_PORT, ("127.0.0.1", 123): NTP_PORT}
 
 def sleep(ms):
     hurry = ms > 20 and HURRY
@@ -35,17 +34,19 @@ import main
 @pytest.fixture
 def broker(tmp_path, certificates):
     """TLS for the board, and a plain port for the test."""
-    plain_port = free_port()
-    rules = f"listener {plain_port} 127.0.0.1\nallow_anonymous true"
-    with Mosquitto(tmp_path / "broker", certificates.broker_settings + rules) as broker:
-        broker.plain_port = plain_port
+    tls_port = free_port()
+    rules = f"allow_anonymous true\nlistener {tls_port} 127.0.0.1\n{certificates.broker_settings}"
+    with Mosquitto(tmp_path / "broker", rules) as broker:
+        broker.tls_port = tls_port
         yield broker
 
 
 @pytest.fixture
 def board(tmp_path, mppwatch, broker, certificates):
     top = 'sample_s = 120\npublish_s = 3600\ntime_server = "time.test"\n'
-    mqtt = f'broker = "mqtts://localhost:{broker.port}"\nca_file = "{certificates.folder}/ca.pem"'
+    mqtt = (
+        f'broker = "mqtts://localhost:{broker.tls_port}"\nca_file = "{certificates.folder}/ca.pem"'
+    )
     text = pico_example(top, mqtt + "\nkeepalive_s = 3600")
     (tmp_path / "roof.toml").write_text(text.replace("# cells = 60", 'model = "model.json"'))
     (tmp_path / "model.json").write_bytes(simulated_model().to_bytes())
@@ -58,7 +59,7 @@ def test_a_flag_arrives_over_tls_and_outlasts_the_broker_and_the_power(board, br
     with udp_server(dns_answer) as dns, udp_server(lambda question: None) as silent:
         ports = {"DNS_PORT": dns, "NTP_PORT": silent}
         with (
-            Listener(broker.plain_port) as scada,
+            Listener(broker.port) as scada,
             running(board, POWER_ON, HURRY=True, **ports) as log,
         ):
             wait_until(lambda: log() and "1" in scada.texts(FLAG) and scada.json("event"))
@@ -74,7 +75,7 @@ def test_a_flag_arrives_over_tls_and_outlasts_the_broker_and_the_power(board, br
 
         broker.kill()
         broker.start()
-        with Listener(broker.plain_port) as scada:
+        with Listener(broker.port) as scada:
             with running(board, POWER_ON, HURRY=False, **ports) as log:
                 assert wait_until(lambda: log() and scada.texts(FLAG))[0] == "1"
             wait_until(lambda: scada.texts(STATUS)[-1] == "offline")
@@ -87,7 +88,7 @@ def test_readings_get_their_time_from_the_server(board, broker):
     with (
         udp_server(dns_answer) as dns,
         udp_server(lambda question: ntp_answer(question, NOON_2030)) as ntp,
-        Listener(broker.plain_port) as scada,
+        Listener(broker.port) as scada,
         running(board, POWER_ON, HURRY=False, DNS_PORT=dns, NTP_PORT=ntp) as log,
     ):
         timed = wait_until(lambda: log() and [each for each in scada.json("state") if each["time"]])

@@ -3,14 +3,12 @@
 from support.board import on_fake_hardware, run_script
 
 PRELUDE = """
-import gc, random
-from flash import Flash, PowerCut
+import random
+from flash import Flash
 from mppwatch_agent.ports.micropython.storage import FlashStorage
 
 random.seed(1)
-gc.threshold(100_000)  # allocation slows down as a large heap fills
 flash, storage = Flash(), FlashStorage("/flash/state")
-device = flash.power_on()
 """
 
 
@@ -21,36 +19,34 @@ def on_flash(folder, source):
 def test_a_thousand_power_cuts_lose_nothing(tmp_path):
     source = """
 saved = {"pv1.state": None, "pv2.state": None}
-cuts = wrong = kept_new = attempts = 0
+cuts = wrong = kept_old = attempts = 0
 while cuts < 1000:
     attempts += 1
     name = random.choice(list(saved))
     data = (b"%07d," % attempts) * random.randrange(1, 1000)
-    device.cut_at = device.operations + random.randrange(len(data) // 256 + 6)
-    try:
-        storage.write(name, data)
+    flash.operations_left = random.randrange(len(data) // 1024 + 8)
+    storage.write(name, data)
+    was_cut = bool(flash.undo)
+    cuts += was_cut
+    flash.power_on()
+    if was_cut and storage.read(name) != data:
+        kept_old += 1
+    else:
         saved[name] = data
-    except (PowerCut, OSError):
-        assert device.operations > device.cut_at
-        cuts += 1
-        device = flash.power_on()
-        if storage.read(name) == data:
-            saved[name] = data
-            kept_new += 1
     wrong += sum([storage.read(each) != saved[each] for each in saved])
-print(json.dumps([wrong, kept_new, attempts - cuts]))
+print(json.dumps([wrong, kept_old]))
 """
-    wrong, kept_new, completed = on_flash(tmp_path, source)
+    wrong, kept_old = on_flash(tmp_path, source)
     assert wrong == 0
-    assert min(kept_new, completed) > 10, "the cuts must reach the very end of a write"
+    assert 500 < kept_old < 1000, "cuts must fall both before and after the rename"
 
 
 def test_a_full_flash_keeps_the_old_state(tmp_path):
     source = """
 storage.write("pv1.state", b"old" * 1000)
 try:
-    for n in range(1000):
-        storage.write("filler%d" % n, bytes(4000))
+    for size in (800_000, 20_000, 8000, 8000, 4000, 4000, 4000, 4000, 4000):
+        storage.write("filler%d" % random.getrandbits(20), bytes(size))
 except OSError:
     pass
 try:
@@ -63,11 +59,10 @@ except OSError as error:
 
 def test_hourly_writes_leave_the_flash_good_for_twenty_years(tmp_path):
     source = """
-for n in range(80):  # the program itself, which takes no part in levelling the wear
-    storage.write("module%d" % n, bytes(2000))
-for hour in range(8760 // 4):
+storage.write("program", bytes(80 * 4096))  # blocks that take no part in levelling the wear
+for hour in range(8760 // 2):
     storage.write("pv1.state", bytes(8000))
-print(4 * max(flash.erasures))
+print(2 * max(flash.erasures))
 """
     erasures_a_year = on_flash(tmp_path, source)
     print(f"The most worn block is erased {erasures_a_year} times a year.")

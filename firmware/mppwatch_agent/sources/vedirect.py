@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 BAUD = 19200
 
 _TAB, _LF, _CR, _COLON = 9, 10, 13, 58
+_LINE_ENDS = (_CR, _LF)
 _LABEL, _VALUE, _CHECKSUM = range(3)
 _LARGEST_VALUE = 999_999
 
@@ -39,7 +40,7 @@ def _label(text: bytes) -> int:
 _FIELDS = (_label(b"VPV"), _label(b"PPV"), _label(b"MPPT"), _label(b"CS"))
 _CHECKSUM_LABEL = _label(b"Checksum")
 _TRACKING = 2  # of MPPT
-_BULK = 3  # of CS
+_MAY_BE_TRACKING = (None, 3)  # of CS: unknown, or bulk
 
 
 class Parser:
@@ -69,7 +70,7 @@ class Parser:
             self._state = _LABEL
             self._ended = self._sound = True
             return whole
-        if byte in (_CR, _LF):
+        if byte in _LINE_ENDS:
             self._state = _LABEL
             self._label = 0
         elif byte == _TAB and self._state == _LABEL:
@@ -152,4 +153,4 @@ class VeDirect:
         if tracker is not None:
             put("tracking", tracker == _TRACKING)
         else:  # older firmware: bulk charging may still be limited by current
-            put("tracking", None if charge_state in (None, _BULK) else False)
+            put("tracking", None if charge_state in _MAY_BE_TRACKING else False)

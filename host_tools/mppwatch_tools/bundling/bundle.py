@@ -38,12 +38,10 @@ def build(config: Settings, architecture: str | None = None) -> dict[str, bytes]
     files[SETTINGS_FILE] = json.dumps(settings, separators=(",", ":"), ensure_ascii=False).encode()
     ac = [channel["ac"] for channel in config["channels"].values() if channel["ac"]]
     parts = [*config["sources"].values(), *ac, mqtt or {}]
-    named = [
-        part[key].partition(":")[0] for part in parts for key in ("open", "driver") if key in part
-    ]
+    named = [part[key] for part in parts for key in ("open", "driver") if key in part]
     leave_out = [_ULAB_MODULE if ac else _AC_MODULE]
     architecture = architecture or BOARDS[config["board"]].architecture
-    return files | compile_modules([_MAIN_MODULE, *named], leave_out, architecture)
+    return files | compile_modules([f"{_MAIN_MODULE}:run", *named], leave_out, architecture)
 
 
 def write(files: dict[str, bytes], folder: Path) -> None:

@@ -55,7 +55,7 @@ def flash(folder: Path, port: str | None) -> bool:
         elif name in present:
             script += f"remove({name!r})\n"
     names = [name for name in reversed(TOP_LEVEL) if (folder / name).exists()]
-    _mpremote(folder, port, "exec", script, "+", "cp", "-r", *names, ":", "+", "reset")
+    _mpremote(folder, port, "exec", script, "+", "cp", "-r", *names, ":.", "+", "reset")
     return foreign
 
 

@@ -45,6 +45,6 @@ def _claims(settings: Settings) -> Iterator[tuple[str, object]]:
     if "address" in settings:
         bus = settings.get("port") or f"GPIO {settings['sda']}"
         yield f"I2C address {settings['address']:#x} on {bus}", object()
-    elif settings.get("port"):
+    elif isinstance(settings.get("port"), str):  # a broker's port is a number
         line = [settings.get(key) for key in _LINE_SETTINGS]
         yield settings["port"], line if "baud" in settings else object()

@@ -9,6 +9,7 @@ spi = {}  # chip select: chip
 serial = {}  # (uart, rx): bytes that are waiting
 levels = {}  # pin: 0, 1 or "pio"
 timers = []
+servers = {}  # (address, port): the loopback port that stands in for it
 
 
 def sleep(ms):

@@ -8,8 +8,8 @@ import os
 from mppwatch_agent.ports.micropython.packets import word_at
 from mppwatch_agent.ports.micropython.udp import Exchange
 
-DNS_PORT = 53
-MDNS = ("224.0.0.251", 5353)  # names in .local; a query from another port is answered directly
+_DNS_PORT = 53
+_MDNS = ("224.0.0.251", 5353)  # names in .local; a query from another port is answered directly
 _A_RECORD = b"\x00\x01\x00\x01"
 
 
@@ -47,7 +47,7 @@ class Lookup:
         self._tag = os.urandom(2)
         self._exchange = None
         if name_server and not host.replace(".", "").isdigit():
-            ip, port = MDNS if host.endswith(".local") else (name_server, DNS_PORT)
+            ip, port = _MDNS if host.endswith(".local") else (name_server, _DNS_PORT)
             self._exchange = Exchange(ip, port, question(host, self._tag))
 
     def poll(self) -> "str | None":

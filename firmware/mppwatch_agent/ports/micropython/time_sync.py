@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
     from mppwatch_agent.ports.micropython.clock import BoardClock
 
-NTP_PORT = 123
+_NTP_PORT = 123
 _RESYNC_MS = 6 * 3_600_000
 _FIRST_RETRY_MS = 2000
 _LAST_RETRY_MS = 600_000
@@ -82,7 +82,7 @@ class TimeSync:
                 return None
             self._lookup.close()
             self._token = os.urandom(8)  # sent as our own time, which the server echoes
-            self._exchange = Exchange(ip, NTP_PORT, b"\x23" + bytes(39) + self._token)
+            self._exchange = Exchange(ip, _NTP_PORT, b"\x23" + bytes(39) + self._token)
         return unix_ms_in(self._exchange.poll() or b"", self._token)
 
     def _rest(self, until_ms: int) -> None:

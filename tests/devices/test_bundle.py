@@ -1,0 +1,150 @@
+import ast
+import subprocess
+
+import pytest
+
+from mppwatch_tools.bundling import bundle
+from mppwatch_tools.bundling.renaming import shorten_names
+from mppwatch_tools.bundling.shrinking import for_run_time, shrink
+from mppwatch_tools.config import load_config
+from mppwatch_tools.simulation.string import String
+from support.board import HARDWARE, pico_example, run_script, store_sunlight
+from support.micropython import SOURCE_FOLDERS, run_64_bit
+from support.needs import ROOT, program
+
+EXAMPLE = ROOT / "deploy/examples/pico_w.toml"
+
+
+def test_the_example_holds_only_what_it_uses_and_keeps_its_secrets_private(mppwatch, tmp_path):
+    outcome = mppwatch("bundle", EXAMPLE, "--board", "pico_w", "-o", tmp_path, "--json")
+    files = [path for path in tmp_path.rglob("*") if path.is_file()]
+    assert outcome.json == {
+        "board": "pico_w",
+        "files": len(files),
+        "bytes": sum(path.stat().st_size for path in files),
+    }
+    names = {path.stem for path in files}
+    assert {"detector", "ina", "ds18b20", "plain"} <= names
+    assert not {"vedirect", "sparkplug", "sweeper", "interfaces"} & names
+    assert not (tmp_path / "mppwatch.json").stat().st_mode & 0o077
+    assert "localhost is the board" in outcome.err
+
+
+def test_the_largest_pico_w_bundle_is_within_128_kib(tmp_path, certificates):
+    folder = certificates.folder
+    mqtt = f"""broker = "mqtts://localhost"\ndialect = "sparkplug"\ncommands = true
+        ca_file = "{folder}/ca.pem"\ncert_file = "{folder}/client.pem"
+        key_file = "{folder}/client.key" """
+    (tmp_path / "roof.toml").write_text(pico_example(mqtt=mqtt, ac=True))
+    files = bundle.build(load_config(tmp_path / "roof.toml"))
+    assert sum(map(len, files.values())) <= 128 * 1024
+    assert files["mppwatch_ca.der"] == (folder / "ca.der").read_bytes()
+    assert str(folder).encode() not in b"".join(files.values())
+    assert files["mppwatch_agent/ac/lockin_viper.mpy"][2] >> 2 == 4, "machine code for ARMv6-M"
+
+
+@pytest.mark.parametrize("dialect", ["json", "homeassistant", "sparkplug"])
+def test_a_bundle_does_just_what_its_source_does(tmp_path, dialect):
+    """From learning to a flag: the same saved state, and the same bytes to the broker."""
+    source = """
+import sys
+sys.path[:0] = FOLDERS
+import random, socket, sunlight, world
+random.seed(1)
+from mppwatch_agent.ports.micropython.board import Board
+sent, write = open("sent", "wb"), socket.socket.write
+socket.socket.write = lambda self, packet: sent.write(packet) and write(self, packet)
+with open("mppwatch.json") as file:
+    board = Board(json.load(file))
+board.agent.device.free_bytes = lambda: None
+board.clock.set(1_900_000_000_000)
+while sunlight.advance(5 if board.step() <= 20 else 300_000):
+    pass
+sent.close()
+print(json.dumps(sys.modules["mppwatch_agent"].__file__))
+"""
+    mqtt = f'broker = "mqtt://127.0.0.1"\nkeepalive_s = 3600\ndialect = "{dialect}"'
+    (tmp_path / "roof.toml").write_text(pico_example("sample_s = 600\npublish_s = 3600\n", mqtt))
+    files = bundle.build(load_config(tmp_path / "roof.toml"))
+    for name, folders in (("mpy", []), ("py", SOURCE_FOLDERS)):
+        bundle.write(files, tmp_path / name)
+        store_sunlight(
+            tmp_path / name, 32 if dialect == "json" else 2, String(lost_substrings=1), 26
+        )
+        first = [str(each) for each in (HARDWARE / "offline", HARDWARE, *folders)]
+        assert run_script(tmp_path / name, source, FOLDERS=first).endswith("." + name)
+    for output in ("sent", "mppwatch_state/pv1.state"):
+        compiled = (tmp_path / "mpy" / output).read_bytes()
+        assert compiled.split(b",") == (tmp_path / "py" / output).read_bytes().split(b",")
+        assert len(compiled) > 300
+        assert dialect != "json" or b"substring_loss" in compiled
+
+
+def test_shrinking_respects_subclasses_keywords_and_getattr(tmp_path):
+    texts = {
+        "base": """
+LIMIT, _STEP = 2 * 3, -2
+def unused(): pass
+class Base:
+    def __init__(self, first, second=LIMIT):
+        self._first, self._stored = first, second
+    def total(self):
+        return self._part() + getattr(self, "_stored") + _STEP ** 2
+    def _part(self):
+        return 0
+""",
+        "top": """
+from base import LIMIT, Base
+class Top(Base):
+    def _other(self, LIMIT):
+        return LIMIT
+    def _part(self):
+        return self._other(100) + self._first
+print(Top(1, second=20).total() + LIMIT)
+""",
+    }
+    modules = {name: for_run_time(text) for name, text in texts.items()}
+    shrink(modules, set())
+    shorten_names(modules)
+    for name, tree in modules.items():
+        (tmp_path / f"{name}.py").write_text(ast.unparse(tree))
+    assert run_64_bit(tmp_path / "top.py") == "131\n"
+    assert "unused" not in (tmp_path / "base.py").read_text()
+
+
+def test_a_bundle_replaces_only_a_bundle(mppwatch, tmp_path):
+    old = {
+        "main.py": b"",
+        "mppwatch.json": b"{}",
+        "mppwatch_ca.der": b"",
+        "mppwatch_agent/gone.mpy": b"",
+    }
+    bundle.write(old, tmp_path)
+    bundle.write({"main.py": b"new", "mppwatch.json": b"{}"}, tmp_path)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["main.py", "mppwatch.json"]
+    (tmp_path / "notes.txt").write_text("mine")
+    assert "not a bundle" in mppwatch("bundle", EXAMPLE, "-o", tmp_path).refusal
+    assert (tmp_path / "main.py").read_text() == "new"
+
+
+def test_certificates_that_a_board_cannot_use_are_refused(mppwatch, tmp_path, certificates):
+    folder = certificates.folder
+    (tmp_path / "many.pem").write_text(9 * (folder / "ca.pem").read_text())
+    (tmp_path / "cut.pem").write_text(
+        "-----BEGIN CERTIFICATE-----\nMIIB\n-----END CERTIFICATE-----"
+    )
+    encrypt = ["pkey", "-in", folder / "client.key", "-aes128", "-passout", "pass:word"]
+    subprocess.run([program("openssl"), *encrypt, "-out", tmp_path / "locked.key"], check=True)
+    client = f'ca_file = "{folder}/ca.pem"\ncert_file = "{folder}/client.pem"\n'
+    for keys, cause in (
+        ('ca_file = "many.pem"', "too many"),
+        ('ca_file = "cut.pem"', "damaged"),
+        (f'ca_file = "{folder}/ca.der"', "must be PEM"),
+        (client + 'key_file = "locked.key"', "not encrypted"),
+        (client + f'key_file = "{folder}/other.key"', "is not the key"),
+    ):
+        (tmp_path / "roof.toml").write_text(
+            pico_example(mqtt=f'broker = "mqtts://localhost"\n{keys}')
+        )
+        assert cause in mppwatch("bundle", tmp_path / "roof.toml", "-o", tmp_path / "out").refusal
+        assert not (tmp_path / "out").exists()

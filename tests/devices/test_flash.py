@@ -1,0 +1,135 @@
+"""`flash` with the real mpremote, to real MicroPython behind a pseudo-terminal."""
+
+import contextlib
+import os
+import select
+import subprocess
+import threading
+from types import SimpleNamespace
+
+import pytest
+from serial.tools import list_ports
+
+from mppwatch_tools.bundling import bundle
+from support.board import HARDWARE
+from support.modbus_server import terminal
+from support.needs import ROOT, program
+
+STORED = ROOT / "tests/stored/bundle_1"
+PICO_W = "Raspberry Pi Pico W with RP2040"
+FILES = {
+    "main.py": b"new",
+    "mppwatch.json": b'{"format": 1, "board": "pico_w"}',
+    "mppwatch_agent/ports/board.mpy": bytes(range(256)) * 3,
+}
+
+BOOT = """
+import sys
+class Pretence:
+    class implementation:
+        _machine, version, _mpy = {machine!r}, {version!r}, sys.implementation._mpy
+sys.modules["sys"] = Pretence
+"""
+
+
+@contextlib.contextmanager
+def board_on_usb(folder, machine=PICO_W, version=(1, 26, 0)):
+    """The Unix port exits where a board would soft-reset, so it is started again each time."""
+    folder.mkdir(exist_ok=True)
+    command = [program("micropython"), "-i", "-c", BOOT.format(machine=machine, version=version)]
+    done = threading.Event()
+
+    def live(usb, reset):
+        with terminal() as (console, path), open(path, "r+b", 0) as stream:
+            env = {"MICROPYPATH": str(HARDWARE)}
+            process = subprocess.Popen(command, cwd=folder, env=env, stdin=stream, stdout=stream)
+            heard = b""
+            while not heard.endswith(b">>> "):  # it discards what is typed before its prompt
+                heard += os.read(console, 4096)
+            if reset:
+                os.write(usb, b"soft reboot\r\n")
+                os.write(console, b"\x01")
+            while process.poll() is None and not done.is_set():
+                for end in select.select([usb, console], [], [], 0.02)[0]:
+                    data = os.read(end, 4096)
+                    os.write(
+                        console if end == usb else usb,
+                        data.replace(b"\r\r", b"\r") if end == console else data,
+                    )
+            process.kill()
+            process.wait()
+
+    def lives(usb):
+        live(usb, False)
+        while not done.is_set():
+            live(usb, True)
+
+    with terminal() as (usb, port):
+        thread = threading.Thread(target=lives, args=(usb,), daemon=True)
+        thread.start()
+        try:
+            yield port
+        finally:
+            done.set()
+            thread.join()
+
+
+def contents(folder):
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {str(path.relative_to(folder)): path.read_bytes() for path in files}
+
+
+@pytest.fixture
+def made(tmp_path):
+    bundle.write(FILES, tmp_path / "bundle")
+    return tmp_path / "bundle"
+
+
+def test_an_update_replaces_the_program_and_keeps_the_state(mppwatch, tmp_path, made):
+    board = tmp_path / "board"
+    bundle.write(FILES | {"main.py": b"old", "mppwatch_model/gone.mpy": b"old"}, board)
+    (board / "mppwatch_state").mkdir()
+    (board / "mppwatch_state/pv1.state").write_bytes(b"years")
+    with board_on_usb(board) as port:
+        outcome = mppwatch("flash", made, "--port", port)
+    assert (outcome.status, outcome.err) == (0, "")
+    assert contents(board) == FILES | {"mppwatch_state/pv1.state": b"years"}
+
+
+def test_another_projects_start_file_is_kept(mppwatch, tmp_path, made):
+    board = tmp_path / "board"
+    with board_on_usb(board) as port:
+        (board / "main.py").write_bytes(b"blink")
+        assert "main.py.before_mppwatch" in mppwatch("flash", made, "--port", port).err
+    assert contents(board) == FILES | {"main.py.before_mppwatch": b"blink"}
+
+
+@pytest.mark.parametrize(
+    ("pretence", "cause"),
+    [
+        ({"machine": "Generic module with ESP32"}, "is for pico_w"),
+        ({"version": (1, 22, 2)}, "1.26"),
+    ],
+)
+def test_the_wrong_board_is_left_alone(mppwatch, tmp_path, made, pretence, cause):
+    with board_on_usb(tmp_path / "board", **pretence) as port:
+        assert cause in mppwatch("flash", made, "--port", port).refusal
+    assert not contents(tmp_path / "board")
+
+
+def test_it_never_guesses_a_port(mppwatch, made, tmp_path, monkeypatch):
+    ports = []
+    monkeypatch.setattr(list_ports, "comports", lambda: ports)
+    assert "no board found" in mppwatch("flash", made).err
+    ports += [SimpleNamespace(device=f"{tmp_path}/{name}", vid=1) for name in "ab"]
+    assert "several USB ports" in mppwatch("flash", made).refusal
+    outcome = mppwatch("flash", made, "--port", tmp_path / "absent")
+    assert (outcome.status, "cannot flash" in outcome.err) == (1, True)
+
+
+def test_only_a_whole_bundle_of_a_known_format_is_flashed(mppwatch, made):
+    assert bundle.read_settings(STORED)["board"] == "pico_w"
+    (made / "main.py").unlink()
+    assert "not a whole bundle" in mppwatch("flash", made).refusal
+    (made / "mppwatch.json").write_text('{"format": 2}')
+    assert "newer mppwatch" in mppwatch("flash", made).refusal

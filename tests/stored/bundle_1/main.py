@@ -1,0 +1,3 @@
+from mppwatch_agent.ports.micropython.board import run
+
+run()

@@ -1,0 +1,5 @@
+"""Files of the 32-bit build fail with Emscripten's numbers."""
+
+import sys
+
+ENOENT = 44 if sys.platform == "webassembly" else 2
