@@ -5,7 +5,7 @@ its shunt and its junction capacitance set the time constant in place of the car
 That moves the module's, up or down according to the cell, so either direction counts.
 """
 
-from mppwatch_model.ac_reference import HEAT, RESISTANCE, TIME_CONSTANT, Reference
+from mppwatch_model.ac_reference import HEAT, QUIET_PERCENT, RESISTANCE, TIME_CONSTANT, Reference
 from mppwatch_model.circuit import fit_circuit
 from mppwatch_model.errors import InputError
 from mppwatch_model.fixed import ln_q16, median
@@ -13,7 +13,9 @@ from mppwatch_model.sweep import Sweep
 
 _VERSION = 1
 _TAIL, _CURRENT = RESISTANCE + 1, RESISTANCE + 2  # further places in a sweep's list
-_TRACKING_PM = (700, 1430)  # Z(0)·I/V; about 2 % of Vmp to either side of the peak
+# At the peak of power Z(0)·I/V is 1. It falls to 0.7 with the voltage 2 % high, and to 0.53 with
+# the current 5 % low. These bound it, and its inverse. A crack's sharp knee makes it swing more.
+_TRACKING_PM, _UNTRACKED_PM, _UNTRACKED_IF_CRACKED_PM = 700, 600, 300
 _BRIGHT_PERCENT = 45  # of the highest current lately
 _FEWEST_SWEEPS = 6  # that make a day sunny
 _MOST_SWEEPS = 32  # kept of one day
@@ -22,6 +24,7 @@ _MEMORY_DAYS = 16  # lifetime drifts with age; series resistance must not, so it
 _DRIFT_DAYS = 3  # a crack is a step: what creeps in faster than the surfaces follow is taken off
 _LEAST_SHIFT_PPM = 6000
 _LEAST_RS_PPM = 40_000
+_SUSPICIOUS_PERCENT = 75  # of the limit; such a day is not learned
 _DAYS_TO_RAISE = 2
 _DAYS_TO_CLEAR = 3
 _WARMER = 50  # heat hides a crack, so a day 5 K warmer cannot clear it
@@ -36,10 +39,8 @@ class AcMonitor:
         self.shift_ppm: int | None = None  # of the time constant
         self.extra_rs_uohm: int | None = None
         self.rs_limit_uohm: int | None = None  # the smallest rise that it would be sure of
-        self._time_constant, self._resistance = (
-            Reference(TIME_CONSTANT, 6),
-            Reference(RESISTANCE, 3),
-        )
+        self._time_constant = Reference(TIME_CONSTANT, 6)
+        self._resistance = Reference(RESISTANCE, 3)
         self._day: list[list[int]] = []
         self._seen_today = 0
         self.sunny_days = self._peak_ma = self._drift_ppm = 0
@@ -62,8 +63,12 @@ class AcMonitor:
         if not circuit or sweep.v_mv <= 0 or sweep.i_ma <= 0:
             return
         ratio_pm = (circuit.rs_uohm + circuit.rp_uohm) * sweep.i_ma // (1000 * sweep.v_mv)
-        self.tracking = _TRACKING_PM[0] <= ratio_pm <= _TRACKING_PM[1]
-        if not self.tracking or sweep.temp_cdeg is None:
+        nearness_pm = min(ratio_pm, 1_000_000 // max(ratio_pm, 1))
+        if nearness_pm >= _TRACKING_PM:
+            self.tracking = True
+        elif nearness_pm < (_UNTRACKED_IF_CRACKED_PM if self._cracked else _UNTRACKED_PM):
+            self.tracking = False
+        if self.tracking is False or sweep.temp_cdeg is None:
             return
         self._peak_ma = max(self._peak_ma, sweep.i_ma)
         if not self._is_bright(sweep.i_ma):
@@ -137,7 +142,7 @@ class AcMonitor:
             self.shift_ppm = departure.size
             heat = median([sweep[HEAT] for sweep in day])
             self._count_day(departure.percent, departure.lasted(), heat)
-            if self._cracked or abs(departure.percent) >= 75:
+            if self._cracked or abs(departure.percent) >= _SUSPICIOUS_PERCENT:
                 return
             self._drift_ppm += departure.size // _DRIFT_DAYS
         self._time_constant.learn(day, _MEMORY_DAYS)
@@ -145,13 +150,11 @@ class AcMonitor:
     def _count_day(self, percent: int, lasted: bool, heat: int) -> None:
         sign = -1 if percent < 0 else 1
         if not self._cracked:
-            sure = lasted and abs(percent) >= 100
-            self._streak = (
-                0 if not sure else sign + (self._streak if self._streak * sign > 0 else 0)
-            )
+            so_far = self._streak if self._streak * sign > 0 else 0
+            self._streak = so_far + sign if lasted and abs(percent) >= 100 else 0
             if abs(self._streak) >= _DAYS_TO_RAISE:
                 self._cracked, self._crack_heat, self._streak = 1, heat, 0
-        elif abs(percent) >= 40:
+        elif abs(percent) >= QUIET_PERCENT:
             self._streak = 0
         elif heat <= self._crack_heat + _WARMER:
             self._streak += 1
@@ -163,12 +166,12 @@ class AcMonitor:
         day = sorted(day)[: max(len(day) // 2, _FEWEST_SWEEPS)]
         rs_uohm = self._origin[RESISTANCE] + median([sweep[RESISTANCE] for sweep in day])
         # A crack adds a second loop, part of which the fit takes for series resistance.
-        leak_ppm = 0 if self.crack is False else 2 * abs(self.shift_ppm or 0)
+        leak_ppm = 0 if self.crack is False else 3 * abs(self.shift_ppm or 0)
         least_uohm = [
             (abs(rs_uohm) * _LEAST_RS_PPM + sweep[_TAIL] * leak_ppm) // 1_000_000 for sweep in day
         ]
         departure = self._is_taught() and self._resistance.judge(day, least_uohm)
         if departure:
             self.extra_rs_uohm, self.rs_limit_uohm = departure.size, departure.limit
-        if not departure or (self.crack is False and abs(departure.percent) < 40):
+        if not departure or (self.crack is False and abs(departure.percent) < QUIET_PERCENT):
             self._resistance.learn(day)

@@ -11,6 +11,7 @@ from mppwatch_model.normal_equations import Solution, add_row, empty_sums
 
 # A sweep is a list of these. HEAT is followed by its twin from the voltage.
 DIMNESS, HEAT, OFF_PEAK, TIME_CONSTANT, RESISTANCE = 0, 1, 3, 4, 5
+QUIET_PERCENT = 40  # of the limit
 
 _WEIGHT = 1024  # of one sweep; keeps fading exact enough
 _RIDGE = 25 * _WEIGHT
@@ -31,7 +32,7 @@ class Departure:
     def lasted(self) -> bool:
         """Passing shade moves a few sweeps far; a fault moves nearly all of them."""
         sign = -1 if self.percent < 0 else 1
-        moved = [percent for percent in self.percents if sign * percent > 40]
+        moved = [percent for percent in self.percents if sign * percent > QUIET_PERCENT]
         return 4 * len(moved) >= 3 * len(self.percents)
 
 

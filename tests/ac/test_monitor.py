@@ -63,7 +63,7 @@ def test_what_is_no_solar_cell_tells_nothing(z):
 
 
 @pytest.mark.parametrize(
-    ("share", "tracking"), [(1, True), (0.99, True), (0.95, False), (1.04, False)]
+    ("share", "tracking"), [(1, True), (0.99, True), (0.97, None), (0.95, False), (1.04, False)]
 )
 def test_tracking(share, tracking):
     monitor = AcMonitor()
@@ -87,6 +87,17 @@ def test_a_crack_takes_two_days_outlasts_the_heat_and_clears_when_mended():
     assert after(monitor, *[day(CRACKED, 50)] * 5).crack is True
     assert after(monitor, day(HEALTHY), day(HEALTHY)).crack is True
     assert after(monitor, day(HEALTHY)).crack is False
+
+
+def test_a_large_crack_is_not_taken_for_resistance_or_for_a_converter_that_gave_up():
+    quick = String(VaryingCell(lifetime_s=10e-6))
+    broken = replace(quick, defects=(Defect(crack=0.14),))
+    monitor = after(taught(quick), day(broken), day(broken))
+    assert monitor.crack is True
+    assert monitor.extra_rs_uohm < monitor.rs_limit_uohm
+    for sweep in day(broken, share_of_imp=0.99):
+        monitor.observe(sweep)
+        assert monitor.tracking is not False
 
 
 def test_in_slow_cells_a_crack_shortens_the_time_constant():

@@ -21,7 +21,9 @@ TONES_HZ = [70, 1130, 7090, 41_300, 97_300]
 
 def simulate(folder, circuit, analysis, vectors):
     """Return the swept quantity, then each vector, as columns."""
-    control = f".control\nset wr_singlescale\nset numdgt=10\n{analysis}\nwrdata out.txt {vectors}"
+    # One thread: on a busy machine, several spend their time waiting for each other.
+    options = "set num_threads=1\nset wr_singlescale\nset numdgt=10"
+    control = f".control\n{options}\n{analysis}\nwrdata out.txt {vectors}"
     (folder / "deck.cir").write_text(f"{circuit}\n{control}\nquit\n.endc\n.end\n")
     (folder / "out.txt").unlink(missing_ok=True)
     subprocess.run(
@@ -103,9 +105,7 @@ def test_the_firmware_reads_the_module_through_the_front_end(tmp_path):
     current_a = [front_end.current_a[hz] for hz in TONES_HZ]
     true = String(cable_inductance_h=5e-6).impedance(TONES_HZ, current_a)
     found = np.array(list(map(impedance_of, sweep.tones)))
-    print(
-        "error in %, and in degrees:", 100 * abs(found / true) - 100, np.angle(found / true, True)
-    )
+    print("\nerror in %:", 100 * abs(found / true) - 100, "\nin °:", np.angle(found / true, True))
     assert_close(found, true, 3, 2)
 
 

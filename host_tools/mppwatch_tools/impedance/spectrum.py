@@ -66,7 +66,7 @@ def read_spectrum(path: str, max_frequency_hz: float = np.inf) -> tuple[Floats, 
     usable = (hz > 1e-6) & (hz < 1e12) & (abs(impedance) > 1e-9) & (abs(impedance) < 1e15)
     kept = np.flatnonzero(usable & (hz <= max_frequency_hz * (1 + 1e-9)))
     if len(np.unique(hz[kept])) < _FEWEST_POINTS:
-        remedy = "Raise --max-frequency" if len(kept) < usable.sum() else "Measure more"
+        remedy = "Raise --max-frequency" if len(kept) < usable.sum() else "Look for empty cells"
         raise InputError(f"{path} has under {_FEWEST_POINTS} usable frequencies. {remedy}.")
     kept = kept[np.argsort(hz[kept])]
     return hz[kept], impedance[kept], int(np.sum(~usable))
