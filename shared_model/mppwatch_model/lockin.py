@@ -24,7 +24,11 @@ REFERENCE_PEAK = 4095
 FEWEST_CYCLES = 3  # a segment; with fewer, the ADC's offset leaks through the window
 MOST_CYCLES = SEGMENT_PAIRS // 2 - FEWEST_CYCLES
 
-_references: "dict[int, array[int]]" = {}
+_ONE = 1 << 14
+_COSINE = array(
+    "h", [rectangular(_ONE, divide(360_000 * n, SEGMENT_PAIRS))[0] for n in range(SEGMENT_PAIRS)]
+)
+_latest = 0, array("i")
 
 
 def segment_cycles(frequency_hz: int, rate_hz: int) -> int:
@@ -33,18 +37,16 @@ def segment_cycles(frequency_hz: int, rate_hz: int) -> int:
 
 def reference(cycles: int) -> "array[int]":
     """Return one segment of the windowed e^(-jωt), real and imaginary parts in turn."""
-    if cycles not in _references:
-        peak = 1 << 14
-        cosine = [
-            rectangular(peak, divide(360_000 * n, SEGMENT_PAIRS))[0] for n in range(SEGMENT_PAIRS)
-        ]
-        table = array("i")
-        for n in range(SEGMENT_PAIRS):
-            window = divide((peak - cosine[n]) * REFERENCE_PEAK, peak)
-            for lead in (0, SEGMENT_PAIRS // 4):
-                table.append(divide(window * cosine[(n * cycles + lead) % SEGMENT_PAIRS], 2 * peak))
-        _references[cycles] = table
-    return _references[cycles]
+    global _latest  # only one is kept, since each takes 2 KB of a board's heap
+    latest_cycles, table = _latest
+    if cycles != latest_cycles:
+        table = array("i", bytes(8 * SEGMENT_PAIRS))
+        for n in range(len(table)):
+            sample, lead = n >> 1, (n & 1) * SEGMENT_PAIRS // 4
+            window = divide((_ONE - _COSINE[sample]) * REFERENCE_PEAK, _ONE)
+            table[n] = divide(window * _COSINE[(sample * cycles + lead) % SEGMENT_PAIRS], 2 * _ONE)
+        _latest = cycles, table
+    return table
 
 
 def rail_margin(bits: int) -> int:
