@@ -73,6 +73,12 @@ def test_another_code_page(read):
     assert read(text, encoding="cp1251", voltage_column="Напряжение").v_mp[0] == 30.5
 
 
+def test_a_name_that_is_not_text(tmp_path):
+    path = tmp_path / os.fsdecode(b"s\xfcd\x1b.csv")
+    path.write_bytes(GOOD)
+    assert read_log(path).name == "s_d_"
+
+
 def test_a_pipe():
     reader, writer = os.pipe()
     os.write(writer, GOOD)

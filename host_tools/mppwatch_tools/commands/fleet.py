@@ -117,7 +117,7 @@ def _save(outcome: "Outcome", folder: Path) -> None:
     files = {
         _MODEL_SUFFIX: outcome.model,
         ".events.jsonl": "".join(json.dumps(event) + "\n" for event in outcome.events),
-        ".notes": "".join(line + "\n" for line in outcome.reader_notes),
+        ".notes": "\n".join([*outcome.reader_notes, ""]).encode(errors="replace"),
         ".html": outcome.report,
     }
     for suffix, content in files.items():

@@ -30,6 +30,7 @@ _CONFIRM = {
     flags.SUBSTRING_LOSS: "mppwatch iv SWEEP.csv",
     flags.VOLTAGE_LOSS: "mppwatch iv SWEEP.csv",
 }
+_LARGEST_MODULE_CELLS = 100
 _UNITS = {"percent": "%", "ohm": "Ω", "kelvin": "K"}
 
 
@@ -107,7 +108,8 @@ def next_commands(review: Review) -> list[str]:
         return []
     cells = review.model.cells
     commands = [_CONFIRM[each.flag].format(size=each.size, cells=cells) for each in review.faults]
-    if sizes := [f"--flag {each.flag}={each.size:.2g}" for each in review.faults if each.size]:
+    sizes = [f"--flag {each.flag}={each.size:.2g}" for each in review.faults if each.size]
+    if sizes and cells <= _LARGEST_MODULE_CELLS:  # it models one module, not a string
         commands.append(f"mppwatch reliability --age YEARS {' '.join(sizes)}")
     return list(dict.fromkeys(commands))
 

@@ -68,7 +68,12 @@ def bare_name(path: Path) -> str:
     """Return "roof" for roof.csv.gz."""
     while path.suffix.lower() in _TABLE_SUFFIXES | _PACKED_SUFFIXES:
         path = path.with_suffix("")
-    return path.name or path.resolve().name
+    return _printable(path.name or path.resolve().name)
+
+
+def _printable(name: str) -> str:
+    """A file's name may hold control characters, or bytes that are not UTF-8."""
+    return "".join(letter if letter.isprintable() else "_" for letter in name)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ COLUMNS = 2000
 ROWS = 20_000_000
 PACKING_RATIO = 200  # real logs reach about 30
 BLOCK_BYTES = 1 << 18
-_ANY_RATIO_BYTES = 16 << 20
+_ANY_RATIO_BYTES = 4 << 20
 
 
 def check_size(size: int, packed: int | None = None) -> None:

@@ -80,13 +80,13 @@ def _read_tables(tables: Tables, reading: Reading) -> tuple[list[Part], list[Hea
             except NoReadingsError as error:  # notes beside the logs, or a day with no rows
                 if len(tables) == 1:
                     raise
-                reading.note(f"skipped {path}: {error}")
+                reading.note(f"skipped {Path(path).name!r}: {error}")
                 continue
             selections, headers = select(table, reading.options)
             parts += [read_part(table, selection, reading) for selection in selections]
             limits.check_rows(sum(len(part.stamps) for part in parts))
         if not selections:
-            reading.note(f"skipped {path}: it has no PV voltage, current or module temperature")
+            reading.note(f"skipped {Path(path).name!r}: no column is of the modules")
         offered |= {header.name: header for header in headers}
     return parts, list(offered.values())
 

@@ -51,7 +51,7 @@ def text_table(blocks: Callable[[], Iterator[bytes]], encoding: str | None) -> T
 
 
 def _lines(blocks: Iterator[bytes], encoding: str | None) -> Iterator[list[str]]:
-    """Yield the whole lines of each block."""
+    """Yield the whole lines of each block, but for empty ones."""
     first = next(blocks, b"")
     try:
         name = encoding or _encoding(first)
@@ -69,7 +69,7 @@ def _lines(blocks: Iterator[bytes], encoding: str | None) -> Iterator[list[str]]
                 f"a line is over {limits.LINE_CHARACTERS:,} characters long. "
                 "Export one row of readings a line."
             )
-        yield lines
+        yield list(filter(None, lines))
     yield [rest.rstrip("\x1a")]
 
 
