@@ -18,13 +18,14 @@ _BELIEVABLE_GAIN = 2.0
 
 
 def holds_sweeps(path: str) -> bool:
+    """Look for a tone's column in the header. Dropping the zero bytes makes UTF-16 readable."""
     with open(path, "rb") as stream:
-        return bool(re.search(rb"z\d+_ohm", stream.read(_HEADER_BYTES)))
+        return bool(re.search(rb"z\d+_ohm", stream.read(_HEADER_BYTES).replace(b"\0", b"")))
 
 
 def median_sweep(path: str) -> Sweep:
     """Return the median of the sweeps in a log that `record` wrote."""
-    recorded = list(sweeps(read_log([path])).values())
+    recorded = list(sweeps(read_log([path])).values()) if holds_sweeps(path) else []
     if not recorded:
         raise InputError(f"{path} has no sweeps. Record one from an agent that has AC hardware.")
     by_hz = defaultdict(list)
