@@ -43,8 +43,15 @@ def test_the_largest_pico_w_bundle_is_within_128_kib(tmp_path, certificates):
     assert files["mppwatch_agent/ac/lockin_viper.mpy"][2] >> 2 == 4, "machine code for ARMv6-M"
 
 
-@pytest.mark.parametrize("dialect", ["json", "homeassistant", "sparkplug"])
-def test_a_bundle_does_just_what_its_source_does(tmp_path, dialect):
+@pytest.mark.parametrize(
+    ("dialect", "days", "ac", "sign"),
+    [
+        ("json", 32, False, b'"flag":"substring_loss"'),
+        ("homeassistant", 2, True, b"magnitude_ohm"),
+        ("sparkplug", 2, False, b"NBIRTH"),
+    ],
+)
+def test_a_bundle_does_just_what_its_source_does(tmp_path, dialect, days, ac, sign):
     """From learning to a flag: the same saved state, and the same bytes to the broker."""
     source = """
 import sys
@@ -64,20 +71,19 @@ sent.close()
 print(json.dumps(sys.modules["mppwatch_agent"].__file__))
 """
     mqtt = f'broker = "mqtt://127.0.0.1"\nkeepalive_s = 3600\ndialect = "{dialect}"'
-    (tmp_path / "roof.toml").write_text(pico_example("sample_s = 600\npublish_s = 3600\n", mqtt))
-    files = bundle.build(load_config(tmp_path / "roof.toml"))
+    text = pico_example("sample_s = 600\npublish_s = 3600\n", mqtt, ac)
+    (tmp_path / "roof.toml").write_text(text + "interval_s = 86400" * ac)
+    # Machine code for this computer; where that is not x86-64, the portable lock-in steps in.
+    files = bundle.build(load_config(tmp_path / "roof.toml"), "x64")
     for name, folders in (("mpy", []), ("py", SOURCE_FOLDERS)):
         bundle.write(files, tmp_path / name)
-        store_sunlight(
-            tmp_path / name, 32 if dialect == "json" else 2, String(lost_substrings=1), 26
-        )
+        store_sunlight(tmp_path / name, days, String(lost_substrings=1), 26)
         first = [str(each) for each in (HARDWARE / "offline", HARDWARE, *folders)]
         assert run_script(tmp_path / name, source, FOLDERS=first).endswith("." + name)
     for output in ("sent", "mppwatch_state/pv1.state"):
         compiled = (tmp_path / "mpy" / output).read_bytes()
         assert compiled.split(b",") == (tmp_path / "py" / output).read_bytes().split(b",")
-        assert len(compiled) > 300
-        assert dialect != "json" or b"substring_loss" in compiled
+    assert sign in (tmp_path / "mpy/sent").read_bytes()
 
 
 def test_shrinking_respects_subclasses_keywords_and_getattr(tmp_path):

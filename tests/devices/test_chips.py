@@ -130,6 +130,24 @@ def test_a_chip_that_stops_converting_does_not_repeat_itself(kernel, text, model
     source.close()
 
 
+@pytest.mark.parametrize(
+    ("text", "model", "output", "value"),
+    [
+        (INA228, chips.Ina228, "v_mv", 30_000),
+        (ADS1115, chips.Ads1115, "v_mv", 30_000),
+        (PT100, chips.Max31865, "temp_cdeg", 4500),
+    ],
+)
+def test_a_poll_that_comes_early_waits_for_the_chip(kernel, text, model, output, value):
+    chip = kernel.i2c[0x40] = kernel.i2c[0x48] = model(kernel.bench)
+    kernel.spi = getattr(chip, "exchange", None)
+    source, seen = kernel.open(text), []
+    while len(seen) < 30:
+        kernel.bench.now_ms += source.poll(0, lambda *put: seen.append(put)) // 2
+    assert [each for name, each in seen if name == output][-1] == pytest.approx(value, abs=2)
+    source.close()
+
+
 def test_an_unplugged_chip_becomes_unknown_leaks_nothing_and_comes_back(kernel):
     bench, log = kernel.bench, []
     feed = Feed("meter", settings_of(kernel.folder, kernel.port + INA228), log.append)

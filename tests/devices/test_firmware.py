@@ -71,14 +71,14 @@ def test_a_flag_arrives_over_tls_and_outlasts_the_broker_and_the_power(board, br
             scada.messages.clear()
             broker.start()
             wait_until(lambda: log() and "1" in scada.texts(FLAG))
-            assert "online" in scada.texts(STATUS)
+            wait_until(lambda: "online" in scada.texts(STATUS))
 
         broker.kill()
         broker.start()
         with Listener(broker.port) as scada:
             with running(board, POWER_ON, HURRY=False, **ports) as log:
                 assert wait_until(lambda: log() and scada.texts(FLAG))[0] == "1"
-            wait_until(lambda: scada.texts(STATUS)[-1] == "offline")
+            wait_until(lambda: scada.texts(STATUS)[-1:] == ["offline"])
 
 
 def test_readings_get_their_time_from_the_server(board, broker):

@@ -30,8 +30,9 @@ class Ads1115(Chip):
 
     def poll(self, now_ms: int, put: "Put") -> int:
         inputs = self._inputs
-        if self._started:
-            self._collect(inputs[self._started - 1])
+        if self._started and not self._collect(inputs[self._started - 1]):
+            return self._patience.wait_ms()
+        self._patience.renew()
         if self._started < len(inputs):
             self._write(_CONFIG, inputs[self._started].config)
             self._started += 1
@@ -41,14 +42,15 @@ class Ads1115(Chip):
         self._started = 0
         return PERIOD_MS - _CONVERSION_MS * len(inputs)
 
-    def _collect(self, source: "_Input") -> None:
+    def _collect(self, source: "_Input") -> bool:
         # The chip has no ID. When it is done, its config reads back just as it was written.
         if self._read(_CONFIG) & 0xFFFF != source.config:
-            raise OSError("no measurement. Check that this is an ADS1115, used by one source.")
+            return False
         counts = self._read(_CONVERSION)
         if abs(counts) >= 0x7FFF:
             raise OSError("input %s is out of range. Raise its range_v." % source.name)
         source.value = mul_div(source.full_scale, counts, 0x8000) - source.offset
+        return True
 
 
 class _Input:

@@ -1,5 +1,7 @@
 """The 16- and 24-bit registers of an I2C chip."""
 
+from mppwatch_agent.sources.patience import Patience
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Protocol
@@ -20,6 +22,7 @@ class Chip:
     def __init__(self, i2c: "I2c", address: int) -> None:
         self._i2c = i2c
         self._address = address
+        self._patience = Patience()
         self._two = bytearray(2)
         self._three = bytearray(3)
 

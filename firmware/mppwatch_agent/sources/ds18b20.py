@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 REST_MS = 3000  # a probe that converts without a pause warms itself
-_CONVERSION_MS = 800
+_CONVERSION_MS = 1000  # 750 ms, and a margin: a probe cannot say that it is not ready
 _CONVERT = 0x44
 _READ_SCRATCHPAD = 0xBE
 
@@ -51,9 +51,12 @@ class Ds18b20:
         self._rom = roms[choose(list(roms), probe_id)]
         self._bus = bus
         self._scratchpad = bytearray(9)
-        self._converting = False
+        self._converting: bool | None = None
 
     def poll(self, now_ms: int, put: "Put") -> int:
+        if self._converting is None:  # opening took a while, which would cut the first wait short
+            self._converting = False
+            return 1
         self._converting = not self._converting
         self._bus.select_rom(self._rom)
         self._bus.writebyte(_CONVERT if self._converting else _READ_SCRATCHPAD)

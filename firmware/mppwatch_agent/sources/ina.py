@@ -38,12 +38,14 @@ class _Ina(Chip):
         self._write(0, 0x8000)  # reset, to undo another program's range
 
     def poll(self, now_ms: int, put: "Put") -> int:
-        self._converting = not self._converting
-        if self._converting:
+        if not self._converting:
+            self._converting = True
+            self._patience.renew()
             self._write(self.TRIGGER[0], self.TRIGGER[1])
             return _CONVERSION_MS
         if not self._read(self.READY[0]) & self.READY[1]:
-            raise OSError("the chip did not finish measuring. Check its power.")
+            return self._patience.wait_ms()
+        self._converting = False
         shunt = self._read(self.SHUNT, self.SIZE) >> self.UNUSED_BITS
         bus = self._read(self.SHUNT + 1, self.SIZE) >> self.UNUSED_BITS
         v_mv = mul_div(bus, self.BUS_MV[0], self.BUS_MV[1])

@@ -1,5 +1,6 @@
 """The MAX31865, with a Pt100 or Pt1000 probe."""
 
+from mppwatch_agent.sources.patience import Patience
 from mppwatch_model.fixed import divide, mul_div
 
 TYPE_CHECKING = False
@@ -12,15 +13,16 @@ if TYPE_CHECKING:
 
 _WRITE_CONFIG = 0x80
 _BIAS = 0x80
+_CONVERTING = 0x20
 _THREE_WIRES = 0x10
 _MAINS_50_HZ = 0x01
 
 # What to add to the config, and how long that takes. The bias is off between measurements,
 # so that it does not warm the probe.
 _STEPS = (
-    (_BIAS | 0x02, 10),  # clear old faults, and let the input settle
-    (_BIAS | 0x04, 10),  # test the wires
-    (_BIAS | 0x20, 70),  # convert once
+    (_BIAS | 0x02, 50),  # clear old faults, and let the input settle
+    (_BIAS | 0x04, 50),  # test the wires
+    (_BIAS | _CONVERTING, 70),  # convert once
 )
 _REST_MS = 2000
 
@@ -38,6 +40,7 @@ class Max31865:
         self._command = bytearray(2)
         self._registers = bytearray(9)  # the address, then registers 0 to 7
         self._step = 0
+        self._patience = Patience()
 
     def poll(self, now_ms: int, put: "Put") -> int:
         if self._step < len(_STEPS):
@@ -45,10 +48,13 @@ class Max31865:
             self._step += 1
             self._configure(bits)
             return wait_ms
-        self._step = 0
         registers = self._registers
         registers[0] = 0
         self._exchange(registers)
+        if registers[1] == self._idle | _BIAS | _CONVERTING:
+            return self._patience.wait_ms()
+        self._patience.renew()
+        self._step = 0
         self._configure(0)
         if registers[1] != self._idle | _BIAS:
             raise OSError("no MAX31865 answers. Check its power and its four SPI wires.")

@@ -73,12 +73,12 @@ def read_settings(folder: Path) -> Settings:
     """Return the settings of a whole bundle."""
     try:
         settings = json.loads((folder / SETTINGS_FILE).read_bytes())
-        if settings["format"] > FORMAT:
-            raise InputError(f"{folder} was made by a newer mppwatch. Update this one.")
-        if settings["board"] in BOARDS and (folder / START_FILE).is_file():
-            return settings
-    except InputError:
-        raise
+        newer = settings["format"] > FORMAT
+        whole = settings.get("board") in BOARDS and (folder / START_FILE).is_file()
     except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
-        pass
-    raise InputError(f"{folder} is not a whole bundle. Make one with 'mppwatch bundle'.")
+        newer = whole = False
+    if newer:
+        raise InputError(f"{folder} was made by a newer mppwatch. Update this one.")
+    if not whole:
+        raise InputError(f"{folder} is not a whole bundle. Make one with 'mppwatch bundle'.")
+    return settings
