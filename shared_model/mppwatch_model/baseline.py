@@ -60,7 +60,7 @@ class Baseline:
         return self.wander_ppm**2 * _shared_ppm(a, b) // 1000000
 
     def unreliability_ppm(self) -> int:
-        """Return the lasting error to expect of a probe whose days differ by more than wind explains."""
+        """Return the lasting error to expect where days differ by more than wind explains."""
         return 3 * max(self.wander_ppm - _WINDY_PPM, 0)
 
     def doubt(self, points: list[Point]) -> list[list[int]]:

@@ -19,7 +19,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-SURE = 16  # the chi-squared that a step must explain
+SURE = 12  # the chi-squared that a step must explain
 # However quiet the system, a smaller step is not worth a visit.
 LEAST_CRACK_PPM = 6000
 LEAST_PPM = 9000
@@ -144,7 +144,8 @@ class ChangeFinder:
 
     def _is_certain(self, found: Diagnosis, days: list[HeldDay]) -> bool:
         cause = found.cause
-        needed = SURE + 6 * max(5 - len(days), 0)  # odd weather seldom lasts five days
+        # Odd weather seldom lasts five days. A crack has many shapes to fit the noise with.
+        needed = SURE + 64 // max(len(days) - 1, 2) ** 2 + (MARGIN if cause.flag == CRACK else 0)
         if found.evidence < needed or not self._is_in_sight(found):
             return False
         if not self._days_agree(found, days):

@@ -116,7 +116,10 @@ class Diagnosis:
         cost = (
             0
             if falls_or_returns
-            else min(scale_pm**2 * CHI2 // _USUAL_PROBE_SHIFT_PM**2, 12 * CHI2)
+            else min(
+                scale_pm**2 * CHI2 // _USUAL_PROBE_SHIFT_PM**2,
+                (30 if shape == SLOPE else 12) * CHI2,
+            )
         )
         seen_cdeg = self._hints.rise_change_cdeg
         if shape == SLOPE and seen_cdeg is not None:

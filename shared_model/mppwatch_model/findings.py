@@ -61,8 +61,8 @@ def module_finding(
 
 def _crack(cause: Cause | None, evidence: tuple[str, ...], cells: int) -> Finding:
     advice = (
-        "Look for a dropping or a leaf on the glass; if it is clean, find the cell with "
-        "'mppwatch hotspot' or a thermal camera."
+        "Look for a dropping or a leaf on the glass; if it is clean, look for the cell with a "
+        "thermal camera. 'mppwatch hotspot scan' finds cells that would overheat."
     )
     if not cause:
         message = "Part of a cell seems inactive; DC does not show its size. " + advice
@@ -81,7 +81,8 @@ def _resistance(model: Model, uohm: int, evidence: tuple[str, ...]) -> Finding:
         message += " DC alone cannot tell this from a loose temperature probe: check that first."
         if model.cells > signatures.LONG_STRING_CELLS:
             message += " In a string this long, a large crack looks the same."
-    message += " 'mppwatch ribbons --rise' shows how many broken ribbons would explain it."
+    command = "mppwatch ribbons --rise %s --cells %d" % (ohms(uohm), model.cells)
+    message += " '%s' shows how many broken ribbons would explain it." % command
     loss_ppm = min(uohm * model.full_ma // model.expected_mv(model.full_ma), 1000000)
     return Finding(flags.SERIES_RESISTANCE, uohm, "ohm", loss_ppm, message, evidence)
 

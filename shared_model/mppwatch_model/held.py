@@ -3,7 +3,7 @@
 from mppwatch_model.bands import BANDS
 from mppwatch_model.baseline import Baseline
 from mppwatch_model.fixed import median, middle_mean
-from mppwatch_model.records import BAND, COUNT, LIGHT, SHIFT, TEMP, VARIANCE, Point
+from mppwatch_model.records import BAND, COUNT, LIGHT, REACHED, SHIFT, TEMP, VARIANCE, Point
 
 _WEIGHT = 1 << 48
 _HOLD_TENTHS = 25  # of one unit of chi-squared
@@ -64,7 +64,8 @@ def pool(days: list[HeldDay], baseline: Baseline) -> list[Point]:
         if points:
             means = [middle_mean([p[field] for p in points]) for field in (LIGHT, TEMP, SHIFT)]
             variance = median([baseline.variance(point) for point in points])
-            pooled.append([band] + means + [len(points), variance])
+            reached = sum([day.points[-1][BAND] >= band for day in days])
+            pooled.append([band] + means + [len(points), variance, reached])
     return pooled
 
 
@@ -77,8 +78,12 @@ def pooled_covariance(points: list[Point], baseline: Baseline) -> list[list[int]
         row = covariance[at]
         for column in range(at + 1):
             # Weather comes in spells, so a few days prove less than their number suggests.
-            days = max(point[COUNT], points[column][COUNT])
-            row[column] += baseline.shared_variance(point, points[column]) * 12 // (4 * days + 1)
+            days = points[column][REACHED]
+            row[column] += baseline.shared_variance(point, points[column]) * 5 // (2 * days)
+        missed = point[REACHED] - point[COUNT]  # hourly samples step over some bands
+        row[-1] += (
+            baseline.shared_variance(point, point) * missed // (point[REACHED] * point[COUNT])
+        )
         # A thirtieth of a band's own variance is seasonal, and does not average out.
         row[-1] += point[VARIANCE] * (point[COUNT] + 40) // (30 * point[COUNT]) + slack_ppm**2
         row[-1] = max(row[-1], _stray_ppm(points, at) ** 2 // 2)

@@ -40,7 +40,7 @@ class Limits:
     def _smallest_crack_ppm(self) -> int | None:
         for size, percent in enumerate(signatures.CRACK_PERCENT):
             found = self._diagnose(signatures.crack_shape(size, _PAPER_SHUNT), 1)
-            if found.strength >= SURE:
+            if found.strength >= SURE + MARGIN:
                 found.weigh(Hints())
                 if (
                     found.cause.flag == CRACK
@@ -58,5 +58,7 @@ class Limits:
             temp_cdeg = changes.usual_cdeg(light_pm)
             shift_ppm = times * signatures.shift_ppm(shape, light_pm, temp_cdeg, cells)
             variance = changes.baseline.variance([band, light_pm, temp_cdeg, 0, 2])
-            points.append([band, light_pm, temp_cdeg, shift_ppm, _SUNNY_DAYS, variance])
+            points.append(
+                [band, light_pm, temp_cdeg, shift_ppm, _SUNNY_DAYS, variance, _SUNNY_DAYS]
+            )
         return Diagnosis(points, pooled_covariance(points, changes.baseline), Causes(cells))

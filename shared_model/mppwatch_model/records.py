@@ -16,7 +16,9 @@ LIGHT = 1  # thousandths of the model's full current
 TEMP = 2  # centidegrees
 SHIFT = 3  # of Vmp, in parts per million
 COUNT = 4  # of the slots, or the days, behind the point
-VARIANCE = 5  # only in a point that pools several days: of one of those days
+# Only in a point that pools several days:
+VARIANCE = 5  # of one of those days
+REACHED = 6  # the days that were at least this bright
 
 
 def stored(part: "Any") -> "dict[str, Any]":

@@ -52,8 +52,11 @@ class AcWitness:
         monitor.close_day()
         self.days_old += 1
         if monitor.extra_rs_uohm is not None and monitor.rs_limit_uohm:
-            self.extra_uohm, self.limit_uohm = monitor.extra_rs_uohm, monitor.rs_limit_uohm
-            self.risen = (2 if self.risen else 1) * self.extra_uohm >= self.limit_uohm
+            extra_uohm, self.limit_uohm = monitor.extra_rs_uohm, monitor.rs_limit_uohm
+            sure = extra_uohm >= self.limit_uohm
+            # A dim day's wide limit is no repair: the reading itself must fall by half.
+            if sure or not self.risen or 2 * extra_uohm < min(self.extra_uohm, self.limit_uohm):
+                self.risen, self.extra_uohm = sure, extra_uohm
             self.days_old = 0
 
     def confirms(self, flag: str) -> bool:

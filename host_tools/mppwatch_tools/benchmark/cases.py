@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mppwatch_model.flags import CRACK, SERIES_RESISTANCE, SUBSTRING_LOSS, VOLTAGE_LOSS
+from mppwatch_model.flags import CRACK, SENSOR, SERIES_RESISTANCE, SUBSTRING_LOSS, VOLTAGE_LOSS
 from mppwatch_tools.simulation.faults import Fault
 
 
@@ -44,6 +44,7 @@ _MODULE_CASES = (
     crack(7, 30, cool_only=True),
     resistance(0.1, 7),
     resistance(0.05, 21),
+    Case("probe reads 4 K warmer", Fault(probe_shift_k=4), SENSOR, 30, 4),
 )
 # On both modules, 0.1 Ω is 2.7 % of Vmp/Imp.
 SCALED = (

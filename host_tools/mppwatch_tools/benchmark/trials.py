@@ -95,15 +95,22 @@ def run_system(log: Log, system: System, settings: Settings) -> Run:
             if case.cool_only and _median_daylight_c(window) > cool_c:
                 continue
             faulty = inject(window, case.fault, onset_s, string)
-            run.trials.append(Trial(case, onset_s, _first(ours, faulty), _first(plain, faulty)))
+            found = _first(ours, faulty, case), _first(plain, faulty, case)
+            run.trials.append(Trial(case, onset_s, *found))
     run.ours += ours.alarms(log.between(start_s))
     run.plain += plain.alarms(log.between(start_s))
     return run
 
 
-def _first(watcher: Watcher, log: Log) -> Alarm | None:
-    alarms = copy.deepcopy(watcher).alarms(log)
-    return next((alarm for alarm in alarms if alarm.flag in MODULE_FLAGS), None)
+def _first(watcher: Watcher, log: Log, case: Case) -> Alarm | None:
+    """Return the first module flag; failing that, the case's own flag if it is another."""
+    own = None
+    for alarm in copy.deepcopy(watcher).alarms(log):
+        if alarm.flag in MODULE_FLAGS:
+            return alarm
+        if alarm.flag == case.flag and alarm.unit != "day":  # not the log's own dead channel
+            own = own or alarm
+    return own
 
 
 def _onsets(dates: NDArray[np.int64], settings: Settings) -> list[int]:

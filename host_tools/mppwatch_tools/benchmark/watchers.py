@@ -16,7 +16,8 @@ from mppwatch_tools.simulation.weather import DAY_S
 class Alarm(NamedTuple):
     time_s: int
     flag: str
-    size: float | None
+    size: float | None = None
+    unit: str = ""
 
 
 class Watcher(Protocol):
@@ -41,7 +42,7 @@ class DetectorWatcher:
             self._last_s = time_s
             while change := next_change():
                 if change.active:
-                    yield Alarm(time_s, change.flag, (change.size_micro or 0) / 1e6)
+                    yield Alarm(time_s, change.flag, (change.size_micro or 0) / 1e6, change.unit)
 
 
 class PlainRule:
@@ -63,7 +64,7 @@ class PlainRule:
             flag = CRACK if median > 1 else SERIES_RESISTANCE if median < -1 else None
             before, self._flag = self._flag, flag
             if flag and flag != before:
-                yield Alarm(int(log.time_s[end - 1]), flag, None)
+                yield Alarm(int(log.time_s[end - 1]), flag)
 
 
 def readable(log: Log) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
