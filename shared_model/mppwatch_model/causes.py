@@ -1,12 +1,13 @@
 """The causes that have been accepted. Their effect is taken out of later days."""
 
 from mppwatch_model.flags import CRACK, SENSOR
-from mppwatch_model.signatures import FLAT, SLOPE, shift_ppm
+from mppwatch_model.signatures import FLAT, LONG_STRING_CELLS, SLOPE, shift_ppm
 
 REPAIR = -1  # in place of a shape: the reverse of what a flag's cause has done
 
 _WHOLLY_REPAIRED_PM = 650
 _LOOSE_PM = -3500
+_LEAST_SUBSTRING_PM = -2000  # a smaller loss could as well be the probe
 # How far out a known fault's signature can be, in tenths of its own effect. A crack's is 9.
 _TOLERANCE = {FLAT: 1, SLOPE: 4}
 
@@ -21,6 +22,14 @@ class Cause:
 
     def shift_ppm(self, light_pm: int, temp_cdeg: int, cells: int) -> int:
         return self.scale_pm * shift_ppm(self.shape, light_pm, temp_cdeg, cells) // 1000
+
+    def is_whole_substrings(self, cells: int) -> bool:
+        lost_cells = -self.scale_pm * cells // 100000
+        if self.shape != FLAT or self.scale_pm > _LEAST_SUBSTRING_PM:
+            return False
+        if cells > LONG_STRING_CELLS:
+            return lost_cells >= 14  # the count is too rough here to tell 30 cells from 24 or 36
+        return (11 if cells < 45 else 16) <= lost_cells <= 27 or lost_cells >= 34
 
 
 class Causes:

@@ -9,11 +9,11 @@ from mppwatch_model.causes import REPAIR, Cause, Causes
 from mppwatch_model.diagnosis import MARGIN, Diagnosis, Hints
 from mppwatch_model.drift import diagnose_drift
 from mppwatch_model.fixed import median
-from mppwatch_model.flags import CRACK, SENSOR, SUBSTRING_LOSS, VOLTAGE_LOSS
+from mppwatch_model.flags import CRACK, SENSOR, SUBSTRING_LOSS
 from mppwatch_model.held import HeldDay, find_onset, pool, pooled_covariance
 from mppwatch_model.model import Model
 from mppwatch_model.records import BAND, LIGHT, SHIFT, TEMP, Point, restore, stored
-from mppwatch_model.signatures import FLAT, is_whole_substrings
+from mppwatch_model.signatures import FLAT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -88,6 +88,8 @@ class ChangeFinder:
         days = self.held[onset:]
         # The days before the shift make the best baseline for it, once its onset is settled.
         self._release(max(onset - 2 if len(days) > 2 else 0, min(onset, self._overflow())))
+        if dip_has_lasted and len(days) > 2 and 5 * days[0].level_ppm > 4 * days[1].level_ppm:
+            self.held.remove(days.pop(0))  # the loss began partway through that day
         lasted = dip_has_lasted or day.end_min - days[0].start_min >= LASTING_MIN
         cause = self._judge_step(days, hints, lasted)
         if self._overflow():
@@ -130,9 +132,7 @@ class ChangeFinder:
         if hints.wait_for_ac and cause.scale_pm < 0 and found.peak_ppm < _PLAIN_IN_DULL_LIGHT_PPM:
             return None
 
-        lost_cells = -cause.scale_pm * self.causes.cells // 100000
-        flat_loss = cause.flag == VOLTAGE_LOSS and cause.shape == FLAT
-        if flat_loss and is_whole_substrings(lost_cells, self.causes.cells):
+        if cause.is_whole_substrings(self.causes.cells):
             cause.flag = SUBSTRING_LOSS
         self._release(len(self.held) - len(days))
         accepted = self.causes.accept(cause, found.peak_ppm)

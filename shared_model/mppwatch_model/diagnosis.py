@@ -96,6 +96,8 @@ class Diagnosis:
         elif flag == CRACK and not self._shows_plateau(shape):
             cost += 2 * MARGIN * CHI2  # a bare ramp is better told as resistance, or the probe
         cause = Cause(flag, shape, scale_pm)
+        if cause.is_whole_substrings(self._causes.cells):
+            cost -= 2 * MARGIN * CHI2  # unlike other flat losses, this one is common
         if not self._costs or cost < self._least_cost:
             self._least_cost, self.cause, self.misfit = cost, cause, misfit // CHI2
             self.effect_ppm = [u * scale_pm // 1000 - a for u, a in zip(unit_ppm, already_ppm)]

@@ -12,12 +12,13 @@ _CAP = 1 << 28
 
 
 class Dips:
-    """A dip lasts until a slot in comparable light is back at the usual voltage."""
+    """A dip lasts until two slots in comparable light are back at the usual voltage."""
 
     STORED = (
         "shade_ppm",
         "shaded",
         "clean_days",
+        "age_s",
         "length_s",
         "slots",
         "light",
@@ -25,6 +26,7 @@ class Dips:
         "passed",
         "day_light",
         "judged_s",
+        "back",
     )
 
     def __init__(self) -> None:
@@ -38,12 +40,15 @@ class Dips:
 
     def end(self) -> None:
         """Forget the present dip: it has passed, or a fault now accounts for it."""
-        self.length_s = self.judged_s = 0  # and its length when a day last closed
+        self.age_s = 0
+        self.length_s = 0  # from its first slot to its last
+        self.judged_s = 0  # its length when a day last closed
+        self.back = False
         self.slots = self.light = self.lost = 0
 
     def advance(self, dt_s: int) -> None:
         if self.slots:
-            self.length_s = min(self.length_s + dt_s, _CAP)
+            self.age_s = min(self.age_s + dt_s, _CAP)
 
     def add(self, light_pm: int, residual_ppm: int) -> bool:
         """Take in a slot. True if it is part of a dip."""
@@ -51,6 +56,8 @@ class Dips:
         below_ppm = self.usual_ppm[band] - residual_ppm
         self.day_light += light_pm
         if below_ppm > self.depth_ppm[band]:
+            self.back = False
+            self.length_s = self.age_s
             if self.lost < _CAP:
                 self.slots += 1
                 self.light += light_pm
@@ -58,8 +65,10 @@ class Dips:
             return True
         back = 2 * abs(below_ppm) < self.depth_ppm[band]
         if back and 5 * light_pm * self.slots >= 4 * self.light:
-            self.passed = min(self.passed + self.lost, _CAP)
-            self.end()
+            if self.back:
+                self.passed = min(self.passed + self.lost, _CAP)
+                self.end()
+            self.back = True
         return False
 
     def close_day(self, peak_pm: int, may_raise: bool) -> None:

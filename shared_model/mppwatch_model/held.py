@@ -6,6 +6,7 @@ from mppwatch_model.fixed import median, middle_mean
 from mppwatch_model.records import BAND, COUNT, LIGHT, REACHED, SHIFT, TEMP, VARIANCE, Point
 
 _WEIGHT = 1 << 48
+_DEEP_PPM = -40000
 _HOLD_TENTHS = 25  # of one unit of chi-squared
 
 
@@ -73,7 +74,8 @@ def pooled_covariance(points: list[Point], baseline: Baseline) -> list[list[int]
     """Return the lower triangle of the covariance of pooled shifts from the baseline."""
     covariance = baseline.doubt(points)
     # No signature is exact, least of all near a crack's knee.
-    slack_ppm = max([abs(point[SHIFT]) for point in points]) // 16
+    bright_ppm = median([point[SHIFT] for point in points[-3:]])
+    dim_pm = min(points[-1][LIGHT] // 2, 400)
     for at, point in enumerate(points):
         row = covariance[at]
         for column in range(at + 1):
@@ -84,6 +86,8 @@ def pooled_covariance(points: list[Point], baseline: Baseline) -> list[list[int]
         row[-1] += (
             baseline.shared_variance(point, point) * missed // (point[REACHED] * point[COUNT])
         )
+        # In a deep loss, a dim band often holds shade, or what was left of the healthy morning.
+        slack_ppm = bright_ppm // (3 if bright_ppm < _DEEP_PPM and point[LIGHT] < dim_pm else 16)
         # A thirtieth of a band's own variance is seasonal, and does not average out.
         row[-1] += point[VARIANCE] * (point[COUNT] + 40) // (30 * point[COUNT]) + slack_ppm**2
         row[-1] = max(row[-1], _stray_ppm(points, at) ** 2 // 2)

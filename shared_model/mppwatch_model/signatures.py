@@ -71,12 +71,6 @@ def shift_ppm(shape: int, light_pm: int, temp_cdeg: int, cells: int) -> int:
     return max(cool_ppm + by_heat_ppm * warmth_pm // 1000, -_substring_ppm(cells))
 
 
-def is_whole_substrings(lost_cells: int, cells: int) -> bool:
-    if cells > LONG_STRING_CELLS:
-        return lost_cells >= 14  # the count is too rough here to tell 30 cells from 24 or 36
-    return (11 if cells < 45 else 16) <= lost_cells <= 27 or lost_cells >= 34
-
-
 def crack_loss_ppm(shape: int, cells: int) -> int:
     """Return the power that a crack costs in full light."""
     return min(_look_up(shape, 2, 1000, cells), _substring_ppm(cells))

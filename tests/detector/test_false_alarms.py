@@ -115,6 +115,11 @@ def test_snow_that_melts(log, days):
     assert_only_shading(log, watch(shaded(log, during(log, *days), amps=0.7)))
 
 
+def test_two_days_of_snow_after_a_shaded_evening_in_a_log_without_nights():
+    log = shaded(healthy_log(), during(healthy_log(), 29.65, 32))
+    assert story(watch(log.rows(log.i_mp > 0))) == ["+shading", "-shading"]
+
+
 def test_snow_that_lies_for_a_week_in_frost():
     log = healthy_log(start_s=1734220800, latitude_deg=50)
     snow = replace(log, v_mp=log.v_mp * 0.68, i_mp=log.i_mp * 0.4, temp_module=log.temp_module / 8)
