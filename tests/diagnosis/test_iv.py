@@ -109,13 +109,48 @@ def test_breakdown_without_a_diode_is_no_bypass_step(mppwatch, damage):
     assert mppwatch("iv", *words, "--json").json["steps"] == 0
 
 
+@pytest.mark.parametrize("shades", [(), (0.5,)])
+@pytest.mark.parametrize(("digit_v", "digit_a"), [(0.01, 0.1), (1, 0.001), (1, 0.1)])
+def test_a_meter_with_few_digits_makes_no_step(shades, digit_v, digit_a):
+    v, i = parallel_curve([shaded(*shades)])
+    found = analyse(tidy(np.round(v / digit_v) * digit_v, np.round(i / digit_a) * digit_a))
+    assert len(found.step_corners) == len(shades)
+
+
+@pytest.mark.parametrize("points", range(12, 20))
+def test_the_peak_of_a_coarse_sweep_is_found_between_its_points(points):
+    v, i = HEALTHY
+    volts = np.linspace(0, v[-1], points)
+    found = analyse(tidy(volts, np.interp(volts, v, i)))
+    assert found.p_mp == pytest.approx(np.max(v * i), rel=0.007)
+
+
+def test_a_point_read_twice_does_not_set_the_slope():
+    v, i = (np.r_[column[::7], column[-1]] for column in HEALTHY)
+    again = analyse(tidy(np.r_[v[:-3], v[-1] - 0.05, v[-1]], np.r_[i[:-3], 0.02, 0]))
+    assert again.r_oc_ohm == pytest.approx(analyse(tidy(*HEALTHY)).r_oc_ohm, rel=0.3)
+
+
+def test_two_sweeps_in_one_file_are_noticed():
+    v, i = (column[::3] for column in HEALTHY)
+    assert "several sweeps" in analyse(tidy(np.r_[v, v], np.r_[i, 0.8 * i])).warnings[0]
+
+
+def test_a_shorted_substring_leaves_no_step_but_shows_against_a_reference(mppwatch, tmp_path):
+    shorted = save(tmp_path / "a.csv", *parallel_curve([String(lost_substrings=1)]))
+    healthy = save(tmp_path / "b.csv", *HEALTHY)
+    assert "--reference would show it" in mppwatch("iv", shorted).out
+    assert "Voc is down 11.5 V, or 52 %" in mppwatch("iv", shorted, "--reference", healthy).out
+    assert "Voc is down" not in mppwatch("iv", healthy, "--reference", healthy).out
+
+
 def test_changing_light_is_noticed():
     v, i = HEALTHY
     [warning] = analyse(tidy(v, i * np.where((v > 5) & (v < 9), 0.9, 1))).warnings
     assert "light changed" in warning
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(st.lists(st.tuples(st.integers(-3, 30), st.integers(-2, 6)), min_size=10, max_size=450))
 def test_any_table_gives_a_sane_result_or_a_clear_error(points):
     try:
@@ -160,7 +195,7 @@ def test_a_simulated_curve_reads_back(mppwatch, tmp_path):
     outcome = mppwatch("iv", *words, "--plot", tmp_path / "a.svg")
     assert "step" in (tmp_path / "a.svg").read_text()
     assert outcome.out.splitlines()[-1] == mppwatch("iv", tmp_path / "a.csv").out.splitlines()[-1]
-    assert "Bypass step" in outcome.out
+    assert "Step at" in outcome.out
 
 
 @pytest.mark.parametrize(

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     Curve = tuple[str, Sweep, Analysis]
 
 _COLUMNS = {
-    "v": ["v", "voltage", "volts", "u", "v_dc", "v_pv", "pv voltage", "v_meas"],
-    "i": ["i", "current", "amps", "i_dc", "i_pv", "pv current", "i_meas"],
+    "v": ["v", "voltage", "volts", "u", "v_dc", "v_pv", "pv voltage", "v_meas", "v_module"],
+    "i": ["i", "current", "amps", "i_dc", "i_pv", "pv current", "i_meas", "i_module"],
 }
 _SIMULATED: dict[str, Any] = {
     "panels": 2,
@@ -30,6 +30,7 @@ _SIMULATED: dict[str, Any] = {
     "shade": 0.0,
 }
 _SAME_ISC = 0.05
+_SAME_VOC = 0.05
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -144,13 +145,20 @@ def _print(curves: list["Curve"], efficiency: float | None) -> None:
         "r_oc_ohm": "Slope at Voc (ohm)",
     }.items():
         print(f"{label:20}" + "".join(f"{getattr(found, key):10.3f}" for _, _, found in curves))
+    found, *references = (analysis for _, _, analysis in curves)
     if efficiency is not None:
         print(f"Efficiency is {100 * efficiency:.1f} % of the reference's.")
-    _, _, found = curves[0]
     for step in found.step_corners:
         print(
-            f"Bypass step at {step.v:.1f} V: part of the string gives only {step.i:.2f} A, "
+            f"Step at {step.v:.1f} V: part of the string gives only {step.i:.2f} A, "
             f"{100 * step.i / found.i_sc:.0f} % of Isc. Look for shade, dirt or a cracked cell."
         )
     if not found.step_corners:
-        print("No bypass step.")
+        hint = "" if references else " A shorted diode leaves none; --reference would show it."
+        print(f"No bypass step.{hint}")
+    for reference in references:
+        if (fall := 1 - found.v_oc / reference.v_oc) > _SAME_VOC:
+            print(
+                f"Voc is down {reference.v_oc - found.v_oc:.1f} V, or {100 * fall:.0f} %. Unless "
+                "heat or dim light explains that, look for a shorted diode or an open substring."
+            )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import Polynomial
+from scipy.interpolate import PchipInterpolator
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.iv.steps import Step, find_steps
@@ -14,6 +15,7 @@ _SAFE_EXTRAPOLATION = 0.1
 _PEAK_SHARE = 0.96  # points above this share of the peak power are fitted
 _ENOUGH_POINTS = 50
 _STEADY_LIGHT = 0.02  # of Isc
+_MOST_NOISE = 0.02  # of Isc
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,12 @@ def _check(sweep: Sweep) -> list[str]:
         if gap > _SAFE_EXTRAPOLATION:
             warnings.append(f"{name} is extrapolated, since the sweep stops before {end} circuit.")
     if v.size < _ENOUGH_POINTS:
-        warnings.append(f"with only {v.size} points, Pmp may read low. Record 100 or more.")
+        warnings.append(f"with only {v.size} points, Pmp and the slope are rough. Record more.")
+    elif sweep.noise_a > _MOST_NOISE * top_a:
+        warnings.append(
+            f"the current scatters by {100 * sweep.noise_a / top_a:.0f} % of Isc: the meter is "
+            "noisy, or the file holds several sweeps. Steps may be missed; give one clean sweep."
+        )
     if np.max(i - np.minimum.accumulate(i)) > _STEADY_LIGHT * top_a + 6 * sweep.noise_a:
         warnings.append(
             "the current rises with voltage: the light changed, or the file holds several "
@@ -70,8 +77,10 @@ def _open_circuit(sweep: Sweep) -> tuple[float, float]:
     """Return Voc and the resistance there, from a line through the foot of the curve."""
     v, i = sweep.v, sweep.i
     # The foot is measured from the last plateau, which a step can put far below Isc.
-    foot = i <= i[-1] + 0.3 * (np.interp(0.9 * v[-1], v, i) - i[-1])
-    foot[np.flatnonzero(i > i[-1])[-1] :] = True
+    span_a = 0.3 * (np.interp(0.9 * v[-1], v, i) - i[-1])
+    foot = i <= i[-1] + span_a
+    # A coarse sweep may have only one reading there, or several of the same point.
+    foot[np.flatnonzero(i > i[-1] + max(span_a / 3, 0))[-1] :] = True
     line = Polynomial.fit(i[foot], v[foot], 1)
     return float(line(0)), float(line(0) - line(1))
 
@@ -83,7 +92,11 @@ def _peak(sweep: Sweep) -> tuple[float, float]:
     high = power >= _PEAK_SHARE * power[best]
     stretch = np.cumsum(~high)
     near = high & (stretch == stretch[best])
-    if np.unique(sweep.v[near]).size < 8:
-        return float(sweep.v[best]), float(power[best])
-    volts, watts = Polynomial.fit(sweep.v[near], (sweep.v * sweep.i)[near], 4).linspace(400)
+    if np.unique(sweep.v[near]).size >= 8:
+        volts, watts = Polynomial.fit(sweep.v[near], (sweep.v * sweep.i)[near], 4).linspace(400)
+    else:
+        # The peak of a coarse sweep lies between its points. This curve cannot overshoot them.
+        known_v, first = np.unique(sweep.v, return_index=True)
+        volts = np.linspace(known_v[0], known_v[-1], 2000)
+        watts = volts * PchipInterpolator(known_v, sweep.smooth_i[first])(volts)
     return float(volts[watts.argmax()]), float(watts.max())

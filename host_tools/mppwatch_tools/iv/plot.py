@@ -12,7 +12,7 @@ def plot_sweeps(path: Path, sweeps: Iterable[tuple[str, Sweep, Analysis]]) -> No
     with plot_to(path, 10, 4.5) as figure:
         current, power = figure.subplots(1, 2, sharex=True)
         for name, sweep, found in sweeps:
-            label = f"{name}: {found.p_mp:.1f} W, fill factor {found.fill_factor:.3f}"
+            label = f"{name}: {found.p_mp:.4g} W, fill factor {found.fill_factor:.3f}"
             [line] = current.plot(sweep.v, sweep.i, label=label)
             power.plot(sweep.v, sweep.v * sweep.i)
             current.plot(found.v_mp, found.i_mp, "o", color=line.get_color())

@@ -11,6 +11,7 @@ from mppwatch_tools.log import Floats
 # With both axes scaled to 1, a dent must be this deep, and this many times the noise.
 _SHALLOWEST_DENT = 0.01
 _TIMES_NOISE = 5
+_TIMES_ROUNDING = 1.5  # rounding alone makes dents of up to one digit on each axis
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,9 @@ class Step:
 
 def find_steps(sweep: Sweep, i_sc: float, v_oc: float) -> list[Step]:
     x, y = sweep.v / v_oc, sweep.smooth_i / i_sc
-    least_depth = max(_SHALLOWEST_DENT, _TIMES_NOISE * sweep.noise_a / i_sc)
+    least_depth = max(
+        _SHALLOWEST_DENT, _TIMES_NOISE * sweep.noise_a / i_sc, _TIMES_ROUNDING * sweep.rounding
+    )
     steps, start = [], 0
     for at in _dents(x, y, least_depth):
         # With no knee before it, a dent is the same corner again, or a cell in breakdown.

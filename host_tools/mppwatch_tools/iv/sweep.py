@@ -11,6 +11,8 @@ from mppwatch_tools.log import Floats
 _FEWEST_POINTS = 10
 _MOST_POINTS = 400
 _SPIKE_TIMES_NOISE = 4
+_REPEATING_SHARE = 0.9
+_COARSEST_ROUNDING = 0.03  # wider gaps are the sweep's own, and must not hide its steps
 _OPEN_CIRCUIT = 0.002  # of the short-circuit current
 
 
@@ -21,6 +23,7 @@ class Sweep:
     v: Floats
     i: Floats
     noise_a: float
+    rounding: float  # the coarser of the two meters' last digits, as a share of its range
 
     @property
     def smooth_i(self) -> Floats:
@@ -40,17 +43,26 @@ def tidy(v: Floats, i: Floats) -> Sweep:
     order = order[v[order] >= -0.01 * v.max()]
     v, i = v[order], i[order]
     _need_points(v)
+    rounding = max(_rounding(v), _rounding(i))
     if v.size > _MOST_POINTS:
         edges = np.unique(np.searchsorted(v, np.linspace(v[0], v[-1], _MOST_POINTS)[1:-1]))
         v, i = (np.array([np.median(part) for part in np.split(x, edges)]) for x in (v, i))
     noise_a = float(np.median(np.abs(np.diff(i[: max(i.size // 2, 3)], 2))) / 1.65)
-    sweep = Sweep(v, i, noise_a)
+    sweep = Sweep(v, i, noise_a, rounding)
     i = np.where(np.abs(i - sweep.smooth_i) > _SPIKE_TIMES_NOISE * noise_a, sweep.smooth_i, i)
     [past] = np.nonzero(i <= _OPEN_CIRCUIT * np.median(i[:3]))
     end = past[0] + 1 if past.size else i.size
     if end < 4 or v[end - 1] <= 0:
         raise InputError("the sweep delivers no power. Check its columns, and sweep in daylight.")
-    return Sweep(v[:end], i[:end], noise_a)
+    return Sweep(v[:end], i[:end], noise_a, rounding)
+
+
+def _rounding(values: Floats) -> float:
+    """A meter with few digits repeats its readings, and draws a staircase that looks noiseless."""
+    levels = np.unique(values)
+    if not 1 < levels.size < _REPEATING_SHARE * values.size:
+        return 0
+    return min(float(np.diff(levels).min() / np.abs(levels).max()), _COARSEST_ROUNDING)
 
 
 def _need_points(v: Floats) -> None:
