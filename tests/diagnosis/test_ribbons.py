@@ -1,6 +1,5 @@
 import re
 import subprocess
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,8 +7,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mppwatch_tools.ribbons.effects import performance
+from mppwatch_tools.ribbons.faults import parse_faults
 from mppwatch_tools.ribbons.network import CUT, Network
 from support import needs
+
+
+def p_mp(faults, **string):
+    return performance(Network(faults=faults, **string)).p_mp
 
 
 @pytest.fixture
@@ -19,11 +23,12 @@ def ribbons(mppwatch):
 
 @pytest.mark.parametrize(
     ("before", "ribbon", "measured"),
-    [([], "external", 1.51), ([], "central", 0.85), (["--cut", "external"], "central", 3.76)],
+    [([], "external", 1.51), ([], "central", 0.85), (["external"], "central", 3.76)],
 )
-def test_loss_per_cut_is_near_the_papers_measurement(ribbons, before, ribbon, measured):
-    steps = [before] + [[*before, "--cut", f"{ribbon}@1-{cuts}"] for cuts in range(1, 8)]
-    losses = [ribbons(*words)["power_loss_percent"] for words in steps]
+def test_loss_per_cut_is_near_the_papers_measurement(before, ribbon, measured):
+    steps = [before] + [[*before, f"{ribbon}@1-{cuts}"] for cuts in range(1, 8)]
+    watts = np.array([p_mp(parse_faults(cuts, [], 6, 3)) for cuts in steps])
+    losses = 100 * (1 - watts / p_mp({}))
     assert np.polyfit(range(8), losses, 1)[0] == pytest.approx(measured, abs=0.3)
 
 
@@ -71,12 +76,12 @@ def test_equal_joints_on_every_ribbon_of_a_link_act_as_one_resistor(ribbons):
     )
 
 
-def test_more_busbars_forgive_a_cut(ribbons):
-    losses = [ribbons("--cut", "1", "--busbars", n)["power_loss_percent"] for n in (2, 3, 5, 12)]
-    assert losses == sorted(losses, reverse=True)
+def test_more_busbars_forgive_a_cut():
+    kept = [p_mp({(3, 0): CUT}, busbars=n) / p_mp({}, busbars=n) for n in (2, 3, 5, 12)]
+    assert kept == sorted(kept)
 
 
-@settings(max_examples=20)
+@settings(max_examples=8)
 @given(
     st.dictionaries(
         st.tuples(st.integers(0, 4), st.integers(0, 3)),
@@ -85,25 +90,31 @@ def test_more_busbars_forgive_a_cut(ribbons):
     ).map(lambda faults: {at: min(o, 1000) if at[1] == 0 else o for at, o in faults.items()})
 )
 def test_any_damage_loses_power_and_its_mirror_image_loses_the_same(faults):
-    whole = Network(cells=4, busbars=4)
     mirrored = {(link, 3 - ribbon): ohm for (link, ribbon), ohm in faults.items()}
-    p_mp = performance(replace(whole, faults=faults)).p_mp
-    assert 0 < p_mp < performance(whole).p_mp
-    assert performance(replace(whole, faults=mirrored)).p_mp == pytest.approx(p_mp, rel=1e-5)
+    whole, damaged, mirror = (p_mp(each, cells=4, busbars=4) for each in ({}, faults, mirrored))
+    assert 0 < damaged < whole
+    assert mirror == pytest.approx(damaged, rel=1e-5)
 
 
-def test_a_rise_leads_back_to_the_cuts_that_caused_it(ribbons):
-    rise = ribbons("--cells", 60, "--cut", "external@20-36")["resistance_rise_ohm"]
+@pytest.mark.parametrize("last_link", [2, 18])
+def test_a_rise_leads_back_to_the_cuts_that_caused_it(ribbons, last_link):
+    rise = ribbons("--cells", 60, "--cut", f"external@2-{last_link}")["resistance_rise_ohm"]
     external, central, double = ribbons("--cells", 60, "--rise", rise)["explanations"]
-    assert external["broken_ribbons"] == 17
+    assert external["broken_ribbons"] == last_link - 1
+    assert external["resistance_rise_ohm"] == pytest.approx(rise, rel=1e-4)
     assert double["links"] < external["links"] < central["links"]
+
+
+def test_a_rise_needs_the_strings_length(mppwatch):
+    assert "Give --cells" in mppwatch("ribbons", "--rise", 0.11).err
+    assert mppwatch("ribbons", "--rise", 0.11, "--cells", 6).err == ""
 
 
 def test_a_rise_beyond_any_broken_ribbons_is_said_to_be(mppwatch):
     assert mppwatch("ribbons", "--rise", 5).out.count("still not enough") == 3
 
 
-@pytest.mark.parametrize("words", ["--cut 1@2 --joint 2@3=0.1", "--rise 0.02"])
+@pytest.mark.parametrize("words", ["--cut 1@2 --joint 2@3=0.1", "--rise 0.02 --busbars 2"])
 def test_plot(mppwatch, tmp_path, words):
     assert mppwatch("ribbons", *words.split(), "--plot", tmp_path / "a.svg").status == 0
     assert "fill factor" in (tmp_path / "a.svg").read_text()

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 from mppwatch_agent.ports.linux.files import write_atomically
 from mppwatch_model.errors import InputError
+from mppwatch_model.model import MAX_CELLS
 from mppwatch_tools.options import number, whole_number
-from mppwatch_tools.output import add_json_option, print_json
+from mppwatch_tools.output import add_json_option, print_json, warn
 from mppwatch_tools.plotting import add_plot_option
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     string = parser.add_argument_group("the string")
     string.add_argument(
-        "--cells", type=whole_number(1, 3000), default=6, metavar="N", help="in series (default 6)"
+        "--cells", type=whole_number(1, MAX_CELLS), metavar="N", help="in series (default 6)"
     )
     string.add_argument(
         "--busbars", type=whole_number(2, 24), default=3, metavar="N", help="a cell (default 3)"
@@ -75,17 +76,18 @@ def run(args: argparse.Namespace) -> None:
     from mppwatch_tools.ribbons.network import Network
     from mppwatch_tools.ribbons.plot import plot_strings
 
-    whole = Network(args.cells, args.busbars, args.isc, args.ribbon_ohm, args.front_grid_ohm)
+    cells = args.cells or Network.cells
+    whole = Network(cells, args.busbars, args.isc, args.ribbon_ohm, args.front_grid_ohm)
     if args.rise is None:
-        damaged = replace(
-            whole, faults=parse_faults(args.cut, args.joint, args.cells, args.busbars)
-        )
+        damaged = replace(whole, faults=parse_faults(args.cut, args.joint, cells, args.busbars))
         if args.netlist:
             write_atomically(args.netlist, netlist(damaged))
         strings = _show_effect(whole, damaged, args.json)
     elif args.cut or args.joint or args.netlist:
         raise InputError("--rise finds the cuts itself. Leave out --cut, --joint and --netlist.")
     else:
+        if not args.cells:
+            warn(f"this is for {cells} cells. Give --cells, the number in the flagged string.")
         strings = _show_explanations(whole, args.rise, args.json)
     if args.plot:
         plot_strings(args.plot, {"whole": whole, **strings})
@@ -120,13 +122,16 @@ def _show_effect(whole: "Network", damaged: "Network", as_json: bool) -> dict[st
 def _show_explanations(whole: "Network", rise_ohm: float, as_json: bool) -> dict[str, "Network"]:
     from mppwatch_tools.ribbons import effects
 
-    explanations = effects.explain(whole, rise_ohm)
-    loss, heat_w = effects.single_resistor(whole, rise_ohm)
+    healthy = effects.performance(whole)
+    p_mp, heat_w = effects.single_resistor(whole, healthy, rise_ohm)
+    explanations = effects.explain(whole, healthy, p_mp)
+    loss = effects.power_loss_percent(healthy, p_mp)
     if as_json:
         summary = {"power_loss_percent": loss, "single_joint_heat_w": heat_w}
         print_json({**summary, "explanations": [asdict(found) for found, _ in explanations]})
     else:
-        print(f"A rise of {rise_ohm:g} ohm costs {whole.cells} cells {loss:.2f} % in full sun.")
+        string = f"{whole.cells} cells of {whole.photocurrent:g} A with {whole.busbars} busbars"
+        print(f"A rise of {rise_ohm:g} ohm costs {loss:.2f} % in full sun, on {string}.")
         print(f"{'Broken at a link':18}{'links':>7}{'ribbons':>9}{'ohm':>9}")
         for found, _ in explanations:
             remark = "" if found.enough else "  (every link, and still not enough)"

@@ -1,6 +1,5 @@
 """What a set of faults does to a string, and which faults would explain a rise in resistance."""
 
-from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -73,29 +72,27 @@ def equivalent_ohm(whole: Network, healthy: Performance, p_mp: float) -> float:
     return max(_peak(ohm, healthy.v_mp, healthy.v_oc)[1], 0)
 
 
-def single_resistor(whole: Network, ohm: float) -> tuple[float, float]:
-    """Return the power loss in percent, and the heat in W, if a rise is all in one place."""
+def single_resistor(whole: Network, healthy: Performance, ohm: float) -> tuple[float, float]:
+    """Return the string's power and the resistor's heat, in W, if a rise is all in one place."""
 
     def power_w(voltage: float) -> float:
         current = whole.current(voltage)
         return (voltage - ohm * current) * current
 
-    healthy = performance(whole)
     voltage, p_mp = _peak(power_w, healthy.v_mp, healthy.v_oc)
-    return power_loss_percent(healthy, p_mp), ohm * whole.current(voltage) ** 2
+    return min(p_mp, healthy.p_mp), ohm * whole.current(voltage) ** 2
 
 
-def explain(whole: Network, rise_ohm: float) -> list[tuple[Explanation, Network]]:
-    """Return an explanation, and its damaged string, for each way in which a link can break."""
+def explain(whole: Network, healthy: Performance, p_mp: float) -> list[tuple[Explanation, Network]]:
+    """For each way in which a link can break, find the damage that brings the power to `p_mp`."""
     patterns = {name: [ribbon] for name, ribbon in named_ribbons(whole.busbars).items()}
     if whole.busbars > 2:
         patterns["all but one"] = list(range(whole.busbars - 1))
-    healthy = performance(whole)
-    return [_closest(whole, healthy, rise_ohm, *pattern) for pattern in patterns.items()]
+    return [_closest(whole, healthy, p_mp, *pattern) for pattern in patterns.items()]
 
 
 def _closest(
-    whole: Network, healthy: Performance, rise_ohm: float, pattern: str, ribbons: Sequence[int]
+    whole: Network, healthy: Performance, target_w: float, pattern: str, ribbons: Sequence[int]
 ) -> tuple[Explanation, Network]:
     # The two leads come last: each touches only one cell, so neither is a typical link.
     links = [*range(1, whole.cells), 0, whole.cells]
@@ -105,16 +102,19 @@ def _closest(
 
     @cache
     def p_mp(count: int) -> float:
-        return _peak_power(broken(count))[1]
+        return _peak_power(broken(count))[1] if count else healthy.p_mp
 
-    def ohm(count: int) -> float:
-        return equivalent_ohm(whole, healthy, p_mp(count))
+    def excess(count: float) -> float:
+        """The inverse of power is nearly linear in the count, so few strings need solving."""
+        return 1 / p_mp(round(count)) - 1 / target_w
 
-    above = bisect_left(range(len(links) + 1), rise_ohm, lo=1, key=ohm)
-    enough = above <= len(links)
-    count = min(above - 1, above, key=lambda n: abs(ohm(n) - rise_ohm)) if enough else len(links)
+    count = len(links)
+    if enough := excess(count) >= 0:
+        below = int(brentq(excess, 0, count, xtol=0.4))
+        count = min(below, min(below + 1, count), key=lambda n: abs(excess(n)))
+    ohm = equivalent_ohm(whole, healthy, p_mp(count))
     loss = power_loss_percent(healthy, p_mp(count))
-    found = Explanation(pattern, count, count * len(ribbons), ohm(count), loss, enough)
+    found = Explanation(pattern, count, count * len(ribbons), ohm, loss, enough)
     return found, broken(count)
 
 
@@ -130,6 +130,6 @@ def _peak(function: Callable[[float], float], low_v: float, high_v: float) -> tu
     best = minimize_scalar(
         lambda voltage: -function(voltage),
         bounds=(low_v, high_v),
-        options={"xatol": 1e-6 * high_v},
+        options={"xatol": 1e-5 * high_v},
     )
     return float(best.x), float(-best.fun)

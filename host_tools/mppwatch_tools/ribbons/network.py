@@ -102,12 +102,14 @@ class Network:
             amps, slope = cell.current(junction_v)
             divider = 1 + slope * cell.resistance_series
             source_a, siemens = (amps + slope * junction_v) / divider, slope / divider
-            bands = self._resistor_bands.copy()
+            bands = self._resistor_bands.copy("F")
             _stamp(bands, fronts, rears, siemens)
             injected_a = np.zeros(self.last_node + 1)
             injected_a[fronts], injected_a[rears] = -source_a, source_a
             injected_a[-1] = voltage / CONNECTOR_OHM
-            node_v = solveh_banded(bands, injected_a, lower=True, check_finite=False)
+            node_v = solveh_banded(
+                bands, injected_a, overwrite_ab=True, lower=True, check_finite=False
+            )
             across_v = node_v[rears] - node_v[fronts]
             next_v = across_v + (source_a - siemens * across_v) * cell.resistance_series
             if np.abs(next_v - junction_v).max() < _SETTLED_V:
@@ -128,7 +130,7 @@ class Network:
     def _resistor_bands(self) -> Floats:
         """The conductance matrix, as its diagonal and the bands below it."""
         low, high, ohm = map(np.array, zip(*self.resistors(), strict=True))
-        bands = np.zeros((self.busbars + 1, self.last_node + 1))
+        bands = np.zeros((self.busbars + 1, self.last_node + 1), order="F")
         _stamp(bands, low, high, 1 / ohm)
         bands[0, [0, -1]] += 1 / CONNECTOR_OHM
         return bands
