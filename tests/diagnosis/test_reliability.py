@@ -51,7 +51,7 @@ def test_six_diodes_without_ageing_fail_only_when_the_conducting_diode_does(run)
 def test_only_working_blocks_age(run):
     inputs = "hot_spot_years = 1\nageing_percent_per_year = 0.5\ndiode_life_years = inf"
     # 100/6 + 5/6 · 0.5 · t = 20
-    life = run("--diodes 6 --no-cracks", inputs).json["remaining_life_years"]
+    life = run("--diodes 6 --no-cracks --runs 100", inputs).json["remaining_life_years"]
     assert life == pytest.approx({"p10": 8, "median": 8, "p90": 8})
 
 
@@ -76,7 +76,7 @@ def test_a_block_bypassed_by_a_crack_gets_no_hot_spot_and_the_others_do(run):
 def test_a_diode_keeps_its_wear_from_one_phase_to_the_next(run):
     inputs = """crack_years = 1\nhot_spot_years = 4\ndiode_life_years = 5.5
         loss_limit_percent = 99\n""" + one_crack(90)
-    life = run("--diodes 6", inputs).json["remaining_life_years"]
+    life = run("--diodes 6 --runs 100", inputs).json["remaining_life_years"]
     assert life == pytest.approx({"p10": 6.5, "median": 6.5, "p90": 6.5})
 
 
@@ -89,31 +89,38 @@ def test_age_gives_the_conditional_curve(run):
 
 def test_age_drops_the_lives_that_would_have_ended(run):
     inputs = QUIET + one_crack(90) + 'crack_years = { kind = "uniform", low = 0, high = 20 }'
-    assert run("--age 10", inputs).json["reliability"] == near(np.maximum(1 - YEARS / 10, 0))
+    assert run("--age 2", inputs).json["reliability"] == near(np.maximum(1 - YEARS / 18, 0))
 
 
 def test_a_flagged_loss_brings_the_limit_nearer(run):
     inputs = "hot_spot_years = inf\nageing_percent_per_year = 1"
-    result = run("--no-cracks --age 4 --flag voltage_loss=7 --warranty 5:90", inputs).json
+    result = run("--no-cracks --age 4 --flag voltage_loss=7 --warranty 5:90 --runs 9", inputs).json
     assert result["remaining_life_years"]["median"] == pytest.approx(9)
     assert result["warranty"] == [{"year": 5, "power_percent": 90, "probability_below": 1}]
 
 
-@pytest.mark.parametrize("flag", ["crack=25", "series_resistance=0.5", "substring_loss=1"])
-def test_each_flag_shortens_life(run, flag):
-    sound, flagged = (
-        run(f"--diodes 6 --age 5 --runs 2000 {words}").json["remaining_life_years"]["median"]
-        for words in ("", f"--flag {flag}")
+def test_each_flag_shortens_life(run):
+    flags = ("crack=0", "crack=25", "series_resistance=0.5", "substring_loss=1")
+    sound, *flagged = (
+        run(f"--diodes 6 --age 5 --runs 2000 --flag {flag}").json["remaining_life_years"]["median"]
+        for flag in flags
     )
-    assert flagged < sound - 3
+    assert max(flagged) < sound - 3
 
 
-def test_a_lost_third_has_already_failed(run):
-    assert run("--age 5 --flag substring_loss=1").json["reliability"] == [0] * 31
+def test_a_small_flagged_crack_does_not_hide_the_usual_ones(run):
+    inputs = QUIET + "crack_years = 2\n" + one_crack(90)
+    assert run("--age 1 --flag crack=5 --runs 100", inputs).json["reliability"][2] == 0
+
+
+def test_a_lost_third_has_already_failed(mppwatch):
+    out = mppwatch("reliability", "--age", 5, "--flag", "substring_loss=1", "--runs", 100).out
+    assert "already failed" in out
+    assert "80 % of its power by age 25: 100.0 %" in out
 
 
 def test_a_module_that_never_fails_has_no_remaining_life_figure(run):
-    assert run("--no-cracks", QUIET).json["remaining_life_years"]["median"] is None
+    assert run("--no-cracks --runs 100", QUIET).json["remaining_life_years"]["median"] is None
 
 
 def test_a_seed_repeats_and_another_differs(run):
@@ -188,13 +195,14 @@ def test_text_and_plot(mppwatch, tmp_path):
         ("--diodes 7", "", "cannot share 60 cells"),
         ("--flag crack", "", "crack=14"),
         ("--flag crack=0.14", "", "looks like a fraction"),
+        ("--flag substring_loss=0.3", "", "lost whole"),
         ("--flag shading=1", "", "not a fault of the module"),
         ("--flag rust=1", "", "no flag 'rust'"),
         ("--warranty 25", "", "YEAR:PERCENT"),
         ("--age 9", "hot_spot_years = 3", "almost no module"),
         ("--age 9", "ageing_percent_per_year = 5", "almost no module"),
         ("", "diode = 3", "Did you mean diodes?"),
-        ("", "cells = ", "not TOML"),
+        ("", "cells = ", "not valid TOML"),
         ("", "crack_years = -1", "crack_years"),
         ("", "crack_years = nan", "crack_years"),
         ("", "crack_types = []", "needs a weight"),

@@ -88,7 +88,15 @@ def run(args: argparse.Namespace) -> None:
         print_json(asdict(result))
     else:
         print(f"{title}. It fails on losing {inputs.loss_limit_percent:g} % or a diode.")
-        _print(result)
+        if result.reliability[0]:
+            _print_life(result)
+        else:
+            print("By that measure it has already failed.")
+        for warranty in result.warranty:
+            promise = f"{warranty.power_percent:g} % of its power by age {warranty.year:g}"
+            print(f"Chance of falling below {promise}: {100 * warranty.probability_below:.1f} %.")
+        if present.series_resistance or present.substring_loss > 1:
+            note("The whole fault is put into one module. For a string, that is the worst case.")
         note("These figures rest on assumed inputs; --show-inputs marks them.")
     if args.plot:
         _plot(args.plot, result, title)
@@ -112,7 +120,7 @@ def _overrides(args: argparse.Namespace) -> dict[str, object]:
     return overrides
 
 
-def _print(result: "Outlook") -> None:
+def _print_life(result: "Outlook") -> None:
     from mppwatch_tools.reliability.lives import HORIZON_YEARS
 
     print("Years from now  Reliability  95 % bounds")
@@ -124,9 +132,6 @@ def _print(result: "Outlook") -> None:
         for years in result.remaining_life_years.values()
     )
     print(f"Remaining life: {median} years; 8 in 10 lie between {short} and {long}.")
-    for warranty in result.warranty:
-        promise = f"{warranty.power_percent:g} % of its power by age {warranty.year:g}"
-        print(f"Chance of falling below {promise}: {100 * warranty.probability_below:.1f} %.")
 
 
 def _plot(path: Path, result: "Outlook", title: str) -> None:

@@ -4,11 +4,10 @@ import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.resources import files
-from pathlib import Path
-from typing import Any
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.config import keys
+from mppwatch_tools.config.loading import read_toml
 from mppwatch_tools.reliability.distributions import DISTRIBUTION, Quantile, real, table
 from mppwatch_tools.simulation.two_diode import TwoDiodeCell
 
@@ -60,7 +59,7 @@ class Inputs:
 
 
 def load_inputs(path: str | None, overrides: Mapping[str, object]) -> Inputs:
-    defaults, own = tomllib.loads(DEFAULTS_TOML), _read(path) if path else {}
+    defaults, own = tomllib.loads(DEFAULTS_TOML), read_toml(path) if path else {}
     if isinstance(own.get("cell"), dict):
         own["cell"] = defaults["cell"] | own["cell"]
     checker = keys.Checker("", None)
@@ -81,12 +80,3 @@ def load_inputs(path: str | None, overrides: Mapping[str, object]) -> Inputs:
         cell=TwoDiodeCell(**settings.pop("cell")),
         **settings,
     )
-
-
-def _read(path: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(Path(path).read_text("utf-8-sig"))
-    except ValueError as error:
-        raise InputError(
-            f"{path} is not TOML in UTF-8 ({error}). Start from the output of --show-inputs."
-        ) from None

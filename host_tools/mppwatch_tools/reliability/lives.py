@@ -96,7 +96,7 @@ def _draw_hot_spots(inputs: Inputs, present: Present, rng: Generator) -> tuple[F
     """Return when each module's hot spot forms, and in which block."""
     chance, block = rng.random(_BATCH), rng.integers(inputs.diodes, size=(_BATCH, 1))
     if present.substring_loss:
-        lost = (np.arange(inputs.diodes) + block) % inputs.diodes < round(present.substring_loss)
+        lost = (np.arange(inputs.diodes) + block) % inputs.diodes < present.substring_loss
         return np.full(_BATCH, float(present.age_years)), lost
     past = share_up_to(inputs.hot_spot_years, present.age_years) if present.age_years else 0
     if past == 1:
@@ -105,8 +105,8 @@ def _draw_hot_spots(inputs: Inputs, present: Present, rng: Generator) -> tuple[F
 
 
 def _draw_cracks(inputs: Inputs, present: Present, rng: Generator) -> Cracks:
-    fewest = 1 if present.crack else 0
-    counts = np.rint(inputs.cracked_cells(rng.random(_BATCH)).clip(fewest, inputs.cells))
+    # A flagged crack comes on top of the usual ones, so that it can never lengthen a life.
+    counts = np.rint(inputs.cracked_cells(rng.random(_BATCH))) + bool(present.crack)
     # The first `count` cells of a shuffle, so that no cell cracks twice.
     order = rng.permuted(np.tile(np.arange(inputs.cells), (_BATCH, 1)), axis=1)
     module, cell = np.nonzero(order < counts[:, None])
@@ -114,8 +114,6 @@ def _draw_cracks(inputs: Inputs, present: Present, rng: Generator) -> Cracks:
     for index, area in enumerate(inputs.crack_areas_percent):
         area_percent[kind == index] = area(area_percent[kind == index]).clip(0, 100)
     if present.crack:
-        # The flag measures the worst cell.
-        area_percent = area_percent.clip(0, present.crack)
         area_percent[order[module, cell] == 0] = present.crack
     harmful = area_percent > 0
     block = cell * inputs.diodes // inputs.cells

@@ -1,5 +1,6 @@
 """The power of many modules with cracked cells and bypassed blocks: Eqs. 3 to 7 of the paper."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,17 +34,16 @@ def breaking_ohm(area_percent: float) -> float:
     return 10 ** (3 * (area_percent - 80) / 20 + 1)
 
 
-def cell_voltage(cell: TwoDiodeCell, area_percent: float, current: Floats) -> Floats:
+def _cell_voltages(cell: TwoDiodeCell, areas_percent: Floats, current: Floats) -> Iterator[Floats]:
     """Eq. 7: a cracked cell is a smaller one that also feeds its breaking resistance."""
-    cell = cell.with_area(max(1 - area_percent / 100, 1e-4))
     # Current is explicit in the junction voltage, so trace the curve and interpolate.
     forward_v = np.linspace(cell.junction_voltage(0, 1, 25), 0, 600, endpoint=False)
     junction_v = np.append(forward_v, np.linspace(0, 0.999 * cell.breakdown_voltage, 600))
     amps, _ = cell.current(junction_v)
     volts = junction_v - amps * cell.resistance_series
-    if area_percent:
-        amps = amps - volts / breaking_ohm(area_percent)
-    return np.interp(current, amps, volts)
+    for area in areas_percent:
+        breaking_a = volts / breaking_ohm(area) if area else 0
+        yield np.interp(current, amps * (1 - area / 100) - breaking_a, volts)
 
 
 class PowerModel:
@@ -53,7 +53,7 @@ class PowerModel:
         self._diodes, self._threshold_v = inputs.diodes, inputs.bypass_threshold_v
         current = np.linspace(0, inputs.cell.photocurrent, _CURRENTS)
         areas = np.arange(0, 100 + _AREA_STEP_PERCENT, _AREA_STEP_PERCENT)
-        cell_v = np.array([cell_voltage(inputs.cell, area, current) for area in areas], np.float32)
+        cell_v = np.array(list(_cell_voltages(inputs.cell, areas, current)), np.float32)
         self._current = current.astype(np.float32)
         self._crack_v = cell_v - cell_v[0]
         self._block_v = cell_v[0] * (inputs.cells // inputs.diodes)

@@ -44,4 +44,6 @@ def parse_present(age_years: float, flags: Iterable[str]) -> Present:
             raise InputError(f"--flag {name} needs a size from 0 to {largest}. Give {unit}.")
     if 0 < sizes.get("crack", 0) < 1:
         raise InputError(f"that crack looks like a fraction. Give {_FLAGS['crack'][1]}.")
+    if sizes.get("substring_loss", 0) % 1:
+        raise InputError(f"substrings are lost whole. Give {_FLAGS['substring_loss'][1]}.")
     return Present(age_years, **sizes)
