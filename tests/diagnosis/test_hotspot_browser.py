@@ -19,9 +19,15 @@ QUIET = [
     "--disable-sync",
     "--no-first-run",
     "--disable-quic",
+    "--disable-gpu",
+    "--disable-software-rasterizer",
 ]
 LEAKY = {(2, 12), (2, 14), (2, 21), (5, 1), (5, 18), (8, 34)}
 PATIENCE_MS = 300_000
+NO_PAINTING = """() => {
+  window.requestAnimationFrame = (then) => then();
+  document.querySelector("canvas").remove();
+}"""
 # Notes what is on the canvas whenever the page tells the server that a pattern is up.
 WATCH_CANVAS = """points => {
   const send = fetch, pen = document.querySelector("canvas").getContext("2d");
@@ -34,29 +40,31 @@ WATCH_CANVAS = """points => {
 
 
 @pytest.fixture(scope="module")
-def browser():
+def page():
+    """One for all the tests, since opening a window costs more than a short scan."""
     chromium = needs.program("chromium")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=QUIET)
+        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
+        page = browser.new_page(viewport={"width": 800, "height": 600})
+        page.set_default_timeout(PATIENCE_MS)
+        yield page
 
 
 @pytest.fixture
-def scanning(browser, tmp_path):
+def scanning(page, tmp_path):
     @contextmanager
     def start(*words):
         command = [sys.executable, "-m", "mppwatch_tools", "hotspot", "scan", "--simulate"]
         command += ["-o", tmp_path / "scan.csv", "--json", *map(str, words)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        page = browser.new_page(viewport={"width": 800, "height": 600})
-        page.set_default_timeout(PATIENCE_MS)
         with subprocess.Popen(command, **pipes) as process:
             try:
                 line = next(line for line in process.stderr if "http://" in line)
                 page.goto(re.search(r"http://127\.0\.0\.1:\S+", line)[0])
                 page.wait_for_selector("#maps article", state="attached")
-                yield page, process
+                yield process
             finally:
-                page.close()
+                page.unroute_all()
                 process.kill()
 
     return start
@@ -88,9 +96,11 @@ def drag(page, letter, x, y):
 
 
 @pytest.mark.parametrize("lux", [600, 6000])
-def test_a_whole_string_gives_exactly_its_low_shunt_cells(scanning, lux):
+def test_a_whole_string_gives_exactly_its_low_shunt_cells(page, scanning, lux):
     leaky = [f"--leaky={module}:{cell}" for module, cell in LEAKY]
-    with scanning("--lux", lux, "--dwell", 0.002, *leaky) as (page, process):
+    with scanning("--lux", lux, "--dwell", 0.002, *leaky) as process:
+        # Painting 336 frames is most of the cost; the next test looks at what is painted.
+        page.evaluate(NO_PAINTING)
         scan_all(page)
         assert page.locator(".map div", has_text="AT RISK").count() == 6
         assert page.locator(".map div", has_text="OK").count() == 8 * 34 - 6
@@ -99,7 +109,7 @@ def test_a_whole_string_gives_exactly_its_low_shunt_cells(scanning, lux):
     assert (len(result["cells"]), result["warnings"]) == (8 * 34, [])
 
 
-def test_each_shadow_falls_on_its_cell_of_a_module_seen_at_an_angle(scanning):
+def test_each_shadow_falls_on_its_cell_of_a_module_seen_at_an_angle(page, scanning):
     def camera(u, v):
         x, y, depth = np.array([[900, 60, 100], [150, 400, 40], [0.6, 0.1, 1]]) @ [u, v, 1]
         return round(x / depth), round(y / depth)
@@ -107,7 +117,7 @@ def test_each_shadow_falls_on_its_cell_of_a_module_seen_at_an_angle(scanning):
     # Near each corner of each of 3 by 4 cells, then one point off the module.
     near_corners = [(0.06, 0.06), (0.94, 0.06), (0.94, 0.94), (0.06, 0.94)]
     points = [camera((n % 3 + u) / 3, (n // 3 + v) / 4) for n in range(12) for u, v in near_corners]
-    with scanning("--modules", 1, "--cells", 12, "--columns", 3, "--dwell", 0.002) as (page, _):
+    with scanning("--modules", 1, "--cells", 12, "--columns", 3, "--dwell", 0.002):
         for letter, place in zip("ABCD", [(0, 0), (1, 0), (1, 1), (0, 1)], strict=True):
             drag(page, letter, *camera(*place))
         page.evaluate(WATCH_CANVAS, [*points, (780, 20)])
@@ -119,7 +129,9 @@ def test_each_shadow_falls_on_its_cell_of_a_module_seen_at_an_angle(scanning):
     assert not seen[:, -1].any()
 
 
-def test_a_killed_scan_resumes_with_its_corners_and_its_readings(scanning, tmp_path):
+def test_a_paused_and_then_killed_scan_resumes_with_its_corners_and_its_readings(
+    page, scanning, tmp_path
+):
     def rows():
         return list(csv.DictReader((tmp_path / "scan.csv").read_text().splitlines()))
 
@@ -129,37 +141,23 @@ def test_a_killed_scan_resumes_with_its_corners_and_its_readings(scanning, tmp_p
             process.wait()
         call.continue_()
 
-    with scanning("--modules", 2, "--cells", 14, "--dwell", 0.002) as (page, process):
+    with scanning("--modules", 2, "--cells", 14, "--dwell", 0.002) as process:
         drag(page, "A", 30, 20)
+        page.route("**/shown", lambda call: None, times=1)  # holds the first pattern up
+        with page.expect_request("**/shown"):
+            page.get_by_role("button", name="Scan this module").click()
+        assert page.locator("body > :visible").count() == 1  # all else would be stray light
+        page.keyboard.press("Space")
+        expect(page.get_by_role("alert")).to_contain_text("Paused", timeout=PATIENCE_MS)
         page.route("**/shown", kill_after_one_batch)
         page.get_by_role("button", name="Scan all").click()
         expect(page.get_by_role("alert")).to_contain_text("same command", timeout=PATIENCE_MS)
     first = rows()
     assert [bool(row["v"]) for row in first] == [True] * 12 + [False] * 16
 
-    with scanning("--dwell", 0.002) as (page, process):
+    with scanning("--dwell", 0.002) as process:
         assert corner(page, "A") == pytest.approx((30, 20), abs=0.5)
         scan_all(page)
         result = finish(page, process)
     assert rows()[:12] == first[:12]
     assert [(c["module"], c["cell"]) for c in result["cells"] if c["at_risk"]] == [(2, 12), (2, 14)]
-
-
-def test_only_the_pattern_shows_while_scanning_and_a_key_pauses(scanning):
-    with scanning("--dwell", 0.5) as (page, process):
-        with page.expect_request("**/shown"):
-            page.get_by_role("button", name="Scan this module").click()
-        assert page.locator("body > :visible").count() == 1
-        page.keyboard.press("Space")
-        expect(page.get_by_role("alert")).to_contain_text("Paused", timeout=PATIENCE_MS)
-        assert finish(page, process)["cells_not_read"] > 7 * 34
-
-
-def test_the_server_refuses_a_wrong_address_and_a_stale_step(scanning):
-    with scanning() as (page, _):
-        root = page.url.rsplit("/", 2)[0]
-        assert page.request.get(f"{root}/").status == 404
-        assert "earlier run" in page.request.post(f"{root}/finish", data="{}").json()["error"]
-        assert "another page" in page.request.post(f"{page.url}shown", data={"step": 9}).text()
-        assert page.request.post(f"{page.url}place", data={"module": "1"}).status == 400
-        assert page.request.post(f"{page.url}state", data="{}").ok

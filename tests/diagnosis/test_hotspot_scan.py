@@ -1,7 +1,10 @@
 """The scan without a browser, on a clock that the test owns."""
 
+import json
 import math
 import shutil
+from concurrent.futures import ThreadPoolExecutor
+from http.client import HTTPConnection
 from types import SimpleNamespace
 
 import pytest
@@ -12,6 +15,7 @@ from mppwatch_tools.hotspot import voltmeter
 from mppwatch_tools.hotspot.bench import Bench
 from mppwatch_tools.hotspot.cells import SIMULATED, lay_out, read_scan
 from mppwatch_tools.hotspot.procedure import Pattern
+from mppwatch_tools.hotspot.server import ScanServer
 from mppwatch_tools.hotspot.session import Session
 from mppwatch_tools.hotspot.voltmeter import Voltmeter, configured_source
 from support import needs
@@ -192,6 +196,58 @@ def test_a_finished_module_is_read_again_only_when_named(rig):
     scan = rig(lambda rig, volts, time_s: volts).session
     first = drive(scan)
     assert (drive(scan), drive(scan, "1")) == ([], first)
+
+
+def test_an_interrupted_rescan_marks_the_old_readings_and_resumes(rig, tmp_path):
+    setup = rig(lambda rig, volts, time_s: volts)
+    drive(setup.session)
+    setup.session.start("1")
+    assert cells_where(setup.session, "doubt") == []  # a slip of the hand costs nothing
+    setup.disturb = lambda rig, volts, time_s: None if rig.pattern.dark_cell == 14 else volts
+    drive(setup.session, "1")
+    stored = read_scan(tmp_path / "scan.csv", 6)
+    assert [cell.doubt for cell in stored] == [""] * 12 + ["from an earlier scan"] * 18
+    assert all(cell.v for cell in stored)
+    setup.disturb = lambda rig, volts, time_s: volts
+    assert [p.dark_cell for p in drive(setup.session) if p.dark_cell] == list(range(13, 31))
+    assert setup.session.state()["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("modules", "cells", "lux", "wrong", "warning"),
+    [(8, 60, 600, "sound", "may read at risk"), (20, 34, 6000, "leaky", "may read OK")],
+)
+def test_a_set_up_that_misjudges_cells_is_warned_of(
+    clock, tmp_path, modules, cells, lux, wrong, warning
+):
+    leaky = {1, 2, 3, 4}
+    bench = Bench(modules, cells, {(1, cell) for cell in leaky}, lux, load_ohm=910)
+    meter, layout = Voltmeter(lambda: bench, 4), lay_out(1, cells, 6, ())[:12]
+    scan = Session(tmp_path / "scan.csv", layout, 10, meter, SIMULATED, bench.show)
+    drive(scan)
+    at_risk = set(cells_where(scan, "at_risk"))
+    assert at_risk > leaky if wrong == "sound" else at_risk < leaky
+    [message] = scan.state()["warnings"]
+    assert warning in message
+
+
+def test_the_server_refuses_a_wrong_address_and_a_bad_request(rig):
+    with ScanServer(rig(None).session, "127.0.0.1", 0) as server, ThreadPoolExecutor() as pool:
+        server.timeout = 60
+
+        def ask(method, path, **details):
+            pool.submit(server.handle_request)
+            connection = HTTPConnection(*server.server_address)
+            connection.request(method, path, json.dumps(details) if method == "POST" else None)
+            with connection.getresponse() as response:
+                return response.status, response.read().decode()
+
+        assert ask("GET", "/")[0] == 404
+        assert "earlier run" in ask("POST", "/finish")[1]
+        assert "another page" in ask("POST", f"{server.prefix}shown", step=9)[1]
+        assert ask("POST", f"{server.prefix}place", module="1")[0] == 400
+        assert ask("POST", f"{server.prefix}state")[0] == 200
+        assert not server.finished
 
 
 def test_empty_places_are_passed_over():

@@ -23,7 +23,7 @@ _CURRENTS = 1000
 
 
 class Bench:
-    """It is a Source. `leaky` holds (module, cell), both from 1."""
+    """It is a Source. `leaky` holds (module, cell), both from 1. A module has two diodes."""
 
     def __init__(
         self,
@@ -40,16 +40,19 @@ class Bench:
         for module, cell in sorted(leaky):
             self._shunts_ohm[module - 1, cell - 1] = self._rng.choice(_LEAKY_SHUNTS_OHM)
         self._amps = np.linspace(0, 1.05 * _CELL.photocurrent * self._suns, _CURRENTS)
-        self._unlit_v = cache(lambda module: self._module_v(module, _BLACK_LEVEL, None))
+        self._substring_v = cache(self._solve_substring)
         self.volts = 0.0
 
     def show(self, pattern: Pattern) -> None:
-        target = int(pattern.module) - 1
+        light = np.full(self._shunts_ohm.shape, _BLACK_LEVEL)
+        if pattern.lit:
+            numbers = np.arange(light.shape[1]) + 1
+            light[int(pattern.module) - 1, numbers != pattern.dark_cell] = 1
+        # Order does not matter within a substring, so sorting lets most solutions be reused.
         string_v = sum(
-            self._module_v(module, 1, pattern.dark_cell)
-            if module == target and pattern.lit
-            else self._unlit_v(module)
-            for module in range(len(self._shunts_ohm))
+            self._substring_v(tuple(sorted(zip(shunts[half], lights[half], strict=True))))
+            for shunts, lights in zip(self._shunts_ohm.tolist(), light.tolist(), strict=True)
+            for half in (slice(len(shunts) // 2), slice(len(shunts) // 2, None))
         )
         load_v = self._amps * self._load_ohm
         self.volts = float(np.interp(0, load_v - string_v, load_v))
@@ -61,10 +64,11 @@ class Bench:
     def close(self) -> None:
         """There is nothing to release."""
 
-    def _module_v(self, module: int, brightness: float, dark_cell: int | None) -> Floats:
+    def _solve_substring(self, cells: tuple[tuple[float, float], ...]) -> Floats:
+        """Each cell is its shunt in ohms and its share of the projector's white."""
         defects = tuple(
-            Defect(index, shade=(1 - _BLACK_LEVEL) * (index + 1 == dark_cell), shunt_ohm=ohm)
-            for index, ohm in enumerate(self._shunts_ohm[module].tolist())
+            Defect(index, shade=1 - light, shunt_ohm=ohm)
+            for index, (ohm, light) in enumerate(cells)
         )
-        string = String(_CELL, len(defects), defects=defects, bypass_drop_v=_BYPASS_DROP_V)
-        return string.voltage(self._amps, self._suns * brightness)
+        string = String(_CELL, len(cells), 1, defects=defects, bypass_drop_v=_BYPASS_DROP_V)
+        return string.voltage(self._amps, self._suns)

@@ -6,7 +6,7 @@ So the file is the layout, the progress and the result at once.
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass, fields
 from itertools import count
 from pathlib import Path
 
@@ -68,7 +68,7 @@ def by_module(cells: Sequence[ScannedCell]) -> dict[str, list[ScannedCell]]:
 
 def write_scan(path: Path, cells: Sequence[ScannedCell]) -> None:
     header = [*(field.name for field in fields(ScannedCell)), "scan_format"]
-    write_csv(path, header, ((*astuple(cell), FORMAT) for cell in cells))
+    write_csv(path, header, ((*vars(cell).values(), FORMAT) for cell in cells))
 
 
 def read_scan(path: Path, columns: int, own_only: bool = False) -> list[ScannedCell]:

@@ -56,6 +56,10 @@ def scan_module(cells: Sequence[ScannedCell], save: Callable[[], None]) -> Proce
             drift_v = (end.lit.volts - start.lit.volts) * index / (len(batch) + 1)
             cell.v0, cell.v = round(start.lit.volts + drift_v, 4), round(reading.volts, 4)
             cell.doubt = doubt or ("" if reading.settled else "not settled")
+        # If a rescan is interrupted, the cells that it has not reached must not pass as new.
+        for cell in cells[first + _BATCH_CELLS :]:
+            if cell.hsi_percent is not None:
+                cell.doubt = cell.doubt or "from an earlier scan"
         save()
 
 

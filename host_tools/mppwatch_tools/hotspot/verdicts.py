@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from statistics import median_low
 
 from mppwatch_tools.hotspot.cells import ScannedCell, by_module
 
 _BRIGHTER_PERCENT = -3  # darkening a cell cannot raise the voltage
 _V0_SPREAD = 0.05
+_CELL_V = 0.5  # what any cell takes from V0 when it goes dark, even a leaky one
 
 
 @dataclass(frozen=True)
@@ -43,19 +45,30 @@ def scan_warnings(cells: Sequence[ScannedCell], threshold_percent: float) -> Ite
     if unread:
         yield f"{unread} of {len(cells)} cells have no reading."
     for module, members in by_module(cells).items():
-        verdicts = [judge(cell, threshold_percent) for cell in members]
-        read = [verdict for verdict in verdicts if verdict.hsi_percent is not None]
-        lit_v = [abs(cell.v0) for cell in members if cell.v0]
-        for doubt in dict.fromkeys(verdict.doubt for verdict in read if verdict.doubt):
-            numbers = ", ".join(str(verdict.cell) for verdict in read if verdict.doubt == doubt)
-            yield f"Module {module}: in doubt ({doubt}): cell {numbers}. Scan again."
-        if lit_v and max(lit_v) - min(lit_v) > _V0_SPREAD * max(lit_v):
+        for message in _module_warnings(members, threshold_percent):
+            yield f"Module {module}: {message}"
+
+
+def _module_warnings(cells: Sequence[ScannedCell], threshold_percent: float) -> Iterator[str]:
+    verdicts = [judge(cell, threshold_percent) for cell in cells]
+    for doubt in dict.fromkeys(verdict.doubt for verdict in verdicts if verdict.doubt):
+        numbers = ", ".join(str(verdict.cell) for verdict in verdicts if verdict.doubt == doubt)
+        yield f"in doubt ({doubt}): cell {numbers}. Scan again."
+    if lit_v := [abs(cell.v0) for cell in cells if cell.v0]:
+        if max(lit_v) - min(lit_v) > _V0_SPREAD * max(lit_v):
             yield (
-                f"Module {module}: V0 drifted between {min(lit_v):.2f} and {max(lit_v):.2f} V. "
+                f"V0 drifted between {min(lit_v):.2f} and {max(lit_v):.2f} V. "
                 "Let the projector warm up, and look for stray light."
             )
-        if len(read) > 5 and sum(bool(verdict.at_risk) for verdict in read) > len(read) / 2:
+        if 100 * _CELL_V / max(lit_v) > threshold_percent:
             yield (
-                f"Module {module}: most cells read at risk, which points to the set-up. Check "
-                "that each shadow covers its cell, the load, and that the cells are single-crystal."
+                f"V0 is only {max(lit_v):.2f} V, so a leaky cell may read OK. "
+                "Use more light, or put the load across fewer modules."
             )
+    indices = [verdict.hsi_percent for verdict in verdicts if verdict.hsi_percent is not None]
+    if len(indices) > 5 and (usual := median_low(indices)) <= 2 * threshold_percent:
+        yield (
+            f"half of the cells read {usual:.1f} % or under, which points to the set-up, so sound "
+            "cells may read at risk. Check that each shadow covers its cell, then use more light "
+            "or a larger load. Half-cut modules cannot be tested."
+        )
