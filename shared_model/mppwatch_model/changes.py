@@ -23,7 +23,7 @@ SURE = 12  # the chi-squared that a step must explain
 # However quiet the system, a smaller step is not worth a visit.
 LEAST_CRACK_PPM = 6000
 LEAST_PPM = 9000
-LASTING_MIN = 54 * 60  # longer than snow that melts within two days
+LASTING_MIN = 52 * 60  # longer than snow that melts within two days
 MAX_HELD_DAYS = 24
 
 _DAY_MIN = 1440
@@ -68,8 +68,8 @@ class ChangeFinder:
         """Return the temperature that this light has brought of late."""
         return self.baseline.typical_cdeg(light_pm) + self.season_cdeg
 
-    def add_day(self, day: HeldDay, hints: Hints, dip_has_lasted: bool) -> Cause | None:
-        """Return the change that this day makes certain, if any."""
+    def add_day(self, day: HeldDay, hints: Hints, dip_min: int | None) -> Cause | None:
+        """Return the change that this day makes certain. `dip_min`: when a lasting dip began."""
         if self.held and day.start_min - self.held[-1].end_min > _STALE_MIN:
             self._release(len(self.held))
         if not self.held and day.start_min - self.learned_min > _STALE_MIN:
@@ -86,11 +86,14 @@ class ChangeFinder:
             self._release(len(self.held))
             return self._judge_drift(hints)
         days = self.held[onset:]
+        if dip_min is not None and day.start_min - dip_min < 3 * _DAY_MIN:
+            # Its slots date it better than whole days can. The day it began in is half healthy.
+            days = [held for held in self.held if held.start_min > dip_min] or days[-1:]
+            self.held = [held for held in self.held if held.end_min < dip_min] + days
+            onset = len(self.held) - len(days)
         # The days before the shift make the best baseline for it, once its onset is settled.
         self._release(max(onset - 2 if len(days) > 2 else 0, min(onset, self._overflow())))
-        if dip_has_lasted and len(days) > 2 and 5 * days[0].level_ppm > 4 * days[1].level_ppm:
-            self.held.remove(days.pop(0))  # the loss began partway through that day
-        lasted = dip_has_lasted or day.end_min - days[0].start_min >= LASTING_MIN
+        lasted = dip_min is not None or day.end_min - days[0].start_min >= LASTING_MIN
         cause = self._judge_step(days, hints, lasted)
         if self._overflow():
             self._release(len(self.held))

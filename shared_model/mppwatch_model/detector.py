@@ -257,8 +257,8 @@ class Detector:
         if not model:
             return False
         residual_ppm = model.residual_ppm(day.v_mv, day.i_ma, day.temp_cdeg)
-        in_dip = self._dips.add(model.light_pm(day.i_ma), residual_ppm)
-        return in_dip and self._dips.judged_s < _LASTING_S <= self._dips.length_s and day.count > 1
+        typical = self._dips.add(model.light_pm(day.i_ma), residual_ppm)
+        return typical and self._dips.judged_s < _LASTING_S <= self._dips.length_s
 
     def _judge_modules(self, model: Model, slots: list[Slot], start_min: int) -> None:
         changes, dips = self._changes, self._dips
@@ -269,7 +269,9 @@ class Detector:
         day = HeldDay(
             start_min + slots[0][0] // 60, start_min + slots[-1][0] // 60, rise_cdeg, points
         )
-        cause = changes.add_day(day, self._ac.hints(model), dips.length_s >= _LASTING_S)
+        # A slot is judged when it ends, which in an hourly log is an hour after it began.
+        dip_min = self._clock_min - dips.age_s // 60 - 90 if dips.length_s >= _LASTING_S else None
+        cause = changes.add_day(day, self._ac.hints(model), dip_min)
         if cause:
             dips.end()
             if cause.flag == SENSOR and cause.shape != REPAIR:

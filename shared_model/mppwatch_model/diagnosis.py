@@ -28,6 +28,7 @@ class Hints:
     def __init__(self) -> None:
         self.confirmed: list[str] = []  # by AC
         self.most_resistance_pm = 90000  # the largest scale that AC leaves possible
+        self.gradual = False  # ageing is flat, but little that is sudden and small is
         self.wait_for_ac = False  # before blaming either resistance or a loose probe
         self.rise_change_cdeg: int | None = None  # of the probe's daily rise in full light
 
@@ -53,7 +54,7 @@ class Diagnosis:
         self._costs: list[tuple[int, Cause]] = []
         self._least_cost = 0
         self._consider(SERIES_RESISTANCE, SLOPE, -hints.most_resistance_pm, 0, 0)
-        self._consider(VOLTAGE_LOSS, FLAT, -100000, 0, 7)
+        self._consider(VOLTAGE_LOSS, FLAT, -100000, 0, 0 if hints.gradual else 7)
         self._consider(SENSOR, SLOPE, 0, 25000, 2)
         self._consider(SENSOR, SLOPE, -25000, 0, 7)
         self._consider(SENSOR, FLAT, 0, 20000, 8)

@@ -51,7 +51,7 @@ class Dips:
             self.age_s = min(self.age_s + dt_s, _CAP)
 
     def add(self, light_pm: int, residual_ppm: int) -> bool:
-        """Take in a slot. True if it is part of a dip."""
+        """Take in a slot. True if it is part of a dip, and about as deep as the rest of it."""
         band = band_of(light_pm)
         below_ppm = self.usual_ppm[band] - residual_ppm
         self.day_light += light_pm
@@ -62,7 +62,7 @@ class Dips:
                 self.slots += 1
                 self.light += light_pm
                 self.lost += light_pm * (below_ppm // 1000)
-            return True
+            return 3 * abs(self.lost // self.light - below_ppm // 1000) < below_ppm // 1000
         back = 2 * abs(below_ppm) < self.depth_ppm[band]
         if back and 5 * light_pm * self.slots >= 4 * self.light:
             if self.back:

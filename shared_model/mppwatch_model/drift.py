@@ -37,6 +37,7 @@ def diagnose_drift(
     found = Diagnosis(points, covariance, causes)
     if found.strength < _SURE:
         return None
+    hints.gradual = True
     found.weigh(hints)
     named = found.lead >= MARGIN or 2 * found.evidence >= 3 * _SURE
     if found.cause.flag == CRACK and found.misfit > 2 * len(points):
