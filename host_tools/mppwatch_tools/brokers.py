@@ -3,7 +3,7 @@
 import argparse
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Self
 
 from mppwatch_agent.interfaces import Message, Settings
@@ -53,12 +53,14 @@ class Subscriber:
     """Entering fails unless the broker answers. After that, a lost connection is retried."""
 
     def __init__(self, settings: Settings, topics: Sequence[str], session: str | None = None):
-        """With a `session` name, the broker keeps messages while this subscriber is away."""
+        """With a `session` name, the broker keeps each message until it is `confirm`ed."""
         from mppwatch_agent.ports.linux.mqtt import PahoTransport
 
         self._transport = PahoTransport({**settings, "client_id": session}, bool(session))
         self._topics = topics
         self._connection: PahoConnection | None = None
+        self._arrived: list[Message] = []
+        self._problem = ""
         self._retry_at = 0.0
         self._retry_s = _RETRY_S
         self.online = False
@@ -66,7 +68,7 @@ class Subscriber:
     def __enter__(self) -> Self:
         deadline = time.monotonic() + _FIRST_ANSWER_S
         try:
-            while not (connection := self._turn(0.01)) or connection.unacknowledged():
+            while not self._turn(0.01):
                 if time.monotonic() > deadline:
                     raise OSError(f"gave no answer in {_FIRST_ANSWER_S} s. Check its address")
         except OSError as error:
@@ -81,37 +83,47 @@ class Subscriber:
         if self._connection and self.online:
             self._connection.publish(topic, payload, 1, False)
 
-    def messages(self, timeout_s: float) -> Iterator[Message]:
-        """Yield what has arrived, after waiting up to `timeout_s` for the first of it."""
-        connection, was_online, failure = self._connection, self.online, None
+    def messages(self, timeout_s: float) -> list[Message]:
+        """Return what has arrived, after waiting up to `timeout_s` for the first of it."""
         try:
-            self._turn(timeout_s)
+            if self._turn(0 if self._arrived else timeout_s) and self._problem:
+                note("connected to the broker again")
+                self._problem, self._retry_s = "", _RETRY_S
         except OSError as error:
-            failure = error
-        if connection:
-            yield from iter(connection.receive, None)
-        if failure:
-            if was_online:
-                warn(f"the broker {failure}. Trying again.")
+            if str(error) != self._problem:
+                warn(f"the broker {error}. Trying again.")
+            self._problem = str(error)
             self._close(False)
             self._retry_at = time.monotonic() + self._retry_s
             self._retry_s = min(2 * self._retry_s, _LAST_RETRY_S)
-        elif self.online and not was_online:
-            note("connected to the broker again")
+        arrived, self._arrived = self._arrived, []
+        return arrived
 
-    def _turn(self, timeout_s: float) -> "PahoConnection | None":
+    def confirm(self) -> None:
+        """Say that all that `messages` has returned is safe. A session's broker waits for this."""
+        if self._connection:
+            self._connection.confirm()
+
+    def _turn(self, timeout_s: float) -> bool:
+        """Return whether the subscriptions stand."""
         if self._connection is None:
             if time.monotonic() < self._retry_at:
                 time.sleep(timeout_s)
-                return None
+                return False
             self._connection = self._transport.connect(None)
-        self._connection.wait(timeout_s)
-        if self._connection.poll() and not self.online:
+        connection = self._connection
+        connection.wait(timeout_s)
+        try:
+            accepted = connection.poll()
+        finally:  # a session's backlog comes ahead of the answer to a subscription
+            self._arrived += iter(connection.receive, None)
+        if connection.subscription_refused:
+            raise OSError("refused a subscription. Let this login read mppwatch/# in its ACL")
+        if accepted and not self.online:
             self.online = True
-            self._retry_s = _RETRY_S
             for topic in self._topics:
-                self._connection.subscribe(topic)
-        return self._connection if self.online else None
+                connection.subscribe(topic)
+        return self.online and not connection.unacknowledged()
 
     def _close(self, clean: bool) -> None:
         if self._connection:

@@ -53,6 +53,8 @@ def parse_state(payload: bytes) -> State | None:
     if not isinstance(body.get("status"), str):
         return None
     health = _typed(body.get("health"), dict) or {}
+    lost = finite(health.get("dropped_events"))
+    problems = (f"{lost:.0f} events were lost" if lost else None, health.get("problem"))
     return State(
         time_s=unix_time(body.get("time")),
         status=printable(body["status"]),
@@ -64,7 +66,7 @@ def parse_state(payload: bytes) -> State | None:
         power_loss_percent=finite(body.get("power_loss_percent")),
         flags=tuple(map(printable, _typed(body.get("flags"), list) or ())),
         interval_s=finite(body.get("interval_s")) or _USUAL_INTERVAL_S,
-        problem=printable(health.get("problem") or ""),
+        problem="; ".join(map(printable, filter(None, problems))),
         impedance=_typed(body.get("impedance"), dict) or {},
     )
 

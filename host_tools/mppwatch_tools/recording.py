@@ -6,6 +6,7 @@ Files are only appended to, and a new recorder carries on where the last one sto
 import json
 import os
 from collections import deque
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,7 @@ class Recorder:
         self._folder = folder
         self.logs: dict[tuple[str, str], _ChannelLog] = {}
         self._lines: list[str] = []
+        self._unwritten: set[_ChannelLog] = set()
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder} is a file. Give a folder.")
         folder.mkdir(parents=True, exist_ok=True)
@@ -53,10 +55,24 @@ class Recorder:
         known = map(parse_object, _last_lines(self._events_file, 100 * _TAIL_BYTES))
         self._event_ids = dict.fromkeys(map(_identity, known))
 
-    def take(self, message: Message, now_s: int) -> None:
+    def write(self, messages: Iterable[Message], now_s: int) -> None:
+        """On return the events are on the disk, and the rows with the operating system."""
+        try:
+            for message in messages:
+                self._take(message, now_s)
+        finally:
+            if self._lines:
+                _append(self._events_file, "".join(self._lines), sync=True)
+                self._lines.clear()
+            while self._unwritten:
+                self._unwritten.pop().flush()
+
+    def _take(self, message: Message, now_s: int) -> None:
         topic, payload, _, retained = message
         device, channel, kind = parse_topic(topic) or ("", None, "")
-        if channel and kind == "event" and "id" in (event := parse_object(payload)):
+        event = parse_object(payload) if channel and kind == "event" else {}
+        # An ACL vouches for the topic alone, so no device may speak for another in its payload.
+        if "id" in event and event.get("device") == device:
             self._take_event(event)
         elif channel and kind == "state" and (state := parse_state(payload)):
             if (device, channel) not in self.logs:
@@ -64,15 +80,9 @@ class Recorder:
             # A live state from a device without a clock is of now; a retained one may be ancient.
             if time_s := state.time_s or (None if retained else now_s):
                 self.rows += self.logs[device, channel].add(time_s, state)
+                self._unwritten.add(self.logs[device, channel])
         elif payload:
             self.ignored += 1
-
-    def flush(self) -> None:
-        if self._lines:
-            _append(self._events_file, "".join(self._lines))
-            self._lines.clear()
-        for log in self.logs.values():
-            log.flush()
 
     def _take_event(self, event: dict[str, Any]) -> None:
         if _identity(event) not in self._event_ids:
@@ -166,9 +176,12 @@ def _identity(event: dict[str, Any]) -> str:
     return f"{event.get('device')}/{event.get('id')}"
 
 
-def _append(path: Path, text: str) -> None:
+def _append(path: Path, text: str, sync: bool = False) -> None:
     with path.open("ab") as stream:
         stream.write(text.encode())
+        if sync:
+            stream.flush()
+            os.fsync(stream.fileno())
 
 
 def _last_lines(path: Path, most_bytes: int) -> list[bytes]:

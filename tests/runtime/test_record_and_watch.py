@@ -1,13 +1,19 @@
 """The host side: record, watch and send."""
 
+import errno
 import json
 import shutil
+import socket
+import threading
+from contextlib import suppress
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mppwatch_tools.brokers import Subscriber
+from mppwatch_tools.config.broker import mqtt_settings
 from mppwatch_tools.impedance.columns import sweeps
 from mppwatch_tools.recording import Recorder
 from mppwatch_tools.tables import read_log
@@ -17,6 +23,7 @@ from support.broker import Mosquitto, wait_until
 from support.listener import Listener
 from support.needs import ROOT
 
+EVENTS = "mppwatch/roof/pv1/event"
 SWEEP = {"time": "2025-06-15T15:07:40Z", "v_mp": 17.4, "i_mp": 4.1, "temp_module": 31}
 SWEEP |= {"frequency_hz": [70, 1130], "magnitude_ohm": [4.2, 4.1]}
 SWEEP |= {"phase_deg": [-0.4, -6.5], "error_percent": [0.1, 0.2]}
@@ -39,9 +46,7 @@ def state(tmp_path):
 
 def record(folder, *messages):
     recorder = Recorder(folder)
-    for message in messages:
-        recorder.take(message, START_S + 3600)
-    recorder.flush()
+    recorder.write(messages, START_S + 3600)
     return recorder
 
 
@@ -81,18 +86,55 @@ def test_send_says_why_there_is_no_reply(mppwatch, mosquitto, listener, dead_url
     assert "model file" in mppwatch("send", "roof", "install", "--broker", dead_url).refusal
 
 
-def test_a_named_session_misses_nothing_while_the_recorder_is_away(
-    mosquitto, listener, tmp_path, state
-):
-    words = ("record", "--broker", mosquitto.url, "-o", tmp_path, "--session", "a")
-    with Command(tmp_path, *words) as recorder:
-        wait_until(lambda: "Recording" in recorder.err)
-        recorder.stop()
-    for minute in range(3):
-        listener.publish(*state(minute=minute)[:2])
-    csv = tmp_path / "roof.pv1.csv"
-    with Command(tmp_path, *words):
-        wait_until(lambda: csv.exists() and csv.read_text().count("\n") == 4)
+@pytest.mark.parametrize("window", [20, 0])
+def test_a_session_outlasts_a_long_absence_and_a_full_disk(mppwatch, tmp_path, monkeypatch, window):
+    """`window` is how many messages the broker sends unconfirmed; 0 is all at once."""
+
+    def refuse(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with Mosquitto(tmp_path, f"allow_anonymous true\nmax_inflight_messages {window}") as broker:
+        with Subscriber(mqtt_settings(broker.url), [EVENTS], "a"):
+            pass
+        with Listener(broker.port, ["none"]) as device:
+            for n in range(599):
+                device.client.publish(EVENTS, json.dumps({"device": "roof", "id": n}), 1)
+            device.publish(EVENTS, {"device": "roof", "id": 599})
+        words = ("record", "--broker", broker.url, "-o", tmp_path, "--session", "a")
+        monkeypatch.setattr("mppwatch_tools.recording._append", refuse)
+        assert "No space" in mppwatch(*words).err
+        events = tmp_path / "events.jsonl"
+        with Command(tmp_path, *words) as recorder:
+            wait_until(lambda: events.exists() and "599" in events.read_text())
+            recorder.stop()
+    assert [json.loads(line)["id"] for line in events.read_text().splitlines()] == list(range(600))
+
+
+def test_a_refused_subscription_is_not_taken_for_an_empty_plant(mppwatch):
+    """mosquitto's ACL file never refuses one, but other brokers do."""
+
+    def refuse_all():
+        with server.accept()[0] as client, client.makefile("rb") as packets, suppress(OSError):
+            while head := packets.read(2):
+                body = packets.read(head[1])
+                subscribing = head[0] == 0x82
+                client.sendall(b"\x90\3" + body[:2] + b"\x80" if subscribing else b"\x20\2\0\0")
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=refuse_all, daemon=True).start()
+        url = f"mqtt://127.0.0.1:{server.getsockname()[1]}"
+        outcome = mppwatch("watch", "--once", "--broker", url)
+    assert (outcome.status, outcome.out) == (1, "")
+    assert "refused a subscription" in outcome.err
+
+
+def test_a_device_cannot_silence_another_by_using_its_ids_first(tmp_path):
+    def event(topic_device, size):
+        body = {"device": "roof", "id": "a-1", "size": size}
+        return (f"mppwatch/{topic_device}/pv1/event", json.dumps(body).encode(), 1, False)
+
+    assert record(tmp_path, event("shed", 1), event("roof", 2)).ignored == 1
+    assert json.loads((tmp_path / "events.jsonl").read_text())["size"] == 2
 
 
 def test_a_recording_has_each_sample_sweep_and_event_once(tmp_path, state):
@@ -127,6 +169,7 @@ def test_watch_ranks_the_worst_first_and_marks_silence(state):
         state("small", status="fault", flags=["crack"], power_loss_percent=2.0),
         state("large", status="fault", flags=["substring_loss"], power_loss_percent=33.0),
         state("probe", status="no_data", flags=["sensor"]),
+        state("lossy", status="ok", health={"dropped_events": 3}),
         state("gone", status="ok"),
         state("old", status="ok", retained=True),
         state("retired"),
@@ -135,9 +178,10 @@ def test_watch_ranks_the_worst_first_and_marks_silence(state):
     ):
         fleet.take(message, START_S + 3600)
     rows = fleet.rows(START_S + 3600)
-    order = ["large", "small", "gone", "old", "probe", "shaded", "well"]
+    order = ["large", "small", "gone", "old", "lossy", "probe", "shaded", "well"]
     assert [row["device"] for row in rows] == order
     assert [row["status"] for row in rows[2:4]] == ["offline", "stale"]
+    assert rows[4]["problem"] == "3 events were lost"
     assert {row["status"] for row in fleet.rows(START_S + 3790)} == {"stale", "offline"}
 
 
@@ -149,11 +193,13 @@ def test_watch_follows_a_broker(mppwatch, mosquitto, listener, tmp_path, state):
     with Command(tmp_path, "watch", "--json", "--broker", mosquitto.url) as watch:
         wait_until(lambda: '"ok"' in watch.out)
         mosquitto.kill()
+        wait_until(lambda: '"connected": false' in watch.out)
         mosquitto.start()
         listener.await_subscription()
         listener.publish(*state(status="fault", flags=["crack"], time=None)[:2], retain=True)
         wait_until(lambda: '"crack"' in watch.out)
         watch.stop()
+    assert json.loads(watch.out.splitlines()[-1])["connected"] is True
 
 
 def test_no_message_breaks_watch_or_record(tmp_path, state):
@@ -167,9 +213,8 @@ def test_no_message_breaks_watch_or_record(tmp_path, state):
     def take(device, payload):
         for topic in ("status", "pv1/state", "pv1/event"):
             message = (f"mppwatch/{device}/{topic}", payload, 1, False)
-            recorder.take(message, START_S)
+            recorder.write([message], START_S)
             fleet.take(message, START_S)
-        recorder.flush()
         table = render(fleet.rows(START_S), 10, True, 80)
         assert all(cell.plain.isprintable() for column in table.columns for cell in column.cells)
 

@@ -9,8 +9,6 @@ from mppwatch_tools.brokers import Subscriber, add_broker_options, broker_settin
 from mppwatch_tools.output import note, warn
 from mppwatch_tools.stopping import stop_on_signal
 
-_FLUSH_S = 1.0
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -40,15 +38,9 @@ def run(args: argparse.Namespace) -> None:
     topics = [f"mppwatch/{device}/+/{kind}" for device in devices for kind in ("state", "event")]
     with stop_on_signal() as stop, Subscriber(broker, topics, args.session) as subscriber:
         note(f"Recording to {args.output}. Ctrl-C ends it.")
-        try:
-            while not stop.requested:
-                flush_at = time.monotonic() + _FLUSH_S
-                while time.monotonic() < flush_at and not stop.requested:
-                    for message in subscriber.messages(0.2):
-                        recorder.take(message, int(time.time()))
-                recorder.flush()
-        finally:
-            recorder.flush()
+        while not stop.requested:
+            recorder.write(subscriber.messages(0.2), int(time.time()))
+            subscriber.confirm()
     note(f"{recorder.rows} rows of {len(recorder.logs)} channels, and {recorder.events} events.")
     if recorder.ignored:
         warn(f"{recorder.ignored} messages were not mppwatch's, and were ignored.")

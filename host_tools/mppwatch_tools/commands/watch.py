@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from mppwatch_tools.watching import Fleet
 
 _TOPICS = ("mppwatch/+/status", "mppwatch/+/+/state")
+_NEWS = ("device", "channel", "status", "flags", "problem")  # a change is worth a new line
 _REDRAW_S = 0.5
 _FRAME_LINES = 7
 
@@ -45,7 +46,7 @@ def run(args: argparse.Namespace) -> None:
         try:
             while True:
                 rows = fleet.rows(time.time())
-                gist = {(r["device"], r["channel"], r["status"], *r["flags"]) for r in rows}
+                gist = (subscriber.online, {tuple(str(r[key]) for key in _NEWS) for r in rows})
                 if on_screen:
                     screen.start()
                     most = max(console.height - _FRAME_LINES, 1)
@@ -53,7 +54,7 @@ def run(args: argparse.Namespace) -> None:
                         render(rows, most, subscriber.online, console.width), refresh=True
                     )
                 elif gist != printed and args.json:
-                    print_json({"channels": rows})
+                    print_json({"connected": subscriber.online, "channels": rows})
                 elif gist != printed:
                     console.print(render(rows, None, subscriber.online, console.width))
                 console.file.flush()

@@ -4,6 +4,7 @@ import select
 import socket
 import ssl
 import threading
+import time
 from collections import deque
 from typing import Any
 
@@ -25,6 +26,7 @@ class LoginRefused(OSError):
 
 class PahoTransport:
     def __init__(self, settings: Settings, keep_session: bool = False) -> None:
+        """With `keep_session`, the broker keeps each message until it is `confirm`ed."""
         self.settings = settings
         self.keep_session = keep_session
         self.tls = _tls_context(settings) if settings["tls"] else None
@@ -39,16 +41,20 @@ class PahoConnection:
     def __init__(self, transport: PahoTransport, will: Message | None) -> None:
         settings = self._settings = transport.settings
         self.failure: OSError | None = None
+        self.subscription_refused = False
+        self._keeps_session = transport.keep_session
         self._accepted = self._closed = self._dialled = False
         self._handover = threading.Lock()
         self._unacknowledged = 0
         self._inbox: deque[Message] = deque()
+        self._unconfirmed: deque[tuple[int, int]] = deque()  # packet id and QoS
         self._detail = ""
         client = self._client = paho.Client(
             CallbackAPIVersion.VERSION2,
             settings.get("client_id") or "",
             clean_session=not transport.keep_session,
             reconnect_on_failure=False,
+            manual_ack=transport.keep_session,
         )
         client.max_inflight_messages = 0  # the caller limits them; paho's queue would reorder
         if settings["username"]:
@@ -82,9 +88,9 @@ class PahoConnection:
 
     def wait(self, timeout_s: float) -> bool:
         """Sleep until the broker sends something, and return whether it has."""
-        sock: Any = self._client.socket() if self._dialled else None
+        sock: Any = self._client.socket() if self._dialled and not self._closed else None
         if sock is None:
-            threading.Event().wait(timeout_s)
+            time.sleep(timeout_s)
             return False
         if isinstance(sock, ssl.SSLSocket) and sock.pending():
             return True
@@ -103,6 +109,11 @@ class PahoConnection:
 
     def receive(self) -> Message | None:
         return self._inbox.popleft() if self._inbox else None
+
+    def confirm(self) -> None:
+        """Let the broker forget the messages that `receive` has returned."""
+        while len(self._unconfirmed) > len(self._inbox):
+            self._client.ack(*self._unconfirmed.popleft())
 
     def close(self, clean: bool) -> None:
         with self._handover:
@@ -158,12 +169,15 @@ class PahoConnection:
     def _on_message(self, _: Any, __: Any, message: paho.MQTTMessage) -> None:
         payload = bytes(message.payload)
         self._inbox.append((message.topic, payload, message.qos, bool(message.retain)))
+        if self._keeps_session:
+            self._unconfirmed.append((message.mid, message.qos))
 
     def _on_publish(self, *_: Any) -> None:
         self._unacknowledged -= 1
 
     def _on_subscribe(self, _: Any, __: Any, mid: int, reasons: Any, properties: Any) -> None:
         self._unacknowledged -= 1
+        self.subscription_refused |= reasons[0].is_failure
 
     def _on_log(self, _: Any, __: Any, level: int, text: str) -> None:
         if level == paho.MQTT_LOG_ERR:  # the only place where paho shows a TLS alert
