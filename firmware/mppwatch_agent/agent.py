@@ -46,7 +46,6 @@ class Agent:
         self._samplers: list[Sampler] = []
         self._keepers: list[Keeper] = []
         self._sweepings: list[ac.Sweeping] = []
-        changed = []
         for name, settings in sorted(config["channels"].items()):
             channel = self.device.add_channel(name, new_detector(settings), on_event or log)
             channel.cells = settings["cells"]
@@ -56,16 +55,15 @@ class Agent:
                 keeper = Keeper(channel, self._outbox, storage, log)
                 self._keepers.append(keeper)
                 channel.save = keeper.save
-                if not keeper.restore(settings):
-                    changed.append((keeper, settings))
+                keeper.restore(settings)
             if settings["ac"]:
                 from mppwatch_agent.sweeping import Sweeping
 
                 sweeping = Sweeping(self._samplers[-1], settings["ac"], clock, log, new_feed)
                 self._sweepings.append(sweeping)
                 self.device.sources.append(sweeping.feed)
-        for keeper, settings in changed:  # only now, so that new events follow all saved ones
-            keeper.start_afresh(settings)
+        for keeper in self._keepers:  # only now, so that new events follow all saved ones
+            keeper.resume()
         self.device.sources.extend(self._feeds)
         self.device.stores.extend(self._keepers)
         self._tick_due_ms = self._publish_due_ms = self._published_ms = clock.monotonic_ms()
@@ -121,10 +119,10 @@ class Agent:
         channels = self.device.channels
         if now_ms >= self._publish_due_ms:
             self._publish_due_ms = _next_due(self._publish_due_ms, self._publish_ms, now_ms)
-        elif now_ms - self._published_ms >= _STATUS_GAP_MS or self.device.uptime_s() < _WAKING_S:
-            channels = [channel for channel in channels if channel.has_news()]
         else:
-            return
+            calm = now_ms - self._published_ms >= _STATUS_GAP_MS
+            status_counts = calm or self.device.uptime_s() < _WAKING_S
+            channels = [channel for channel in channels if channel.has_news(status_counts)]
         if channels:
             self._published_ms = now_ms
             self.device.queue_states(channels)

@@ -78,9 +78,10 @@ class Channel:
         self._outbox.add(EVENT, self.name, self.time_s, event)
         self._on_event(event)
 
-    def has_news(self) -> bool:
-        """Tell whether the status or a flag has changed since the last state."""
-        return self._published != (self.detector.status, self.events)
+    def has_news(self, status_counts: bool) -> bool:
+        """Tell whether a flag, or else the status, has changed since the last state."""
+        status, events = self._published
+        return events != self.events or (status_counts and status != self.detector.status)
 
     def state(self, interval_s: int, health: str) -> str:
         detector = self.detector

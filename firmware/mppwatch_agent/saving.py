@@ -10,6 +10,7 @@ from mppwatch_agent.feed import describe
 from mppwatch_agent.outbox import EVENT
 from mppwatch_model.detector import Detector
 from mppwatch_model.errors import InputError
+from mppwatch_model.flags import Finding
 from mppwatch_model.model import Model
 from mppwatch_model.sealed import seal, unseal
 
@@ -28,6 +29,7 @@ _VERSION = 1
 _WRITE_MS = 3_600_000
 _BURST = 12
 _RETRY_MS = 60_000
+_LOST = "The saved state was lost, and this flag with it. The fault may still be there."
 
 
 def new_detector(settings: "Settings") -> Detector:
@@ -47,43 +49,51 @@ class Keeper:
         self._log = log
         self._file = channel.name + ".state"
         self._origin = ""  # tells whether the config's model or cell count has been changed
+        self._configured: Detector | None = None  # until it replaces one made with other settings
+        self._lost_flags: list[list[str]] = []  # name and unit, until the detector has loaded
         self._may_replace = True
         self._revision = channel.detector.revision
         self._events = 0
         self._repaid_ms = 0  # when the budget will be whole again
         self._retry_ms = 0
 
-    def restore(self, settings: "Settings") -> bool:
-        """Load the saved state, if any. Return whether it was made with these settings."""
+    def restore(self, settings: "Settings") -> None:
+        """Load the saved state, if any."""
         self._origin = "%d-%08x" % (settings["cells"] or 0, _crc(settings["model"] or ""))
         try:
             data = self._storage.read(self._file)
             try:
-                return data is None or self._load(data or b"") == self._origin
+                if data is not None:
+                    self._load(data)
             except (ValueError, LookupError, TypeError) as error:  # no file may stop the start
                 cause = error if isinstance(error, InputError) else "its content is not understood"
-                self._log("%s: %s. It is kept as %s.bad" % (self._file, cause, self._file))
+                self._fail("%s: %s. It is kept as %s.bad" % (self._file, cause, self._file))
                 self._storage.write(self._file + ".bad", data or b"")
         except OSError as error:
             self._may_replace = False  # it may hold years of learning
             self._fail("cannot use %s (%s). Mend that, and restart" % (self._file, describe(error)))
-        return True
 
-    def start_afresh(self, settings: "Settings") -> None:
-        """Clear the saved flags, and take the config's model or cell count."""
+    def resume(self) -> None:
+        """Clear, each with an event, the saved flags that cannot be carried on."""
         channel = self._channel
-        self._log("%s: its model or cell count has changed, so it starts afresh" % channel.name)
-        channel.detector.relearn()
-        channel.report_changes()
-        channel.detector = new_detector(settings)
-        self.save()
+        for flag, unit in self._lost_flags:
+            channel.report(Finding(flag, 0, unit, 0, _LOST, active=False))
+        if self._configured:
+            self._log("%s: its model or cell count has changed, so it starts afresh" % channel.name)
+            channel.detector.relearn()
+            channel.report_changes()
+            channel.detector, self._configured = self._configured, None
+            self.save()
 
     def poll(self, now_ms: int) -> None:
         """Save whatever is new, as far as the write budget allows."""
-        if self._has_news():
+        channel = self._channel
+        if channel.events != self._events:
             allowance = _BURST
-        elif self._channel.name in self._outbox.changed and not self._outbox.entries:
-            allowance = _BURST // 2  # forgetting delivered events can wait: repeats do no harm
+        elif channel.detector.revision != self._revision or (
+            channel.name in self._outbox.changed and not self._outbox.entries
+        ):
+            allowance = _BURST // 2  # the rest is kept for new events, which cannot wait
         else:
             return
         within_budget = self._repaid_ms - now_ms <= (allowance - 1) * _WRITE_MS
@@ -94,8 +104,9 @@ class Keeper:
 
     def finish(self, uptime_s: int) -> None:
         """Save the unfinished day too, unless the run was so short that it may be a crash loop."""
-        long_run = 1000 * uptime_s >= _WRITE_MS
-        if long_run or self._has_news() or self._channel.name in self._outbox.changed:
+        channel = self._channel
+        news = channel.events != self._events or channel.detector.revision != self._revision
+        if news or channel.name in self._outbox.changed or 1000 * uptime_s >= _WRITE_MS:
             self.save()
 
     def save(self) -> bool:
@@ -112,22 +123,19 @@ class Keeper:
         self._outbox.changed.discard(channel.name)
         return True
 
-    def _has_news(self) -> bool:
-        channel = self._channel
-        return channel.events != self._events or channel.detector.revision != self._revision
-
     def _dump(self) -> bytes:
         events = self._outbox.events_of(self._channel.name)
         heading = {
             "origin": self._origin,
             "time_s": self._channel.time_s,
+            "flags": [[each.flag, each.unit] for each in self._channel.detector.findings.values()],
             "events": [[serial, time_s, _crc(text)] for serial, _, _, time_s, text in events],
         }
         lines = [(entry[4] + "\n").encode() for entry in events]
         detector = self._channel.detector.to_bytes()
         return b"".join([seal(_FORMAT, _VERSION, heading)] + lines + [detector])
 
-    def _load(self, data: bytes) -> str:
+    def _load(self, data: bytes) -> None:
         end = data.find(b"\n") + 1
         heading = unseal(_FORMAT, _VERSION, data[:end])
         entries = []
@@ -138,10 +146,13 @@ class Keeper:
                 entries.append((serial, EVENT, self._channel.name, time_s, line.decode()))
         self._outbox.dropped[EVENT] += len(heading["events"]) - len(entries)
         self._outbox.restore(entries)
-        self._channel.detector = Detector.from_bytes(data[end:])
-        self._channel.time_s = heading["time_s"]
-        self._revision = self._channel.detector.revision
-        return heading["origin"]
+        self._lost_flags = heading.get("flags", [])
+        detector = Detector.from_bytes(data[end:])
+        self._lost_flags = []
+        if heading["origin"] != self._origin:
+            self._configured = self._channel.detector
+        self._channel.detector, self._channel.time_s = detector, heading["time_s"]
+        self._revision = detector.revision
 
     def _fail(self, cause: str) -> None:
         self.errors += 1

@@ -17,6 +17,7 @@ from mppwatch_agent.outbox import EVENT, STATE, Outbox
 from mppwatch_agent.payloads import number, timestamp
 from mppwatch_agent.ports.linux.system import SystemClock
 from mppwatch_agent.ports.linux.threaded import ThreadedFeed
+from mppwatch_model.flags import Finding
 from mppwatch_tools.config.ac import ac_settings
 from mppwatch_tools.simulation.front_end import SimulatedFrontEnd
 from support.agents import Bench, NoNetwork, settings, steady
@@ -172,6 +173,14 @@ def test_a_change_of_status_is_published_early_but_not_each_second(tmp_path):
     states = [json.loads(entry[4]) for entry in bench.device.outbox.entries]
     assert [state["time"][-3:-1] for state in states] == ["40", "00", "11", "22", "33"]
     assert states[1]["status"] == "not_tracking"
+
+
+def test_a_state_follows_an_event_at_once(tmp_path):
+    bench = Bench(settings(tmp_path, UNUSED_BROKER), transport=NoNetwork())
+    bench.run(62)
+    bench.channel.report(Finding("crack", 1, "percent", 0, "A crack."))
+    bench.run(1)
+    assert [entry[1] for entry in bench.device.outbox.entries] == [STATE, STATE, EVENT, STATE]
 
 
 def test_a_board_keeps_few_states_and_all_the_room_for_events(tmp_path):

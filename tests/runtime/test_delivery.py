@@ -7,7 +7,10 @@ from pathlib import Path
 
 import pytest
 
+from mppwatch_agent.ports.linux.mqtt import PahoTransport
 from mppwatch_model.flags import FLAGS
+from mppwatch_tools.delivery import now_ms, pause
+from support.agents import Bench, settings
 from support.broker import wait_until
 from support.faulty_link import FaultyLink
 from support.listener import Listener
@@ -29,7 +32,7 @@ def wait_for_status(broker, status):
 
 def test_10_000_events_cross_100_faults(mosquitto, start_agent):
     chance = random.Random(1)
-    faults = ["cut"] * 40 + ["broker"] * 20 + ["agent"] * 20 + ["lost acks"] * 18 + ["stall"] * 2
+    faults = ["cut"] * 55 + ["broker"] * 15 + ["agent"] * 10 + ["lost acks"] * 18 + ["stall"] * 2
     chance.shuffle(faults)
     events = "mppwatch/roof/pv1/event"
     with FaultyLink(mosquitto.port) as link, Listener(mosquitto.port, [events], qos=0) as heard:
@@ -99,11 +102,34 @@ def test_status_is_right_after_a_stop_a_kill_and_a_broker_restart(mosquitto, sta
     wait_for_status(mosquitto, "offline")
 
 
-def test_a_late_will_does_not_leave_a_working_device_offline(mosquitto, listener, start_agent):
+def test_a_late_will_or_a_replay_leaves_nothing_stale(mosquitto, listener, start_agent):
     start_agent(mosquitto.url)
     wait_until(lambda: listener.on("mppwatch/roof/pv1/state"))
+    crack = "mppwatch/roof/pv1/flags/crack"
+    listener.publish(crack, "1", retain=True)
+    listener.publish("mppwatch/roof/pv1/state", "{}", retain=True)
     listener.publish(STATUS, "offline", retain=True)
-    wait_until(lambda: listener.texts(STATUS)[-2:] == ["offline", "online"])
+    wait_until(lambda: len(listener.on("mppwatch/roof/pv1/state")) == 3)
+    kept = retained(mosquitto)
+    assert (kept[STATUS], kept[crack]) == ("online", "0")
+    assert json.loads(kept["mppwatch/roof/pv1/state"])["status"] == "learning"
+
+
+def test_run_outlives_a_connection_that_it_drops_itself(mosquitto, listener, tmp_path):
+    """As when the primary host goes: paho then still holds the closed socket."""
+    mqtt = {"broker": mosquitto.url, "dialect": "sparkplug", "sparkplug_primary_host": "scada"}
+    config = settings(tmp_path, mqtt)
+    transport = PahoTransport(config["mqtt"])
+    link = Bench(config, transport=transport).agent.link
+
+    def turn():
+        pause(transport, min(link.poll(now_ms()), 5))
+
+    listener.publish("spBv1.0/STATE/scada", {"online": True, "timestamp": 1}, retain=True)
+    wait_until(lambda: turn() or listener.on("spBv1.0/+/NBIRTH/roof"))
+    listener.publish("spBv1.0/STATE/scada", {"online": False, "timestamp": 1}, retain=True)
+    wait_until(lambda: turn() or link.error)
+    assert "primary host" in link.error
 
 
 def test_a_half_open_link_is_noticed_and_subscriptions_return(mosquitto, listener, start_agent):

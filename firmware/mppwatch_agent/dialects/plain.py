@@ -25,23 +25,16 @@ class Plain:
         return (self.root + "status", b"offline", 1, True)
 
     def start(self, connection: "Connection") -> None:
-        # A restarted broker may have forgotten every retained message.
-        for channel in self.device.channels:
-            for flag in FLAGS:
-                self._publish_flag(
-                    connection, channel.name, flag, flag in channel.detector.findings
-                )
-        connection.publish(self.root + "status", b"online", 1, True)
+        self._restore(connection)  # a restarted broker may have forgotten it all
         connection.subscribe(self.root + "status")
         if self.inbox:
             self.inbox.open(connection)
-        self.device.refresh_states()
 
     def receive(self, connection: "Connection", message: "Message") -> None:
         topic, payload, _, retained = message
         if topic == self.root + "status" and payload != b"online":
-            # The will of an earlier connection can arrive after this one has begun.
-            connection.publish(topic, b"online", 1, True)
+            # The late will of an earlier connection, or the end of a replay under this name.
+            self._restore(connection)
         elif topic == self.root + "command" and self.inbox:
             self.inbox.hold(connection, payload, retained)
 
@@ -62,6 +55,15 @@ class Plain:
 
     def farewell(self, connection: "Connection") -> None:
         connection.publish(*self.will())
+
+    def _restore(self, connection: "Connection") -> None:
+        """Put every retained topic right."""
+        for channel in self.device.channels:
+            active = channel.detector.findings
+            for flag in FLAGS:
+                self._publish_flag(connection, channel.name, flag, flag in active)
+        connection.publish(self.root + "status", b"online", 1, True)
+        self.device.refresh_states()
 
     def _publish_flag(self, connection: "Connection", channel: str, flag: str, up: bool) -> None:
         connection.publish(self.root + channel + "/flags/" + flag, b"1" if up else b"0", 1, True)
