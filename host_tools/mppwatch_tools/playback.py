@@ -1,6 +1,7 @@
 """Sources that play a log or the simulator to the agent, on a clock of their own."""
 
 from array import array
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from mppwatch_tools.simulation.front_end import SimulatedFrontEnd
 from mppwatch_tools.simulation.string import Defect, String
 from mppwatch_tools.simulation.synthetic import synthetic_log
 from mppwatch_tools.simulation.weather import DAY_S, make_weather
+from mppwatch_tools.tables.options import LogOptions
 
 _SIMULATED_STEP_S = 300
 _BLOCK_ROWS = 48
@@ -118,14 +120,15 @@ def usual_step_s(times_s: NDArray[np.int64]) -> int:
     return max(int(np.median(np.diff(times_s[:1000]))), 1) if len(times_s) > 1 else 1
 
 
-def prepare(config: Settings) -> PlaybackClock:
+def prepare(config: Settings, note: Callable[[str], None] = lambda _: None) -> PlaybackClock:
     """Load or simulate each source's log into its settings, and return the clock to play it by."""
     sources = config["sources"].values()
     for source in sources:
         if source["kind"] == "log":
             from mppwatch_tools.tables import read_log
 
-            source["log"] = read_log([source["file"]], timezone=source["timezone"])
+            options = {name: source[name] for name in LogOptions._fields}
+            source["log"] = read_log([source["file"]], note=note, **options)
         else:
             source["scene"] = Scene(source)
             source["log"] = source["scene"].log()

@@ -1,14 +1,13 @@
 """Runs a log through the agent's own channel, as fast as it goes."""
 
+import hashlib
 import json
-import zlib
+from collections import deque
 from collections.abc import Iterator
-
-import numpy as np
 
 from mppwatch_agent.device import Device
 from mppwatch_agent.interfaces import Settings
-from mppwatch_agent.outbox import Outbox
+from mppwatch_agent.outbox import EVENT, Outbox
 from mppwatch_agent.ports.linux.system import SystemClock
 from mppwatch_model.detector import Detector
 from mppwatch_model.model import Model
@@ -20,6 +19,27 @@ from mppwatch_tools.playback import usual_step_s
 DEFAULT_DEVICE = "replay"
 DEFAULT_CHANNEL = "pv1"
 _ROOM_FOR_EVENTS = 10**9
+
+
+class _ReplayOutbox(Outbox):
+    """Names each event after its content, and keeps the new ones in `fresh`.
+
+    A second replay, also of a log that has grown, then repeats an alarm under its first id.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(_ROOM_FOR_EVENTS, "")
+        self.fresh: deque[Event] = deque()
+
+    def next_event_id(self) -> str:
+        return ""
+
+    def add(self, kind: str, channel: str, time_s: int | None, text: str) -> None:
+        if kind == EVENT:
+            digest = hashlib.sha256(text.encode()).hexdigest()[:16]
+            text = text.replace('"id":""', f'"id":"{digest}"', 1)
+            self.fresh.append(json.loads(text))
+        super().add(kind, channel, time_s, text)
 
 
 class Replay:
@@ -34,10 +54,10 @@ class Replay:
         channel: str = DEFAULT_CHANNEL,
     ) -> None:
         self._log = log
-        self._fresh: list[str] = []
-        outbox = Outbox(_ROOM_FOR_EVENTS, _run_id(log, model, f"{cells} {channel}"))
+        outbox = _ReplayOutbox()
+        self._fresh = outbox.fresh
         self.device = Device(device, SystemClock(), outbox, usual_step_s(log.time_s))
-        self.channel = self.device.add_channel(channel, Detector(model, cells), self._fresh.append)
+        self.channel = self.device.add_channel(channel, Detector(model, cells), lambda _: None)
 
     def __iter__(self) -> Iterator[Event]:
         observe, fresh = self.channel.observe, self._fresh
@@ -48,10 +68,10 @@ class Replay:
             last_s = time_s
             if time_s in swept:
                 self.channel.observe_sweep(time_s, swept[time_s])
-            if fresh:
-                yield from self._take()
+            while fresh:
+                yield fresh.popleft()
         self.channel.close_day()
-        yield from self._take()
+        yield from fresh
 
     def publish(self, broker: Settings, timeout_s: float) -> None:
         """Send the events so far and the last state. Raises OperationError unless all arrive."""
@@ -65,11 +85,6 @@ class Replay:
         link = Link(transport, Plain(self.device, broker), outbox, lambda _: None)
         require_delivery(link, outbox, transport, timeout_s)
 
-    def _take(self) -> list[Event]:
-        events = [json.loads(text) for text in self._fresh]
-        self._fresh.clear()
-        return events
-
 
 def replay(
     log: Log,
@@ -80,11 +95,3 @@ def replay(
 ) -> Iterator[Event]:
     """Yield the events that a device would have published. Without a model it learns one."""
     return iter(Replay(log, model, cells, device, channel))
-
-
-def _run_id(log: Log, model: Model | None, options: str) -> str:
-    """The same replay gives the same ids, so a subscriber sees a second one as repeats."""
-    crc = zlib.crc32(options.encode() + (model.to_bytes() if model else b""))
-    for column in (log.time_s, log.v_mp, log.i_mp, log.temp_module):
-        crc = zlib.crc32(np.ascontiguousarray(column).data, crc)
-    return f"{crc:08x}"

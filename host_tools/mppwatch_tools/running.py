@@ -37,14 +37,17 @@ def run_agent(
     if is_playback(config):
         from mppwatch_tools.playback import prepare
 
-        played = prepare(config)
+        played = prepare(config, log)
     clock = played or SystemClock()
     supervisor = Supervisor()
     with ExitStack() as cleanup:
         storage = None
         if config["state_dir"] or not played:
             storage = FolderStorage(Path(config["state_dir"] or default_folder(config["device"])))
-            storage.claim()
+            try:
+                storage.claim()
+            except OSError as error:  # said now, since the first save may be a day away
+                log(f"cannot write to {storage.folder} ({error.strerror}). Set another state_dir")
             cleanup.callback(storage.release)
         new_feed: Callable[..., Feed] = Feed if played else partial(ThreadedFeed, clock)
         agent = Agent(

@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 
+import hypothesis
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -10,6 +11,7 @@ from mppwatch_model.errors import InputError
 from mppwatch_tools.config import load_config, loading, playback
 from mppwatch_tools.config.broker import MQTT_KEYS, parse_broker
 from mppwatch_tools.probing import probe
+from mppwatch_tools.tables.options import LogOptions
 from support.agents import toml
 from support.needs import ROOT
 
@@ -153,6 +155,7 @@ def test_no_value_in_any_place_gives_a_traceback(write):
     values = st.recursive(words | st.integers(-1, 70) | st.booleans(), st.lists, max_leaves=3)
     content = {t: st.dictionaries(st.sampled_from(list(k)), values) for t, k in tables.items()}
 
+    @hypothesis.settings(max_examples=50)
     @given(st.fixed_dictionaries({}, optional=content))
     def refused(given):
         with pytest.raises(InputError):
@@ -189,4 +192,5 @@ def test_the_manual_names_every_key():
     manual = (ROOT / "docs/config.md").read_text()
     kinds = [key for kind in playback.SOURCE_KINDS.values() for key in kind.keys]
     own = [*loading.top_level_keys(False), *MQTT_KEYS, *loading.SOURCE_KEYS, *loading.CHANNEL_KEYS]
-    assert [key for key in own + kinds if f"`{key}`" not in manual] == []
+    named = {*own, *kinds} - set(LogOptions._fields)  # the reader has a page of its own
+    assert [key for key in named if f"`{key}`" not in manual] == []

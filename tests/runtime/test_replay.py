@@ -6,6 +6,7 @@ import threading
 
 import pytest
 
+from mppwatch_tools.replaying import replay
 from mppwatch_tools.simulation.faults import Fault, equivalent_string, full_sun_current, inject
 from mppwatch_tools.tables import parse_time, read_log, write_log
 from support.agents import Command, toml
@@ -46,13 +47,33 @@ def test_a_fault_in_a_real_log_reaches_a_subscriber(
 def test_replay_prints_a_line_an_event(mppwatch, cracked_log):
     [event] = mppwatch("replay", cracked_log, "--json").json_lines
     assert valid("event", event)["flag"] == "crack"
-    assert mppwatch("replay", cracked_log, "--json").json_lines == [event]
-    [other] = mppwatch("replay", cracked_log, "--json", "--channel", "pv2").json_lines
-    assert other["id"] != event["id"]
     outcome = mppwatch("replay", cracked_log)
     assert outcome.out.count("\n") == 1
     assert f"RAISED  crack: {event['message']}" in outcome.out
     assert "Flags at the end: crack" in outcome.err
+
+
+def test_an_alarm_keeps_its_id_as_its_log_grows(cracked_log):
+    log = read_log([cracked_log])
+    [event] = replay(log)
+    assert list(replay(log.rows(slice(len(log) - 50)))) == [event]
+    assert next(replay(log, channel="pv2"))["id"] != event["id"]
+
+
+def test_a_log_source_takes_the_options_of_the_reader(mppwatch, tmp_path):
+    rows = "".join(f"01/02/2025 12:0{n},1750{n},2.0,2.{n},30.{n}\n" for n in range(9))
+    (tmp_path / "odd.csv").write_text("when,a,b,c,d\n" + rows)
+    source = {"kind": "log", "file": "odd.csv", "time_column": "when", "date_order": "dmy"}
+    source |= {"voltage_column": 2, "voltage_unit": "mV", "current_column": ["b", "c"]}
+
+    def probe(**more):
+        text = 'device = "roof"\n[channels.pv1]\nsource = "log"\n[sources.log]\n'
+        (tmp_path / "c.toml").write_text(text + toml(**source | more))
+        return mppwatch("check", tmp_path / "c.toml", "--probe")
+
+    assert "log: 17.5 V, 4.0 A, 30.0 °C" in probe(temperature_column="d").out
+    assert "sources.log.voltage_unit" in probe(voltage_unit="volt").refusal
+    assert "sources.log.timezone" in probe(timezone=["UTC"]).refusal
 
 
 def test_a_log_too_short_to_judge_is_not_called_healthy(mppwatch, cracked_log, tmp_path):

@@ -12,6 +12,7 @@ import pytest
 from mppwatch_agent.ports.linux.storage import FolderStorage
 from mppwatch_model.errors import OperationError
 from mppwatch_model.flags import Finding
+from mppwatch_tools.tables import read_log, write_log
 from support.agents import START_S, Bench, MemoryStorage, NoNetwork, settings, simulated_model, toml
 from support.needs import ROOT
 
@@ -78,11 +79,15 @@ def test_damage_is_reported_set_aside_and_spares_the_events(tmp_path):
     storage = MemoryStorage()
     with_a_crack(tmp_path, storage)
     whole = storage.files["pv1.state"]
-    for damaged, events in ((whole[:-20], 1), (b"", 0), (whole[:30], 0), (b"\xff" * 4096, 0)):
+    for damaged in (whole[:-20], b"", whole[:30], b"\xff" * 4096):
         storage.files = {"pv1.state": damaged}
         after = offline(tmp_path, storage)
+        assert "pv1.state.bad" in after.state()["health"]["problem"]
         after.run(1)
-        assert (after.state()["status"], len(waiting(after))) == ("learning", events)
+        assert after.state()["status"] == "learning"
+        # The raise must not be the last word: nothing would ever clear it on the broker.
+        expected = [True, False] if damaged == whole[:-20] else []
+        assert [event["active"] for event in waiting(after)] == expected
         assert storage.files["pv1.state.bad"] == damaged
         assert "pv1.state.bad" in after.lines[0]
     storage.files = {"pv1.state": whole.replace(b"A crack.", b"A crock.", 1)}
@@ -114,21 +119,12 @@ def test_a_full_or_read_only_disk_does_not_stop_monitoring(tmp_path, monkeypatch
 
 
 def test_run_finds_a_crack_while_the_kernel_refuses_its_writes(tmp_path, cracked_log):
-    text = toml(device="roof", state_dir="state") + '[channels.pv1]\nsource = "log"\n'
-    (tmp_path / "c.toml").write_text(
-        text + "[sources.log]\n" + toml(kind="log", file=str(cracked_log))
-    )
-    limited = [
-        "sh",
-        "-c",
-        'ulimit -f 0; exec "$@"',
-        "-",
-        sys.executable,
-        "-B",
-        "-m",
-        "mppwatch_tools",
-    ]
-    done = subprocess.run([*limited, "run", tmp_path / "c.toml"], capture_output=True, text=True)
+    (tmp_path / "m").write_bytes(simulated_model().to_bytes())
+    write_log(read_log([cracked_log]).rows(slice(19 * 96, 27 * 96)), tmp_path / "week.csv")
+    text = toml(device="roof", state_dir="state") + '[channels.pv1]\nsource = "log"\nmodel = "m"\n'
+    (tmp_path / "c.toml").write_text(text + '[sources.log]\nkind = "log"\nfile = "week.csv"')
+    limited = ["sh", "-c", 'ulimit -f 0; exec "$0" -B -m mppwatch_tools run c.toml', sys.executable]
+    done = subprocess.run(limited, cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, "RAISED  crack" in done.stdout) == (0, True)
     assert done.stderr.count("cannot save pv1.state") == 1
     assert [path.name for path in (tmp_path / "state").iterdir()] == ["lock"]
@@ -151,6 +147,24 @@ def test_writes_keep_to_their_budget(tmp_path):
         bench.channel.report(CRACK)
         bench.run(600, 600_000)
     assert storage.writes == 12 + 47
+
+
+def test_routine_writes_leave_room_for_an_event(tmp_path):
+    storage = MemoryStorage()
+    bench = offline(tmp_path, storage)
+    for _ in range(20):
+        bench.channel.detector.revision += 1
+        bench.run(1)
+    bench.channel.report(CRACK)
+    bench.run(1)
+    assert waiting(offline(tmp_path, storage)) == waiting(bench) != []
+
+
+def test_a_state_folder_that_cannot_be_made_is_named_at_the_start(mppwatch, tmp_path):
+    text = toml(device="roof", state_dir="c.toml") + '[channels.pv1]\nsource = "sun"\n'
+    (tmp_path / "c.toml").write_text(text + '[sources.sun]\nkind = "simulator"\ndays = 1')
+    outcome = mppwatch("run", tmp_path / "c.toml")
+    assert (outcome.status, "Set another state_dir" in outcome.err) == (0, True)
 
 
 def test_a_clean_stop_saves_the_day_but_a_crash_loop_does_not(tmp_path):

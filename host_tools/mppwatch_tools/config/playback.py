@@ -1,15 +1,33 @@
 """The kinds that need no hardware, a log file and the simulator. They bring their own time."""
 
 from mppwatch_agent.interfaces import Settings
+from mppwatch_model.errors import InputError
 from mppwatch_tools.config import keys
-from mppwatch_tools.config.keys import Driver, Kind
+from mppwatch_tools.config.keys import Driver, Key, Kind
+from mppwatch_tools.tables.options import LogOptions, checked_options
 
 _READINGS = ("v_mv", "i_ma", "temp_cdeg")
 _PLAYER = Driver("mppwatch_tools.playback:Player")
 
+
+def _log_option(name: str) -> Key:
+    """An option of the reader, as `mppwatch replay` takes it. A list stands for repeating it."""
+
+    def parse(value: object) -> object:
+        several = isinstance(value, list) and LogOptions._field_defaults[name] == ()
+        values = value if isinstance(value, list) and several else [value]
+        if any(type(each) not in (str, int, float) for each in values):
+            raise InputError(f"{value!r} is not valid. Give text, in quotes.")
+        given = values if several else str(value)
+        checked_options({name: given})
+        return given
+
+    return keys.key(parse, None)
+
+
 SOURCE_KINDS = {
     "log": Kind(
-        {"file": keys.path(), "timezone": keys.text(None)},
+        {"file": keys.path(), **{name: _log_option(name) for name in LogOptions._fields}},
         lambda settings: (*_READINGS, "tracking"),
         linux=_PLAYER,
     ),

@@ -22,8 +22,11 @@ class FolderStorage:
         self._lock: BinaryIO | None = None
 
     def claim(self) -> None:
-        """Keep a second agent out, and clear away the drafts that a killed one left."""
-        with suppress(OSError, ImportError):  # on a read-only disk there is nothing to guard
+        """Keep a second agent out, and clear away the drafts that a killed one left.
+
+        Raises OSError if the folder cannot be written.
+        """
+        with suppress(ImportError):  # Windows
             import fcntl
 
             self.folder.mkdir(parents=True, exist_ok=True)
