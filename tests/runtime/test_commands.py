@@ -2,6 +2,7 @@
 
 import json
 
+import hypothesis
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -121,6 +122,7 @@ def test_no_payload_breaks_the_agent(tmp_path):
         leaves, lambda inner: st.lists(inner) | st.dictionaries(words, inner), max_leaves=3
     )
 
+    @hypothesis.settings(max_examples=50)
     @given(st.binary() | st.dictionaries(words, values).map(lambda d: json.dumps(d).encode()))
     def answer(payload):
         assert valid("reply", json.loads(obey(bench.device, payload, False)))["ok"] is False

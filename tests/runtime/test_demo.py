@@ -33,10 +33,7 @@ def test_the_demo_on_another_broker_keeps_its_files(
     assert wait_until(lambda: listener.json("event")) == [event]
     assert json.loads((tmp_path / "out/events.jsonl").read_text()) == event
     assert mppwatch("check", tmp_path / "out/demo.toml").status == 0
-    assert (
-        mppwatch("replay", tmp_path / "out/simulated.csv", "--json").json_lines[0]["flag"]
-        == "crack"
-    )
+    assert "RAISED  crack" in mppwatch("replay", tmp_path / "out/simulated.csv").out
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])

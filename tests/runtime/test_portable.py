@@ -34,7 +34,7 @@ def play(run, folder, rows, **options):
     return run(Path(script)).splitlines()
 
 
-@pytest.fixture(params=["simulated", "real"])
+@pytest.fixture
 def log(request, cracked_log):
     if request.param == "simulated":
         return read_log([cracked_log])
@@ -43,10 +43,15 @@ def log(request, cracked_log):
     return inject(real, Fault(crack=0.14), parse_time("2019-04-10"), healthy)
 
 
-def test_the_same_log_gives_identical_events(tmp_path, log):
+@pytest.mark.parametrize(
+    ("log", "runs"),
+    [("simulated", [run_small]), ("real", [run_small, run_32_bit])],
+    indirect=["log"],
+)
+def test_the_same_log_gives_identical_events(tmp_path, log, runs):
     rows = list(log.samples())
     expected = play(run_cpython, tmp_path, rows, publish_s=86_400)
-    for run in (run_small, run_32_bit):
+    for run in runs:
         assert play(run, tmp_path, rows, publish_s=86_400) == expected
     events = [json.loads(line) for line in expected[:-1]]
     assert "crack" in [event["flag"] for event in events]

@@ -26,6 +26,11 @@ def valid(kind, message):
     return message
 
 
+@cache
+def _checked(kind, text):
+    return valid(kind, json.loads(text))
+
+
 class Listener:
     def __init__(self, port, topics=("#",), login=None, ca_file=None, qos=1):
         self.messages = []
@@ -69,7 +74,7 @@ class Listener:
     def json(self, kind):
         """Return every event, state or reply so far, each checked against the schema."""
         pattern = "mppwatch/+/reply" if kind == "reply" else f"mppwatch/+/+/{kind}"
-        return [valid(kind, json.loads(text)) for text in self.texts(pattern)]
+        return [_checked(kind, text) for text in self.texts(pattern)]
 
     def _subscribe(self):
         self.client.subscribe([(topic, self._qos) for topic in self._topics])
