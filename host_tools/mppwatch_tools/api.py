@@ -53,7 +53,7 @@ def replay(
     data: Any, model: Model | None = None, *, cells: int | None = None
 ) -> list[dict[str, Any]]:
     """Return the events that a device would have published. Without a model it learns one."""
-    return list(replaying.replay(_log(data), _model(model), _cells(cells) or 0))
+    return list(replaying.replay(_log(data), _optional(model), _cells(cells) or 0))
 
 
 def residual(data: Any, model: Model) -> dict[str, Any]:
@@ -62,8 +62,7 @@ def residual(data: Any, model: Model) -> dict[str, Any]:
     It is NaN in weak light, while the converter is not tracking, and where a reading is missing.
     """
     log = _log(data)
-    _model(model)
-    usable = usable_rows(log, model)
+    usable = usable_rows(log, _model(model))
     percent: Floats = np.full(len(log), np.nan)
     percent[np.searchsorted(log.time_s, usable.time_s)] = residual_percent(model, usable)
     return {"time": log.time_s.astype("datetime64[s]"), "residual_percent": percent}
@@ -73,7 +72,7 @@ def report(data: Any, model: Model | None = None, *, cells: int | None = None) -
     """Return the HTML page of `mppwatch report`. It needs the [host] extra."""
     from mppwatch_tools.report import render
 
-    return render(review(_log(data), _model(model), _cells(cells)))
+    return render(review(_log(data), _optional(model), _cells(cells)))
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
@@ -83,16 +82,19 @@ def load_model(path: str | os.PathLike[str]) -> Model:
 
 def save_model(model: Model, path: str | os.PathLike[str]) -> None:
     """Write a model for a device's config, or for --model."""
-    _model(model)
-    write_atomically(path, model.to_bytes())
+    write_atomically(path, _model(model).to_bytes())
 
 
 def _log(data: Any) -> Log:
     return data if isinstance(data, Log) else read_log(data)
 
 
-def _model(model: object) -> Model | None:
-    if model is None or isinstance(model, Model):
+def _optional(model: object) -> Model | None:
+    return None if model is None else _model(model)
+
+
+def _model(model: object) -> Model:
+    if isinstance(model, Model):
         return model
     raise InputError("that is not a model. Use calibrate(data).model or load_model(path).")
 

@@ -19,6 +19,7 @@ def test_frames_and_arrays_read_alike(logs):
         frame,
         frame.convert_dtypes(),
         zoned.rename_axis(None),
+        frame.assign(site="roof").set_index(["site", "timestamp"]),
         arrays | {"time": log.time_s},
         arrays | {"time": log.time_s.astype("datetime64[s]")},
     ):
@@ -58,6 +59,8 @@ def test_the_residual_shows_the_crack_and_is_unknown_at_night(logs):
     [
         (lambda log: api.read_log({"v": [1, 2], "i": [1]}), "differ in length"),
         (lambda log: api.read_log(np.ones((9, 4))), "mapping of names"),
+        (lambda log: api.read_log(None), "give paths"),
+        (lambda log: api.residual(log, None), "load_model"),
         (lambda log: api.read_log(frame_of(log)[:0]), "no rows"),
         (lambda log: api.read_log("log.csv", zone="UTC"), "no option 'zone'"),
         (lambda log: api.read_log("log.csv", decimal=","), "point, comma"),

@@ -86,7 +86,7 @@ def test_a_second_header_with_other_units_stops(refusal):
 def test_what_is_dropped_is_counted(read):
     extra = [f"{START_S};30;8;45", f"{START_S};35;8;45", "noon;30;8;45", f"{START_S};1;2;3;4"]
     assert read("\n".join([voltages(*range(30, 50)), *extra])).v_mp.tolist() == [*range(30, 50)]
-    for reason in ("repeated", "with the time of", "with no readable time", "with more cells"):
+    for reason in ("repeated", "with the time of", "with no readable time", "whose cells"):
         assert f"dropped 1 row {reason}" in read.notes
 
 
@@ -129,3 +129,21 @@ def test_a_history_holds_each_state_until_it_changes(read):
     np.testing.assert_allclose(log.i_mp, [8, 8.001, 8.002, 8.003, 0])
     np.testing.assert_allclose(log.v_mp, [30, 30, 31, 31, np.nan])
     np.testing.assert_allclose(log.temp_module, [45, 45, 45, np.nan, np.nan])
+
+
+def test_millivolts_with_a_point_for_thousands_stop(read, refusal):
+    text = voltages("30.500", "31.250", name="U [mV]")
+    assert "--decimal comma" in refusal(text)
+    assert read(text, decimal="comma").v_mp.tolist() == [30.5, 31.25]
+
+
+def test_between_spaces_a_missing_cell_shifts_no_other(read):
+    rows = [f"{START_S + n} 30 {'' if n == 3 else 8} 45 20" for n in range(9)]
+    assert read("\n".join(["time v i tmod tamb", *rows])).i_mp.tolist() == [8] * 8
+    assert "dropped 1 row whose cells" in read.notes
+
+
+def test_row_names_without_a_header_as_r_writes_them(read, refusal):
+    rows = "".join(f'"{n}" "2024-06-01 12:0{n}" 30 8 45\n' for n in range(1, 7))
+    assert read(f'"time" "v" "i" "t"\n{rows}').v_mp.tolist() == [30] * 6
+    assert "more cells" in refusal(f'"id" "time" "v" "i"\n{rows}')  # here the last has no name

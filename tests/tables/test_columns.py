@@ -28,6 +28,8 @@ def with_name(quantity, name):
         ("v_mp", "inv1_input_voltage|U_mpp_[V]|Panel [V]|solar/voltage|Vin|PV-Spannung", 30),
         ("v_mp", "v_mv|VPV (mV)|Voltage / mV|Voltage in millivolts|VOLTAGE_MV", 0.03),
         ("v_mp", "PV voltage [0.1 V]", 3),
+        ("v_mp", "DcMs.Vol[A]|sensor.solar_charge_controller_pv_voltage", 30),
+        ("temp_module", "Module.Temp...F.|inverter_2_module_temp_f", 65 / 9),
         ("v_mp", "Maximum power voltage|Voltage at max power|Vpm|A.Ms.Vol", 30),
         ("i_mp", "dc_current_ma_2|Current, mA (LGR S/N: 1)", 0.008),
         ("temp_module", "module_temp_f__781|Module, °F (LGR S/N: 1)|Tmod degF 2", 65 / 9),
@@ -56,6 +58,8 @@ def test_usual_names_and_their_units(read, quantity, names, value):
             "Battery voltage|Vbat|BattV|Vac|AC Voltage [V]|Voc|Grid V|Voltage L1|DC bus voltage",
         ),
         ("v_mp", "Load voltage|Vout|V_oc|Voltage [VAC]|Inverter voltage|Batteriespannung"),
+        ("v_mp", "Vrms [V]|Shunt voltage|Tension réseau|Tensión CA|Ausgangsspannung|Upv-Soll"),
+        ("temp_module", "IGBT module temp|Inverter module temperature|Solar tank temperature"),
         ("i_mp", "Battery current|Ibat|Isc|Iac|Charge current|Load [A]|AC power|Pac|Yield [kWh]"),
         ("i_mp", "POA [W/m²]|Power factor|Active power|Solar irradiance [W/m2]|Solar radiation"),
         ("temp_module", "Tamb|Ambient Temp [C]|air_temperature|Battery temp|Heatsink [°C]|PTemp_C"),
@@ -73,6 +77,23 @@ def test_plain_names_beside_a_battery_are_the_controllers_own(refusal):
     assert "no PV current" in refusal(table(**columns))
     columns = {"PV voltage": 30, "Battery voltage": 13, "PV current": 8, "Temperature": 45}
     assert "no module temperature" in refusal(table(**columns))
+
+
+def test_plain_names_beside_an_ac_side_are_the_inverters_own(refusal):
+    assert "no module temp" in refusal(table(vdc=30, idc=8, temperature=45, pac=230))
+    assert "no PV current" in refusal(table(vdc=30, power=230, tmod=45, frequency=50))
+    assert "no module temp" in refusal(table(vpv=30, ipv=8, cell_temperature=25, soc=80))
+
+
+def test_a_marked_power_outranks_a_plain_current(read):
+    assert read(table(pv_voltage=30, current=18, pv_power=240, tmod=45)).i_mp[0] == 8
+
+
+def test_one_trackers_voltage_is_not_paired_with_anothers_current(read, refusal):
+    assert "same input" in refusal(table(vpv1=30, ipv2=8, tmod=45))
+    text = table(vpv1=30, vpv2=31, ppv=480, tmod=45)
+    assert "same input" in refusal(text, voltage_column="vpv1")
+    assert read(text, voltage_column="vpv1", power_column="ppv").i_mp[0] == 16
 
 
 def test_the_airs_and_the_loggers_temperatures_are_known_by_their_company(refusal):
@@ -110,9 +131,24 @@ def test_an_unlikely_value_with_no_unit_stops(read, refusal, columns, option):
     assert [log.v_mp[0], log.i_mp[0], log.temp_module[0]] == pytest.approx([30, 8, 45], rel=0.02)
 
 
+def test_a_large_array_in_kilowatts_with_no_unit_stops(refusal):
+    assert "--power-unit kW" in refusal(table(v=700, p=100, t=45))
+
+
+@pytest.mark.parametrize(("unit", "scale", "offset"), [("0.1C", 10, 0), ("K", 1, 273.15)])
+def test_a_temperature_on_another_scale_than_its_header_stops(unit, scale, offset):
+    current = np.linspace(1, 8, 50)
+    celsius = 10 + 5 * current
+    columns = {"time": 1.7e9 + 600 * np.arange(50), "v": np.full(50, 30), "i": current}
+    columns["tmod [°C]"] = celsius * scale + offset
+    with pytest.raises(InputError, match=unit):
+        read_log(columns)
+    assert read_log(columns, temperature_unit=unit).temp_module == pytest.approx(celsius)
+
+
 @pytest.mark.parametrize("name", ["sunsvoc_module.csv", "eurac6.csv.gz", "pvdaq1403.csv.gz"])
 def test_fahrenheit_with_no_unit_stops(name):
-    log = read_log(data_file(f"field/{name}")).rows(slice(9000))
+    log = read_log(data_file(f"field/{name}")).rows(slice(0, 9000, 3))
     columns = {"time": log.time_s, "v": log.v_mp, "i": log.i_mp, "t": log.temp_module * 1.8 + 32}
     with pytest.raises(InputError, match="--temperature-unit F"):
         read_log(columns)
@@ -120,6 +156,23 @@ def test_fahrenheit_with_no_unit_stops(name):
 
 def test_a_probe_stuck_high_is_not_taken_for_fahrenheit(read):
     assert read(table(v=30, i=8, t=110)).temp_module[0] == 110
+    assert np.isnan(read(table(v=30, i=8, t=850)).temp_module).all()
+
+
+def history(*series):
+    rows = [f"2024-06-01 12:0{n},{each}" for n in range(3) for each in series]
+    return "\n".join(["_time,_measurement,_field,_value,unit", *rows])
+
+
+def test_a_field_of_a_history_is_known_by_its_measurement(read, refusal):
+    pv = ["pv,voltage,30,V", "pv,current,8,A", "panel,temperature,45,C"]
+    assert read(history("battery,voltage,12,V", *pv)).v_mp.tolist() == [30] * 3
+    assert "no PV voltage" in refusal(history("battery,voltage,12,V", *pv[1:]))
+    assert "given in 'A', 'mA'" in refusal(history(*pv, "pv,current,8000,mA"))
+
+
+def test_a_column_of_quality_flags_is_no_rival(read):
+    assert read(table(v_dc=30, v_dc_flag=0, i_dc=8, i_dc_qc=1, tmod=45)).v_mp[0] == 30
 
 
 def states(name, *values):

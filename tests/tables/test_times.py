@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mppwatch_model.errors import InputError
-from mppwatch_tools.tables import parse_time
+from mppwatch_tools.tables import parse_time, read_log
 
 NOON = int(datetime(2024, 3, 25, 12, tzinfo=UTC).timestamp())
 
@@ -24,6 +24,7 @@ def log_at(*stamps, name="time"):
         "2024-03-25 07:00:00 -0500 EST",
         "25.03.2024, 12.00",
         "25. März 2024 13:00 MEZ",
+        "Mo, 25.03.2024 12:00 Uhr",
         "3/25/24 12:00 p.m.",
         "Mar 25th, 2024 at 12:00\u202fPM",
         "Mon, 25 Mar 2024 12:00:00 GMT",
@@ -74,6 +75,7 @@ def test_days_that_follow_one_another_settle_the_order(read):
 
 def test_dates_that_a_spreadsheet_half_swapped_stop(refusal):
     assert "some dates" in refusal(log_at("13/04/2024 12:00", "04/14/2024 12:00"))
+    assert "swapped" in refusal(log_at("2024-12-04 12:00", "13/04/2024 12:00"))
 
 
 @pytest.mark.parametrize("direction", [1, -1])
@@ -127,3 +129,57 @@ def test_two_time_columns_stop(read, refusal):
     text = "start time,end time,v,i,t\n2024-03-25 11:50,2024-03-25 12:00,30,8,45\n"
     assert "--time-column 'start time'" in refusal(text)
     assert read(text, time_column="end time").time_s[0] == NOON
+
+
+@pytest.mark.parametrize(
+    ("names", "first", "second"),
+    [
+        ("Date;Hour", "2024-03-25;12", "2024-03-25;13"),
+        ("Date;Hour;Minute", "2024-03-25 00:00;12;0", "2024-03-25 00:00;13.0;0"),
+        ("Date;Time", "20240325;1200", "20240325;1300"),
+        ("Date;Time", "20240325;120000", "20240325;130000"),
+        ("Jahr;Monat;Tag;Zeit", "2024;3;25;12:00", "2024;3;25;13:00"),
+        ("yr;mo;day;hr", "24;3;25;12", "24;3;25;13"),
+        ("Date;Time", "2024-03-25;1900-01-01 12:00", "2024-03-25;1900-01-01 13:00"),
+        ("Date;Time;AM/PM", "3/25/2024;12:00;PM", "3/25/2024;1:00;PM"),
+        ("time;timezone", "2024-03-25 06:00;America/Denver", "2024-03-25 07:00;America/Denver"),
+        ("time;utc_offset", "2024-03-25 13:00;+01:00", "2024-03-25 15:00;+0200"),
+        ("time;zone", f"{NOON};CET", f"{NOON + 3600};CET"),
+        ("time;zone", "2024-03-25 12:00;ROOF", "2024-03-25 13:00;ROOF"),
+        ("DATE;MST", "3/25/2024;05:00", "3/25/2024;06:00"),
+        ("Time (UTC - 06:00)", "2024-03-25 06:00", "2024-03-25 07:00"),
+        ("Time (UTC+5.5)", "2024-03-25 17:30", "2024-03-25 18:30"),
+        ("Date;Time;Run time (h)", "25.3.2024;12:00;40000.5", "25.3.2024;13:00;40001.5"),
+        (";Date;Time", "40000;25.3.2024;12:00", "40001;25.3.2024;13:00"),
+    ],
+)
+def test_a_time_spread_over_columns_and_headers(read, names, first, second):
+    assert read(log_at(first, second, name=names)).time_s.tolist() == [NOON, NOON + 3600]
+
+
+def test_the_time_of_a_batch_upload_is_not_the_time_of_a_row(read):
+    stamps = [f"2024-03-25 12:0{n};2024-03-25T13:0{n // 3}Z" for n in range(6)]
+    assert read(log_at(*stamps, name="logged;uploaded")).time_s[0] == NOON
+
+
+def test_a_twelve_hour_clock_without_its_half_stops(read, refusal):
+    hours = [*range(7, 13), *range(1, 7)]
+    assert "no AM or PM" in refusal(log_at(*(f"2024-03-25 {hour}:00" for hour in hours)))
+    days_in_india = [f"2024-03-{day} {hour}:00" for day in (25, 26) for hour in range(1, 13)]
+    assert len(read(log_at(*days_in_india))) == len(read(log_at(*days_in_india[::-1]))) == 24
+
+
+def test_rows_from_a_clock_that_was_not_set_are_dropped(read):
+    stamps = [f"2024-03-25 12:{minute:02}" for minute in range(40)]
+    assert len(read(log_at("2000-01-01 00:00", *stamps, "2165-01-01 00:00"))) == 40
+    assert "dropped 2 rows dated over 5 years from the rest" in read.notes
+
+
+def test_a_probes_file_without_a_zone_beside_one_with_stops(tmp_path):
+    (tmp_path / "dc.csv").write_text("time,v,i\n2024-03-25T12:00Z,30,8\n2024-03-25T18:00Z,30,1\n")
+    (tmp_path / "probe.csv").write_text("time,tmod\n2024-03-25 06:00,45\n")
+    with pytest.raises(InputError, match="temperature have no zone"):
+        read_log(tmp_path)
+    notes = []
+    assert read_log(tmp_path, note=notes.append, timezone="UTC-6").temp_module[0] == 45
+    assert "  no value in the temperature: 1 with no reading in the hour before" in notes

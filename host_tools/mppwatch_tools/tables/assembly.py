@@ -5,21 +5,24 @@ from collections import defaultdict
 import numpy as np
 
 from mppwatch_model.errors import InputError
-from mppwatch_tools.log import Log
+from mppwatch_tools.log import Floats, Log
+from mppwatch_tools.tables.meanings import QUANTITIES
 from mppwatch_tools.tables.parts import Part, Reading
 from mppwatch_tools.tables.plausible import plausible
-from mppwatch_tools.tables.roles import QUANTITIES
 from mppwatch_tools.tables.series import CONFLICTING, Series, in_order, side_by_side, stacked
 from mppwatch_tools.tables.stamps import UNREADABLE
 from mppwatch_tools.tables.table import Dropped
 from mppwatch_tools.tables.times import date_order, unix_times
 
 _SHEET_ROUNDING_S = 0.005  # a spreadsheet's 11:50:27.999 was 11:50:28
+_HOUR_S = 3600
+_STRAY_YEARS = 5
 
 
 def assemble(parts: list[Part], reading: Reading, name: str) -> Log:
     """Empties `parts` as it goes, to free their memory."""
     order = reading.options.date_order or date_order([part.stamps for part in parts], reading.note)
+    _check_zones_agree(parts, reading)
     # Parts with the same quantities follow one another; the others lie side by side.
     kinds = defaultdict(list)
     while parts:
@@ -27,11 +30,52 @@ def assemble(parts: list[Part], reading: Reading, name: str) -> Log:
         if parts[0].values:
             kinds[kind].append(_timed(parts[0], order, reading))
         del parts[0]
-    series = side_by_side([_merged(kinds.pop(kind), reading) for kind in list(kinds)])
+    series = side_by_side(
+        [_merged(kinds.pop(kind), reading) for kind in list(kinds)], reading.no_values
+    )
+    series = _without_strays(series, reading)
     v_mp, i_mp, temp_module = plausible(series.values, reading)
     tracking = series.values.pop("tracking", None)
     extra = {role: values for role, values in series.values.items() if role not in QUANTITIES}
     return Log(series.time_s, v_mp, i_mp, temp_module, tracking, extra, name)
+
+
+def _check_zones_agree(parts: list[Part], reading: Reading) -> None:
+    """A probe's file in local time, taken as UTC, would put noon's heat beside dawn's current."""
+    zoned: dict[bool, set[str]] = {True: set(), False: set()}
+    for part in parts:
+        zoned[bool(part.zone) or not np.isnan(part.stamps["offset_s"]).any()].update(part.values)
+    if (
+        all(zoned.values())
+        and zoned[True].isdisjoint(zoned[False])
+        and not reading.options.timezone
+    ):
+        raise InputError(
+            f"the times of the {min(zoned[False])} have no zone, while the others have one. "
+            "Add --timezone, as in --timezone Europe/Madrid or --timezone UTC."
+        )
+
+
+def _check_whole_day(seconds: Floats, of_day_s: Floats) -> None:
+    """Stop at a clock that goes from 12:59 back to 1:00."""
+    if len(seconds) > 2 and of_day_s.min() >= _HOUR_S and of_day_s.max() < 13 * _HOUR_S:
+        steps_s = np.diff(seconds)
+        steps_s *= np.sign(np.median(steps_s))
+        if (steps_s > 0).mean() > 0.8 and (np.abs(steps_s + 11.5 * _HOUR_S) <= _HOUR_S / 2).any():
+            raise InputError("its clock has 12 hours but no AM or PM. Export times as 14:00.")
+
+
+def _without_strays(series: Series, reading: Reading) -> Series:
+    """Drop the few rows that a clock, not yet set or misread, put in 2000 or in 2165."""
+    breaks = np.flatnonzero(np.diff(series.time_s) > _STRAY_YEARS * 365 * 24 * _HOUR_S) + 1
+    if not len(breaks):
+        return series
+    runs = np.split(series.time_s, breaks)
+    sizes = np.array([len(run) for run in runs])
+    lasting = np.array([run[-1] - run[0] > 7 * 24 * _HOUR_S for run in runs])
+    kept = np.repeat(lasting | (sizes > 0.05 * sizes.max()), sizes)
+    reading.dropped[f"dated over {_STRAY_YEARS} years from the rest"] += int((~kept).sum())
+    return series.rows(kept)
 
 
 def _timed(part: Part, order: str, reading: Reading) -> Series:
@@ -61,6 +105,7 @@ def _timed(part: Part, order: str, reading: Reading) -> Series:
             "it has dates but no times of day. Export readings as sampled, hourly or faster, with "
             "times as 14:00; or give --time-column twice, for the date and for the time."
         )
+    _check_whole_day(seconds[timed], part.stamps["seconds"][timed])
     dropped = Dropped()
     series = in_order(series, dropped)
     faster_than_seconds = (seconds[timed] % 1).any()

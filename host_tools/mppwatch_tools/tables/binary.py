@@ -74,8 +74,9 @@ def parquet_table(stream: IO[bytes]) -> Table:
 def memory_table(data: Any) -> Table:
     """Take a pandas DataFrame, with its index, or a mapping of names to arrays."""
     named = [(_label(name), values) for name, values in data.items()]
-    if hasattr(data, "index"):
-        named.append((_label(data.index.name or ""), data.index))
+    if hasattr(getattr(data, "index", None), "names"):
+        for level, name in enumerate(data.index.names):
+            named.append((_label(name or ""), data.index.get_level_values(level)))
     arrays = [getattr(values, "array", values) for _, values in named]
     if any(np.ndim(array) != 1 for array in arrays) or len(set(map(len, arrays))) != 1:
         raise InputError("the columns differ in length or are not flat. Give one value a row.")

@@ -10,11 +10,12 @@ from mppwatch_tools.tables.headers import Header, unit_named
 from mppwatch_tools.tables.numerals import is_no_value, is_number
 from mppwatch_tools.tables.stamps import is_stamp
 from mppwatch_tools.tables.table import CELLS_AT_ONCE, Cells, Dropped, NoReadingsError, Table
+from mppwatch_tools.tables.time_columns import is_named_time
 
 Row = list[str]
 
 HEAD_ROWS = 400
-MISALIGNED = "with more cells than the header"
+MISALIGNED = "whose cells do not match the header"
 _STATISTICS = {"avg", "smp", "min", "max", "tot", "std", "ts", "rn"}  # Campbell's header rows
 
 
@@ -22,15 +23,17 @@ def is_value(cell: str) -> bool:
     return is_number(cell) or is_stamp(cell)
 
 
-def grid_table(rows: Callable[[], Iterator[Row]]) -> Table:
+def grid_table(rows: Callable[[], Iterator[Row]], spaced: bool = False) -> Table:
+    """In a `spaced` table an empty cell leaves no trace, so a short row cannot be matched."""
     head = []
     for row in islice(rows(), HEAD_ROWS):
         limits.check_columns(len(row))
         head.append([cell.strip() for cell in row])
     start = _first_data_row(head)
     above = [row for row in head[:start] if any(row)]
-    headers = _headers(above, head[start:])
+    headers = _with_row_names(_headers(above, head[start:]), head[start])
     width = len(headers)
+    least = min(width, max(sum(map(is_value, row)) for row in head[start:])) if spaced else 0
     names = [header.name for header in headers]
 
     def chunks(columns: Sequence[int], dropped: Dropped) -> Iterator[list[Cells]]:
@@ -38,7 +41,7 @@ def grid_table(rows: Callable[[], Iterator[Row]]) -> Table:
         while batch := list(islice(body, CELLS_AT_ONCE // width + 1)):
             limits.check_rows(count := count + len(batch))
             if set(map(len, batch)) != {width}:
-                batch = _aligned(batch, width, dropped)
+                batch = _aligned(batch, least, width, dropped)
             if batch:
                 cells = list(chain.from_iterable(batch))
                 _check_same_header(batch, cells[::width], above, names)
@@ -117,6 +120,17 @@ def _headers(above: list[Row], body: list[Row]) -> list[Header]:
     ]
 
 
+def _with_row_names(headers: list[Header], row: Row) -> list[Header]:
+    """R leaves its first column unnamed. The place of the time shows that the names are one off."""
+    shifted = [Header.read(""), *headers]
+    stamps = [column for column, cell in enumerate(row) if is_stamp(cell)]
+
+    def fit(headers: list[Header]) -> bool:
+        return all(column < len(headers) and is_named_time(headers[column]) for column in stamps)
+
+    return shifted if len(row) == len(shifted) and fit(shifted) and not fit(headers) else headers
+
+
 def _unit_count(row: Row) -> int:
     return len({cell for cell in row if unit_named(re.sub(r"[\[\]()]", "", cell))})
 
@@ -130,13 +144,14 @@ def _under_groups(groups: Row, names: Row) -> Row:
     return full_names
 
 
-def _aligned(batch: list[Row], width: int, dropped: Dropped) -> list[Row]:
+def _aligned(batch: list[Row], least: int, width: int, dropped: Dropped) -> list[Row]:
     fitting = [row for row in batch if not "".join(row[width:]).strip()]
     if len(batch) - len(fitting) > max(len(batch) / 10, 1):
         raise InputError(
             "many rows have more cells than the header has names, so the columns cannot be "
             "matched. Name every column, and put quotes around decimal commas."
         )
+    fitting = [row for row in fitting if len(row) >= least or not any(row)]
     dropped[MISALIGNED] += len(batch) - len(fitting)
     return [row[:width] + [""] * (width - len(row)) for row in fitting if any(row)]
 

@@ -61,7 +61,9 @@ class Header(NamedTuple):
     @classmethod
     def read(cls, name: str, unit_cell: str = "") -> "Header":
         name = " ".join(name.split())
-        label = unicodedata.normalize("NFKC", name)[:200]
+        label = unicodedata.normalize("NFKC", name)[:200].rstrip(
+            "._"
+        )  # R writes "T (F)" as "T..F."
         unit = None
         for match in [
             *_BRACKETS.finditer(label),

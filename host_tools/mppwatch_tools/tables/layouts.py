@@ -1,12 +1,13 @@
 """Where a table keeps each quantity: in a column of its own, or in rows that name it."""
 
 import re
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.tables import roles
-from mppwatch_tools.tables.headers import Header, required_columns
+from mppwatch_tools.tables.headers import Header, listed, required_columns
 from mppwatch_tools.tables.options import LogOptions
 from mppwatch_tools.tables.table import Table
 from mppwatch_tools.tables.time_columns import time_columns
@@ -51,18 +52,29 @@ def select(table: Table, options: LogOptions) -> tuple[list[Selection], list[Hea
         ]
         return [Selection(times, sources, filters)] if sources else [], headers
 
-    units: dict[str, str] = {}
-    for name, *symbol in table.distinct(entity, *([] if unit is None else [unit])):
-        units[name] = units.get(name) or "".join(symbol)
+    # InfluxDB's fields repeat: "voltage" may be of the measurement "pv" and of "battery".
+    group = _first_named(headers, "measurement")
+    keys = [entity]
+    if group is not None and group != entity and len(table.distinct(group)) > 1:
+        keys.insert(0, group)
+    units: dict[tuple[str, ...], set[str]] = defaultdict(set)
+    for cells in table.distinct(*keys, *([] if unit is None else [unit])):
+        units[cells[: len(keys)]].update(filter(None, cells[len(keys) :]))
     names = list(units)
-    entities = [Header.read(name, units[name]) for name in names]
+    entities = [Header.read(" ".join(name), min(units[name], default="")) for name in names]
     chosen = _choose(entities, (), options)
     if len(dict(chosen)) < len(chosen):
         raise InputError("entities of a history cannot be added or averaged. Name one of each.")
-    return [
-        Selection(times, [Source(role, value, entities[at])], [*filters, (entity, names[at])])
-        for role, at in chosen
-    ], entities
+    selections = []
+    for role, at in chosen:
+        if len(units[names[at]]) > 1:
+            raise InputError(
+                f"{listed([entities[at].name])} is given in {listed(sorted(units[names[at]]))}. "
+                "Export it in one unit, or each unit's span as a file of its own."
+            )
+        rows = [*filters, *zip(keys, names[at], strict=True)]
+        selections.append(Selection(times, [Source(role, value, entities[at])], rows))
+    return selections, entities
 
 
 def _choose(

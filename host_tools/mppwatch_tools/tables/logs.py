@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from functools import partial
+from io import IOBase
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +45,8 @@ def read_log(source: Any, *, note: Note = lambda _: None, **options: Any) -> Log
         name = label = "data"
         tables = {label: lambda: nullcontext(memory_table(source))}
     else:
-        paths = [source] if isinstance(source, str | os.PathLike) else list(source)
+        several = isinstance(source, Iterable) and not isinstance(source, str | IOBase)
+        paths = list(source) if several else [source]
         if not all(isinstance(path, str | os.PathLike) for path in paths):
             raise InputError("give paths, a DataFrame, or a mapping of names to arrays.")
         files = find_files(paths)

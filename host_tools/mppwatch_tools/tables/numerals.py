@@ -37,12 +37,14 @@ def is_number(cell: str) -> bool:
     return bool(_marks_that_fit(cell))
 
 
-def decimal_marks(chunks: Iterable[Sequence[Sequence[str]]], count: int) -> list[str]:
+def decimal_marks(
+    chunks: Iterable[Sequence[Sequence[str]]], units: Sequence[Unit | None]
+) -> list[str]:
     """Return each column's decimal mark, reading on until a number such as 1,5 or 0.25 tells."""
     doubtful = None
     for chunk in chunks:
         votes: list[Counter[str]] = [Counter() for _ in chunk]
-        for cells, tally in zip(chunk, votes, strict=True):
+        for cells, tally, unit in zip(chunk, votes, units, strict=True):
             for cell in cells:
                 if "," not in cell and "." not in cell:
                     continue
@@ -51,16 +53,16 @@ def decimal_marks(chunks: Iterable[Sequence[Sequence[str]]], count: int) -> list
                     tally[marks] += 1
                     if tally[marks] > 20:
                         break
-                elif marks and "," in cell:
+                elif marks and ("," in cell or (unit and unit.symbol == "mV")):  # 30.500 mV
                     doubtful = cell
         if overall := sum(votes, Counter()):
             return [(tally or overall).most_common(1)[0][0] for tally in votes]
     if doubtful:
         raise InputError(
-            f"the comma in {doubtful!r} may mark decimals or thousands. "
+            f"the mark in {doubtful!r} may be for decimals or thousands. "
             "Add --decimal comma or --decimal point."
         )
-    return ["."] * count
+    return ["."] * len(units)
 
 
 class NumberColumn:

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 from mppwatch_model.errors import InputError
 
 _CHOICES = {
-    "voltage_unit": ("V", "mV", "kV"),
-    "current_unit": ("A", "mA"),
+    "voltage_unit": ("V", "mV", "kV", "0.1V", "0.01V"),
+    "current_unit": ("A", "mA", "0.1A", "0.01A"),
     "power_unit": ("W", "mW", "kW"),
-    "temperature_unit": ("C", "F", "K"),
+    "temperature_unit": ("C", "F", "K", "0.1C", "0.01C", "0.001C"),
     "date_order": ("dmy", "mdy", "ymd"),
     "decimal": ("point", "comma"),
     "repeats": ("stop", "first"),

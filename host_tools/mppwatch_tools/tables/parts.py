@@ -17,10 +17,9 @@ from mppwatch_tools.tables.numerals import NumberColumn, decimal_marks
 from mppwatch_tools.tables.options import LogOptions
 from mppwatch_tools.tables.stamps import STAMP, read_stamps
 from mppwatch_tools.tables.table import Cells, Dropped, Table
-from mppwatch_tools.tables.time_columns import joined
+from mppwatch_tools.tables.time_columns import joined, stated_zone
 from mppwatch_tools.tables.times import Stamps
 from mppwatch_tools.tables.tracking import StateColumn
-from mppwatch_tools.tables.zones import zone_in_header
 
 _USUAL_UNITS = {"voltage": "V", "current": "A", "power": "W", "temperature": "°C"}
 
@@ -30,7 +29,7 @@ class Part:
     """Rows that share their times, in the order of the file."""
 
     stamps: Stamps
-    zone: str | None  # as the time column's header gives it
+    zone: str | None  # as a header or a column states it
     labels: list[LabelColumn]
     values: dict[str, Floats] = field(default_factory=dict)  # by role, in V, A, W and °C
 
@@ -55,7 +54,8 @@ def read_part(table: Table, selection: Selection, reading: Reading) -> Part:
     if reading.options.decimal:
         marks = ["." if reading.options.decimal == "point" else ","] * len(columns)
     else:
-        marks = decimal_marks(_filtered(table, columns, filters, Dropped()), len(columns))
+        units = [source.header.unit for source in sources]
+        marks = decimal_marks(_filtered(table, columns, filters, Dropped()), units)
     readers = [_reader(*each, reading.options) for each in zip(sources, marks, strict=True)]
     labelled = label_columns(table.headers, [*columns, *times, *dict(filters)])
     labels = [LabelColumn(table.headers[column]) for column in labelled]
@@ -74,10 +74,8 @@ def read_part(table: Table, selection: Selection, reading: Reading) -> Part:
         found = listed(cells[0] for cells in table.distinct(column))
         raise InputError(f"no row matches --where with {text!r}. That column holds {found}.")
 
-    headers = [table.headers[column] for column in times]
-    reading.note(f"time: {listed(header.name for header in headers)}")
-    zone = zone_in_header(" ".join(f"{header.name} {header.remark}" for header in headers))
-    part = Part(np.concatenate(stamps), zone, labels)
+    reading.note(f"time: {listed(table.headers[column].name for column in times)}")
+    part = Part(np.concatenate(stamps), stated_zone(table, times), labels)
     stamps.clear()
     for source, reader in zip(sources, readers, strict=True):
         values = np.concatenate(pieces.pop(0))

@@ -63,7 +63,7 @@ def _find(headers: list[Header], key: str, names: Sequence[str]) -> int | None:
 
 def _read(table: Table, columns: dict[str, int], text: Collection[str]) -> dict[str, NDArray[Any]]:
     numeric = {key: column for key, column in columns.items() if key not in text}
-    marks = decimal_marks(table.chunks(list(numeric.values()), Dropped()), len(numeric))
+    marks = decimal_marks(table.chunks(list(numeric.values()), Dropped()), [None] * len(numeric))
     readers = {
         key: NumberColumn(mark, table.headers[column].unit)
         for (key, column), mark in zip(numeric.items(), marks, strict=True)
@@ -80,9 +80,7 @@ def _read(table: Table, columns: dict[str, int], text: Collection[str]) -> dict[
                 readers[key].convert(cells) if key in readers else np.array(cells, object)
             )
     if dropped[MISALIGNED]:
-        raise InputError(
-            "some rows have more cells than the header has names. Mend or delete them."
-        )
+        raise InputError("some rows have more or fewer cells than the header. Mend or delete them.")
     for key, reader in readers.items():
         if reader.unreadable:
             name = listed([table.headers[columns[key]].name])

@@ -29,6 +29,8 @@ def plausible(values: dict[str, Floats], reading: Reading) -> tuple[Floats, Floa
         _current_from_power(values, reading)
     if "temperature" in reading.unitless:
         _check_celsius(values["temperature"], values["current"])
+    if not reading.options.temperature_unit:
+        _check_scale(values["temperature"], values["current"])
     for role, (low, high) in _RANGES.items():
         impossible = (values[role] < low) | (values[role] > high)
         values[role][impossible] = np.nan
@@ -48,7 +50,8 @@ def _current_from_power(values: dict[str, Floats], reading: Reading) -> None:
     power, voltage = values.pop("power"), values["voltage"]
     with np.errstate(all="ignore"):
         current = np.where(voltage <= _LOWEST_WORKING_V, 0 * power, power / voltage)
-    if "power" in reading.unitless and 0 < _percentile(current, 99) < 0.03:
+    least_a = max(0.03, _percentile(voltage, 90) / 1000)  # no array works at over 1 kΩ
+    if "power" in reading.unitless and 0 < _percentile(current, 99) < least_a:
         raise _unit_doubt("power", _percentile(power, 99), "W", "kW")
     measured = values.get("current", current)  # some of the files may have it
     values["current"] = np.where(np.isnan(measured), current, measured)
@@ -66,6 +69,18 @@ def _check_celsius(temperature: Floats, current: Floats) -> None:
         or (hot.sum() > 0.5 * lit.sum() and _follows(temperature[hot], current[hot]))
     ):
         raise _unit_doubt("temperature", _percentile(temperature[hot], 90), "C", "F")
+
+
+def _check_scale(temperature: Floats, current: Floats) -> None:
+    """Stop at kelvin, or a register's tenths of a degree, whatever the header says."""
+    lit = current > 0.05 * _percentile(current, 99)
+    temperature, current = temperature[lit], current[lit]
+    typical = _percentile(temperature, 75)
+    if typical > _RANGES["temperature"][1] and _follows(temperature, current):
+        raise InputError(
+            f"the temperature follows the sun, but values such as {typical:.5g} are not in °C. "
+            "Add --temperature-unit K, 0.1C, 0.01C or 0.001C."
+        )
 
 
 def _follows(temperature: Floats, current: Floats) -> bool:

@@ -1,5 +1,6 @@
 """Put rows in order, and bring together quantities that were logged apart."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,7 +57,7 @@ def in_order(series: Series, dropped: Dropped) -> Series:
     return kept
 
 
-def side_by_side(groups: list[Series]) -> Series:
+def side_by_side(groups: list[Series], no_values: Counter[tuple[str, str]]) -> Series:
     """Give every quantity at the times of the current, and of a voltage that changed alone."""
     if len(groups) == 1:
         return groups[0]
@@ -75,6 +76,9 @@ def side_by_side(groups: list[Series]) -> Series:
         fresh = (last >= 0) & (time_s - group.time_s[last] <= _LONGEST_HOLD_S)
         for role, each in group.values.items():
             values[role] = np.where(close, each[row], np.where(fresh, each[last], np.nan))
+            no_values[f"the {role}", "with no reading in the hour before"] += (
+                ~close & ~fresh
+            ).sum()
     return Series(time_s, values)
 
 

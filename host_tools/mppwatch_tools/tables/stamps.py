@@ -28,14 +28,14 @@ _MONTH_NUMBERS = {
 }
 _CLOCK = (
     r"(?P<hour>00?)[:.h](?P<minute>00?)(?:[:.](?P<second>00?)(?:[.,:](?P<fraction>0+))?)?"
-    r"(?: ?(?P<half>[ap])\.? ?m\b\.?)?"
+    r"(?: ?(?P<half>[ap])\.? ?m\b\.?| uhr)?"
 )
 _ZONE = (
     r"(?: ?(?P<zone>[a-z]{1,5})(?![a-z]))?"
     r"(?: ?(?P<sign>[-+−])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?"
     r"(?: ?[\[(].*[\])]| [a-z]{3,5})?"
 )
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
+_WEEKDAY = r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,? +)?"
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
 _YEAR = r"(?P<year>0000|00)"
 _DAY = r"(?P<day>00?)(?:st|nd|rd|th|\.)?"

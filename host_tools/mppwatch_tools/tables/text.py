@@ -46,7 +46,8 @@ def text_table(blocks: Callable[[], Iterator[bytes]], encoding: str | None) -> T
         raise InputError("this is HTML, XML or JSON, not a table. Export the readings as CSV.")
     separator = _separator([line for line in head if line.strip()])
     return grid_table(
-        lambda: chain.from_iterable(_rows(part, separator) for part in _lines(blocks(), encoding))
+        lambda: chain.from_iterable(_rows(part, separator) for part in _lines(blocks(), encoding)),
+        spaced=separator == _SPACES,
     )
 
 

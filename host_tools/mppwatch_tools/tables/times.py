@@ -39,6 +39,8 @@ def format_time(time_s: float, pattern: str = "%Y-%m-%d %H:%M") -> str:
 
 def date_order(parts: Sequence[Stamps], note: Callable[[str], None]) -> str:
     """Return the one order in which the dates exist, or else in which they follow day by day."""
+    for stamps in parts:
+        _check_not_half_converted(stamps)
     dates = np.unique(np.concatenate([_open_dates(stamps) for stamps in parts]), axis=0)
     if not len(dates):
         return "ymd"
@@ -90,6 +92,17 @@ def unix_times(stamps: Stamps, order: str, timezone: str | None) -> Floats:
     seconds[zoned] -= stamps["offset_s"][zoned]
     seconds[local] = to_unix(seconds[local], zone_named(timezone or "UTC"))
     return seconds
+
+
+def _check_not_half_converted(stamps: Stamps) -> None:
+    """A spreadsheet of another country makes 4 May of 05/04, and leaves 13/04 as text."""
+    kinds, dates = stamps["kind"], stamps["date"]
+    converted, left = dates[kinds == SETTLED, 2], dates[kinds > SETTLED, :2]
+    if len(converted) and len(left) and converted.max() <= 12 < left.max(axis=1).min():
+        raise InputError(
+            "dates up to the 12th are written otherwise than the rest, as when a spreadsheet has "
+            "swapped their day and month. Name the export as it was before it was opened."
+        )
 
 
 def _open_dates(stamps: Stamps) -> NDArray[np.int16]:

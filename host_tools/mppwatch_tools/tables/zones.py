@@ -36,12 +36,16 @@ def zone_named(name: str) -> tzinfo:
 
 
 def zone_in_header(name: str) -> str | None:
-    """Find the zone in "Time (UTC)", "Date Time, GMT-05:00" or "Europe/Amsterdam (+02:00)"."""
+    """Find the zone in "Time (MST)", "Date Time, GMT-05:00" or "Europe/Amsterdam (+02:00)"."""
     region = "Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific"
-    fixed = rf"(?i:(?<![a-z])(?:utc|gmt)(?: ?{_OFFSET})?)"
+    fixed = rf"(?i:(?<![a-z])(?:utc|gmt)(?:{_OFFSET})?)"
+    name = re.sub(r" ?([-+]) ?(?=\d)", r"\1", name.replace("−", "-"))
+    name = re.sub(r"([-+]\d\d?)[.,]5", r"\1:30", name)
     if match := re.search(rf"(?:{region})/[\w/-]+|{fixed}|\b[CE]ET\b", name):
         return match[0]
-    return None
+    letters = {word.lower() for word in re.findall(r"\b[A-Z]{2,3}[TZ]\b", name)} - {"west", "wet"}
+    hours = [ABBREVIATIONS[word] for word in letters if word in ABBREVIATIONS]
+    return f"UTC{hours[0]:+}" if len(hours) == 1 else None
 
 
 def to_unix(local_s: Floats, zone: tzinfo) -> Floats:
