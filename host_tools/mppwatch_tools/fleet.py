@@ -97,6 +97,7 @@ def run_job(job: Job) -> Outcome:
     status, doubt = result.verdict()
     active, faults = result.active, result.faults
     losses = [each.power_loss_percent for each in faults if each.power_loss_percent is not None]
+    messages = [episode.message for episode in active]
     judged = status == "ok" or bool(losses)
     row = Row(
         channel=job.channel,
@@ -108,7 +109,7 @@ def run_job(job: Job) -> Outcome:
         last_reading=_iso(log.time_s[-1]),
         smallest_crack_percent=result.smallest_crack_percent,
         smallest_resistance_ohm=result.smallest_resistance_ohm,
-        message=doubt or " ".join(episode.message for episode in active),
+        message=doubt if status == "unknown" else " ".join([*messages, doubt]).strip(),
         note=result.limits_note,
         warnings=result.warnings,
     )

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mppwatch_model.detector import Detector
 from mppwatch_model.errors import InputError
-from mppwatch_model.flags import MODULE_FLAGS, SENSOR
+from mppwatch_model.flags import CRACK, MODULE_FLAGS, SENSOR
 from mppwatch_model.model import Model
 from mppwatch_tools.calibration import calibrate
 from mppwatch_tools.events import Event
@@ -26,6 +26,7 @@ _DIM = 0.15
 _DAYS_TO_JUDGE = 5
 _STALE_DAYS = 30
 _FOREIGN_PERCENT = 8
+_PLAIN_LOSS_PERCENT = 5  # more than the seasons can hide
 _JOULES_PER_KWH = 3.6e6
 
 
@@ -68,9 +69,9 @@ class Review:
         return [episode for episode in self.active if episode.flag in MODULE_FLAGS]
 
     def verdict(self) -> tuple[Verdict, str]:
-        """Return the state at the end of the log and, if that is unknown, why."""
+        """Return the state at the end of the log, and why it is unknown or doubtful, if it is."""
         if self.faults:
-            return "fault", ""
+            return "fault", self._why_doubtful()
         if any(episode.flag == SENSOR for episode in self.active):
             return "sensor", ""
         doubt = self._why_unknown()
@@ -86,6 +87,21 @@ class Review:
         days = len(np.unique(solar_days(self.log)[self.log.i_mp > 0]))
         total_kwh = _cost_kwh(before, episode, healthy=True) + self.lost_kwh(episode)
         return total_kwh * 365 / max(days, 1)
+
+    def _why_doubtful(self) -> str:
+        """Check a large loss of voltage against the plain distance from the reference."""
+        lowering = [episode for episode in self.faults if episode.flag != CRACK]
+        loss = sum(episode.power_loss_percent or 0 for episode in lowering)
+        if self.model is None or loss < _PLAIN_LOSS_PERCENT:
+            return ""
+        since = self.log.between(max(episode.start_s for episode in lowering))
+        bright = usable_rows(since, self.model, BRIGHT)
+        if not len(bright) or (offset := _latest_offset_percent(self.model, bright)) < -loss / 4:
+            return ""
+        return (
+            f"But the latest bright readings lie {offset:+.1f} % from the reference, which does "
+            "not bear out so large a loss. Check the temperature probe before the modules."
+        )
 
     def _why_unknown(self) -> str:
         if self.model is None:
@@ -103,8 +119,7 @@ class Review:
                 f"The last {days} days have no usable reading in bright light. Unless it is deep "
                 "winter, check that the converter runs and that its readings are logged."
             )
-        recent = bright.between(bright.time_s[-1] - _STALE_DAYS * DAY_S)
-        offset = float(np.median(residual_percent(self.model, recent)))
+        offset = _latest_offset_percent(self.model, bright)
         if abs(offset) > _FOREIGN_PERCENT:
             return (
                 f"The latest readings lie {offset:+.0f} % from the reference. Check that the "
@@ -169,6 +184,11 @@ def energy_kwh(log: Log, weight: Floats | float = 1) -> float:
     power_w = np.maximum(log.v_mp, 0) * np.maximum(log.i_mp, 0) * weight
     held_s = np.append(np.where(steps_s > max(3 * usual_s, 3600), usual_s, steps_s), usual_s)
     return float(np.nansum(power_w * held_s)) / _JOULES_PER_KWH
+
+
+def _latest_offset_percent(model: Model, bright: Log) -> float:
+    recent = bright.between(bright.time_s[-1] - _STALE_DAYS * DAY_S)
+    return float(np.median(residual_percent(model, recent)))
 
 
 def _cost_kwh(log: Log, episode: Episode, healthy: bool) -> float:

@@ -10,6 +10,7 @@ from mppwatch_tools.tables import write_log
 from support import needs
 
 MARKUP = "<img src=x onerror=alert(1)>{{7 * 7}}" + "W" * 80
+WIDE_ROW = "<td>Series resistance<td>28 Mar 2012<td>26 Jun 2012<td>2 substrings<td>170,000 kWh"
 
 
 def with_sweeps(log):
@@ -48,6 +49,7 @@ def test_the_page_in_a_browser(logs, mppwatch, tmp_path):
             assert page.locator("script").count() == 0
             assert "kWh" in page.locator(".verdict").inner_text()
             assert page.locator("h1").bounding_box()["y"] < 300
+            page.locator(".history tbody").evaluate("(body, row) => body.innerHTML = row", WIDE_ROW)
             assert page.evaluate("document.documentElement.scrollWidth") <= width
             assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 7
 

@@ -57,6 +57,14 @@ def test_a_dead_probe_is_no_module_fault(logs):
     assert review(replace(log, temp_module=dead)).verdict()[0] == "sensor"
 
 
+def test_a_loss_that_the_readings_do_not_bear_out_is_doubted(logs):
+    result = review(logs["resistance"])
+    assert result.verdict() == ("fault", "")
+    verdict, doubt = replace(result, log=logs["healthy"]).verdict()
+    assert verdict == "fault"
+    assert "does not bear out" in doubt
+
+
 def test_a_gap_holds_no_energy(logs):
     log = logs["healthy"]
     noon = 20 * 96 + 48

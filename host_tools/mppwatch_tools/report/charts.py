@@ -35,6 +35,7 @@ _STYLE: dict[Any, Any] = {
     "svg.hashsalt": "mppwatch",  # the same log gives the same page
 }
 _HALF_WIDTH_IN, _FULL_WIDTH_IN = 4.1, 9.4
+_CABLE_FROM_HZ = 12_000  # above this the cable swings the phase, and would dwarf a crack
 _CRACKS = (0.07, 0.14, 0.2)
 _RESISTANCE_DROPS = (0.01, 0.03, 0.06)  # of Vmp in full light
 _FAULT_LINES = ((GREEN, ":"), (ORANGE, "--"), (BLUE, "-."))
@@ -73,7 +74,8 @@ def draw_all(review: Review) -> dict[str, str]:
         charts |= {"time_narrow": _svg(timeline), "time_wide": _svg(timeline, _FULL_WIDTH_IN)}
     if spectra := curves.spectra(log):
         charts["magnitude"] = _svg(partial(_impedance, spectra, 1, "|Z| × Imp / Vmp"))
-        charts["phase"] = _svg(partial(_impedance, spectra, 2, "Phase of Z (°)"))
+        low = {name: rows[rows[:, 0] <= _CABLE_FROM_HZ] for name, rows in spectra.items()}
+        charts["phase"] = _svg(partial(_impedance, low, 2, "Phase of Z (°)"))
     return charts
 
 
@@ -103,6 +105,7 @@ def _raw(rows: Log, span_v: Floats, axes: Axes) -> None:
         cmap="plasma", vmin=coolest, vmax=hottest + 1, linewidths=0, rasterized=True,
     )  # fmt: skip
     scale = axes.figure.colorbar(dots, location="top", aspect=40, shrink=0.9, pad=0.02)
+    scale.ax.locator_params("x", nbins=5)
     scale.ax.xaxis.set_major_formatter("{x:g} °C")
     axes.set(xlabel="Vmp as measured (V)", ylabel="Imp (A)", xlim=span_v, ylim=(0, None))
 

@@ -14,7 +14,7 @@ Daily = tuple[Floats, Floats]  # Unix time, and the residual in percent
 
 _LINEAR_PERCENT = 2  # beyond this the scale is logarithmic, so that snow does not flatten a crack
 _TICKS_PERCENT = [-50, -20, -10, -5, -2, -1, 0, 1, 2, 5, 10, 20, 50]
-_LANE_HEIGHT = 0.1  # of the residual's axes
+_LANE_HEIGHT = 0.09  # of the residual's axes
 
 
 def draw_timeline(review: Review, weak: Daily, bright: Daily, axes: Axes) -> None:
@@ -48,7 +48,9 @@ def _draw_lanes(review: Review, axes: Axes) -> None:
     raised = [flag for flag in FLAGS if any(each.flag == flag for each in review.episodes)]
     if not raised:
         return
-    lanes = axes.inset_axes((0, 1.02, 1, _LANE_HEIGHT * len(raised)))
+    grid = axes.figure.add_gridspec(2, height_ratios=[_LANE_HEIGHT * len(raised), 1], hspace=0)
+    axes.set_subplotspec(grid[1])
+    lanes = axes.figure.add_subplot(grid[0])
     lanes.set(xlim=axes.get_xlim(), ylim=(len(raised), 0))
     lanes.set_axis_off()
     last_s, thinnest = review.log.time_s[-1], np.ptp(axes.get_xlim()) / 200

@@ -26,7 +26,7 @@ _HEADLINES = {
 }
 _CONFIRM = {
     flags.CRACK: "mppwatch hotspot scan CONFIG -o scan.csv",
-    flags.SERIES_RESISTANCE: "mppwatch ribbons --rise {size:.2g} --cells {cells}",
+    flags.SERIES_RESISTANCE: "mppwatch ribbons --rise {size:.2g} --cells {cells} --isc {isc:.2g}",
     flags.SUBSTRING_LOSS: "mppwatch iv SWEEP.csv",
     flags.VOLTAGE_LOSS: "mppwatch iv SWEEP.csv",
 }
@@ -61,9 +61,9 @@ def summary(review: Review, date: DateWriter) -> Summary:
     verdict, doubt = review.verdict()
     if verdict == "fault":
         worst, *others = review.faults
-        more = f" It is the costliest of {len(others) + 1} faults." if others else ""
+        more = f" It is the largest of {len(others) + 1} faults." if others else ""
         text = f"Flagged on {date(worst.start_s)}, and still there at the end of the log.{more}"
-        return Summary(verdict, _HEADLINES[worst.flag], text)
+        return Summary(verdict, _HEADLINES[worst.flag], f"{text} {doubt}".strip())
     if verdict == "unknown":
         return Summary(verdict, "This log cannot tell", doubt)
     if verdict == "sensor":
@@ -107,7 +107,10 @@ def next_commands(review: Review) -> list[str]:
     if not (review.faults and review.model):
         return []
     cells = review.model.cells
-    commands = [_CONFIRM[each.flag].format(size=each.size, cells=cells) for each in review.faults]
+    isc = min(max(review.model.full_ma / 930, 0.1), 30)  # Imp is 0.93 Isc; ribbons has these bounds
+    commands = [
+        _CONFIRM[each.flag].format(size=each.size, cells=cells, isc=isc) for each in review.faults
+    ]
     sizes = [f"--flag {each.flag}={each.size:.2g}" for each in review.faults if each.size]
     if sizes and cells <= _LARGEST_MODULE_CELLS:  # it models one module, not a string
         commands.append(f"mppwatch reliability --age YEARS {' '.join(sizes)}")
