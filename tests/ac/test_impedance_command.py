@@ -48,6 +48,81 @@ def test_the_papers_angles(true, cycles, ripple_hz):
         assert not found.warnings
 
 
+@pytest.mark.parametrize("cycles", [2.3, 3.7, 5.1, 29.1])
+@pytest.mark.parametrize("gap_cycles", [-1.4, -0.8, -0.4, -0.15, 0.25, 0.35, 0.6])
+def test_ripple_close_to_the_tone_is_taken_out_or_shows_in_the_error(cycles, gap_cycles):
+    for seed in range(3):
+        ripple_hz = 1e5 * (1 + gap_cycles / cycles)
+        found = estimate(*traces(HEALTHY, seed, cycles, ripple_hz=ripple_hz), 1e5)
+        assert abs(found.impedance / HEALTHY - 1) < 5 * found.error
+        if abs(gap_cycles) < 0.45:
+            assert "close to the tone" in found.warnings[0]
+        else:
+            assert_close(found.impedance, HEALTHY, 0.7, 0.4)
+
+
+@pytest.mark.parametrize(
+    "envelope",
+    [lambda u: 1 + 0.02 * u, lambda u: np.exp(-2 * u), lambda u: np.exp(1j * u * u)],
+    ids=["swells", "fades", "wanders"],
+)
+def test_a_tone_that_is_not_steady(envelope):
+    time_s = np.linspace(0, 50.3e-5, 5000)
+    tone = envelope(time_s / time_s[-1]) * np.exp(2j * np.pi * 1e5 * time_s)
+    v, i = np.random.default_rng(0).normal(0, 0.01, (2, 5000))
+    found = estimate(time_s, tone.real + v, (tone / HEALTHY).real + i / 12, 1e5)
+    assert_close(found.impedance, HEALTHY, 0.3, 0.2)
+    assert not found.warnings
+
+
+def test_a_square_wave_and_the_pulses_that_it_drives():
+    time_s, odd = np.linspace(0, 20.3e-5, 5000), np.arange(1, 120, 2)
+    impedance = 1 + 11 / (1 + 0.5j * odd)
+    v = np.exp(2j * np.pi * 1e5 * np.outer(time_s, odd)) / (1j * odd)
+    found = estimate(time_s, v.sum(axis=1).real, (v / impedance).sum(axis=1).real, 1e5)
+    assert_close(found.impedance, impedance[0], 0.5, 0.2)
+    assert not found.warnings
+
+
+def test_spikes_and_values_out_of_range_are_left_out():
+    time_s, v, i = traces(HEALTHY)
+    v[[500, 1300]], i[77] = 60, 9.9e37
+    found = estimate(time_s, v, i, 1e5)
+    assert_close(found.impedance, HEALTHY, 0.5, 0.2)
+    assert found.warnings[1] == "left out 2 samples as spikes."
+
+
+@pytest.mark.parametrize("rate_hz", [300_000, 1_700_000])
+def test_times_rounded_to_microseconds(rate_hz):
+    time_s, v, i = traces(HEALTHY, cycles=2500 * 1e5 / rate_hz)
+    assert_close(estimate(time_s.round(6), v, i, 1e5).impedance, HEALTHY, 0.5, 0.2)
+
+
+@pytest.mark.parametrize("missing", [[900], [100, 150, 400, 2000], range(700, 1300)])
+def test_missing_rows_are_not_taken_for_rounded_times(missing):
+    found = estimate(*np.delete(traces(HEALTHY, cycles=500.3), missing, axis=1), 1e5)
+    assert_close(found.impedance, HEALTHY, 0.5, 0.2)
+    assert found.error < 0.0012
+
+
+@pytest.mark.parametrize(
+    ("header", "step"),
+    [
+        ("X,CH1,CH2,Start,Increment,\nSequence,Volt,Volt,-1e-4,9.748e-08,", 9.748e-8),
+        ("Time(s),CH1V,CH2V", 1),
+        ("Record Length,2500\nSource,CH1,CH2\nSecond,Volt,Volt", 1),
+        ("Model,MSO54\nSample Interval,9.748e-08\n\nTIME,CH1,CH2", 1),
+        ("Time,Channel A,Channel B\n(us),(V),(V)\n", 1e-6),
+        ("in s,C1 in V,C2 in A", 1),
+    ],
+)
+def test_what_oscilloscopes_write(mppwatch, tmp_path, header, step):
+    time_s, v, i = traces(HEALTHY)
+    file = saved(tmp_path / "scope.csv", header, time_s / step, v, i)
+    result = mppwatch("impedance", "estimate", file, "--frequency", 1e5, "--json").json
+    assert result["phase_deg"] == pytest.approx(-27, abs=0.2)
+
+
 def test_a_generator_that_is_slightly_off():
     assert_close(estimate(*traces(HEALTHY, cycles=833.3), 100_300).impedance, HEALTHY, 0.5, 0.2)
 
@@ -75,7 +150,7 @@ def test_clipping_is_pointed_out():
         (lambda t, v, i: (t, v, i), 9e6, "Sample faster"),
         (lambda t, v, i: (t[:99], v[:99], i[:99]), 1e5, "Capture for longer"),
         (lambda t, v, i: (t[:9], v[:9], i[:9]), 1e5, "only 9 rows"),
-        (lambda t, v, i: (t.round(5), v, i), 1e5, "more digits"),
+        (lambda t, v, i: (t.round(3), v, i), 1e5, "more digits"),
         (lambda t, v, i: (t, v, 0 * i), 1e5, "current is flat"),
         (lambda t, v, i: (t, v, np.random.default_rng(0).random(len(i))), 1e5, "no tone in both"),
     ],
@@ -173,6 +248,10 @@ def test_fit_recovers_a_circuit_in_each_layout_and_draws_it(mppwatch, tmp_path):
     for header, *columns in (
         ("frequency,z_real,z_imag", hz, z.real, z.imag),
         ("freq (kHz),Z',-Z''", hz / 1000, z.real, -z.imag),
+        ("freq/Hz,Re(Z)/Ohm,-Im(Z)/Ohm", hz, z.real, -z.imag),
+        ("freq/Hz,|Z|/Ohm,Phase(Z)/deg", hz, abs(z), np.degrees(np.angle(z))),
+        ("f,|Z|,-Phase (°)", hz, abs(z), -np.degrees(np.angle(z))),
+        ("f,R,X", hz, z.real, z.imag),
         ("frequency_hz,magnitude_ohm,phase_deg", hz, abs(z), np.degrees(np.angle(z))),
     ):
         file = saved(tmp_path / "spectrum.csv", header, *columns)
@@ -186,5 +265,10 @@ def test_fit_recovers_a_circuit_in_each_layout_and_draws_it(mppwatch, tmp_path):
     assert "Nyquist" in (tmp_path / "z.svg").read_text()
     assert "Raise --max" in mppwatch("impedance", "fit", file, "--max-frequency", 20).refusal
     assert "are guesses" in mppwatch("impedance", "fit", file, "--max-frequency", 900).err
+    saved(file, "f,real,imag", hz, z.real, -z.imag)
+    assert "the phase's sign" in mppwatch("impedance", "fit", file).err
+    z[20] /= 50
+    saved(file, "f,real,imag", hz, z.real, z.imag)
+    assert mppwatch("impedance", "fit", file, "--json").json["rp_ohm"] == pytest.approx(4.3, 0.1)
     saved(file, "f,real,imag", hz, 1 + 0 * hz, hz / 1000)
     assert "no capacitance" in mppwatch("impedance", "fit", file).refusal

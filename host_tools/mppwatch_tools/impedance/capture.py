@@ -5,28 +5,28 @@ That needs no whole number of cycles, and unlike a window it wastes none of a sh
 """
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mppwatch_model.errors import InputError
+from mppwatch_tools.impedance.lines import Line, fit_lines
 from mppwatch_tools.log import Floats
 from mppwatch_tools.tables import read_columns
-
-Complexes = NDArray[np.complex128]
+from mppwatch_tools.tables.files import open_table
+from mppwatch_tools.tables.options import LogOptions
 
 _COLUMNS = {
-    "time": ["time", "t", "time_s", "seconds", "second", "x"],
-    "v": ["v", "voltage", "volts", "ch1", "channel 1", "channel a"],
-    "i": ["i", "current", "amps", "ch2", "channel 2", "channel b"],
+    "time": ["time", "t", "time_s", "seconds", "second", "x", "source", "in s"],
+    "v": ["v", "voltage", "volts", "u", "ch1", "ch1v", "c1", "channel 1", "channel a"],
+    "i": ["i", "current", "amps", "ch2", "ch2v", "c2", "channel 2", "channel b"],
 }
 _FEWEST_SAMPLES = 32
 _FEWEST_CYCLES = 1.5
 _MOST_SAMPLES = 250_000  # beyond this, time is better spent than precision is gained
-_MOST_LINES = 8
+_OUT_OF_RANGE = 1e30  # instruments write 9.9e37 for that
 _FREQUENCY_TOLERANCE = 0.005
-_PADDING = 4
-_LINE_OVER_NOISE = 12  # in power, over the spectrum's median
 _MAX_ERROR = 0.1
 _MAX_SHARE_AT_A_RAIL = 0.2
 
@@ -43,48 +43,100 @@ class Estimate:
 
 def estimate_file(path: str, frequency_hz: float, amps_per_unit: float = 1.0) -> Estimate:
     columns = read_columns(path, _COLUMNS)
+    time_s = columns["time"] * _seconds_a_unit(path)
     try:
-        return estimate(columns["time"], columns["v"], columns["i"] * amps_per_unit, frequency_hz)
+        return estimate(time_s, columns["v"], columns["i"] * amps_per_unit, frequency_hz)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
+def _seconds_a_unit(path: str) -> float:
+    """Rigol's scopes number the samples, and give the step under the name Increment."""
+    with open_table(Path(path), LogOptions()) as table:
+        remarks = {header.name: header.remark for header in table.headers}
+    try:
+        return float(remarks["Increment"]) if remarks["X"] == "Sequence" else 1.0
+    except (KeyError, ValueError):
+        return 1.0
+
+
 def estimate(time_s: Floats, v: Floats, i: Floats, frequency_hz: float) -> Estimate:
-    known = np.isfinite(time_s) & np.isfinite(v) & np.isfinite(i)
+    rows = np.column_stack([_unrounded(time_s), v, i])
+    known = np.all(abs(rows) < _OUT_OF_RANGE, axis=1)
     warnings = [] if known.all() else [f"left out {np.sum(~known)} rows with a missing value."]
-    order = np.argsort(time_s[known], kind="stable")[:_MOST_SAMPLES]
     if known.sum() > _MOST_SAMPLES:
         warnings.append(f"used only the first {_MOST_SAMPLES} samples.")
-    time_s, traces = time_s[known][order], np.column_stack([v, i])[known][order]
+    rows = rows[known][np.argsort(rows[known, 0], kind="stable")[:_MOST_SAMPLES]]
+    time_s, traces = rows[:, 0], rows[:, 1:]
     _check(time_s, traces, frequency_hz)
+    spikes = _spikes(traces)
+    # Those that come with every cycle are part of the signal.
+    if 0 < spikes.sum() < np.ptp(time_s) * frequency_hz / 2:
+        warnings.append(f"left out {spikes.sum()} samples as spikes.")
+        time_s, traces = time_s[~spikes], traces[~spikes]
+        _check(time_s, traces, frequency_hz)
 
-    # From here on, time runs from -1/2 to 1/2, and so frequency is in cycles a capture.
     length_s = time_s[-1] - time_s[0]
     time, wanted = (time_s - time_s[0]) / length_s - 0.5, frequency_hz * length_s
-    scale = traces.std(axis=0)
-    cycles, amplitudes, residual = _find_lines(time, (traces - traces.mean(axis=0)) / scale, wanted)
-    errors = np.linalg.norm(residual.std(axis=0) / abs(amplitudes), axis=1) * np.sqrt(2 / len(time))
-    tone = np.argmin(np.where(errors < _MAX_ERROR, abs(cycles - wanted), np.inf))
-    if not errors[tone] < _MAX_ERROR or abs(cycles[tone] - wanted) > _tolerance(wanted):
-        strongest_hz = cycles[np.argmin(errors)] / length_s
-        hint = f"; the clearest is at {strongest_hz:.6g} Hz" if errors.min() < _MAX_ERROR else ""
-        raise InputError(
-            f"there is no tone in both traces at {frequency_hz:g} Hz{hint}. "
-            "Check --frequency, and that time is in seconds."
-        )
-
-    tone_v, tone_a = amplitudes[tone] * scale
-    if (tone_v / tone_a).real < -3 * errors[tone] * abs(tone_v / tone_a):
+    scale = traces.std(axis=0)  # so that the two weigh alike
+    fit = fit_lines(time, traces / scale, wanted, _FREQUENCY_TOLERANCE * wanted)
+    tone = _tone(fit.lines(), wanted, length_s)
+    if tone.crowded:
+        warnings.append("another line is close to the tone. Capture for longer, or move the tone.")
+    if tone.ratio.real < -3 * tone.error * abs(tone.ratio):
         warnings.append("the resistance is negative. If the probe is reversed: --invert-current.")
     for name, trace in zip(("voltage", "current"), traces.T, strict=True):
         at_rail = max(np.mean(trace == trace.max()), np.mean(trace == trace.min()))
         if at_rail > _MAX_SHARE_AT_A_RAIL and len(np.unique(trace)) > 16:
             warnings.append(f"the {name} looks clipped. Capture again on a wider range.")
-    offset = _least_squares(_basis(time, cycles), traces)[0, 0]
-    found_hz = float(cycles[tone] / length_s)
     return Estimate(
-        found_hz, complex(tone_v / tone_a), errors[tone], offset, abs(tone_v), tuple(warnings)
+        tone.cycles / length_s,
+        complex(tone.ratio * scale[0] / scale[1]),
+        tone.error,
+        fit.levels()[0] * scale[0],
+        tone.peak * scale[0],
+        tuple(warnings),
     )
+
+
+def _tone(lines: list[Line], wanted: float, length_s: float) -> Line:
+    """Return the clear line that is nearest to the cycles wanted."""
+    clear = [line for line in lines if line.error < _MAX_ERROR]
+    hint = ""
+    if clear:
+        nearest = min(clear, key=lambda line: abs(line.cycles - wanted))
+        if abs(nearest.cycles - wanted) <= max(
+            _FREQUENCY_TOLERANCE * wanted, min(0.5, wanted / 20)
+        ):
+            return nearest
+        clearest = min(clear, key=lambda line: line.error)
+        hint = f"; the clearest is at {clearest.cycles / length_s:.6g} Hz"
+    raise InputError(
+        f"there is no tone in both traces at {wanted / length_s:g} Hz{hint}. "
+        "Check --frequency and that time is in seconds, or capture for longer."
+    )
+
+
+def _spikes(traces: Floats) -> NDArray[np.bool_]:
+    """Find samples far outside a trace's usual range."""
+    low, high = np.percentile(traces, [2, 98], axis=0)
+    usual = np.where(high > low, high - low, np.inf)
+    return np.asarray(np.any((traces < low - usual) | (traces > high + usual), axis=1))
+
+
+def _unrounded(time_s: Floats) -> Floats:
+    """Return evenly spaced times, if these are such times written with too few digits."""
+    steps = np.diff(time_s)
+    if len(steps) < _FEWEST_SAMPLES or not np.all(abs(time_s) < _OUT_OF_RANGE):
+        return time_s
+    # Rounding gives steps of two sizes, again and again. A few missing rows give two sizes too.
+    digit_s = np.ptp(steps)
+    long = steps > steps.min() + digit_s / 2
+    if min(long.sum(), np.sum(~long)) < 3 or np.ptp(steps - digit_s * long) > digit_s / 4:
+        return time_s
+    count = np.arange(len(time_s))
+    even = time_s[0] + np.polyval(np.polyfit(count, time_s - time_s[0], 1), count)
+    return np.asarray(even if abs(even - time_s).max() < 0.6 * digit_s else time_s, float)
 
 
 def _check(time_s: Floats, traces: Floats, frequency_hz: float) -> None:
@@ -105,62 +157,3 @@ def _check(time_s: Floats, traces: Floats, frequency_hz: float) -> None:
     for name, trace in zip(("voltage", "current"), traces.T, strict=True):
         if not 0 < np.ptp(trace) < 1e9:
             raise InputError(f"the {name} is flat or out of range. Check that probe.")
-
-
-def _tolerance(cycles: float) -> float:
-    return max(_FREQUENCY_TOLERANCE * cycles, min(0.5, 0.05 * cycles))
-
-
-def _find_lines(time: Floats, traces: Floats, wanted: float) -> tuple[Floats, Complexes, Floats]:
-    """Return each line's frequency and its two complex amplitudes, and what is left over."""
-    grid, power = _spectrum(time, traces)
-    near = abs(grid - wanted) <= _FREQUENCY_TOLERANCE * wanted
-    cycles = np.array([grid[near][power[near].argmax()] if near.sum() > _PADDING else wanted])
-    while True:
-        cycles = _refined(time, traces, cycles)
-        basis = _basis(time, cycles)
-        weights = _least_squares(basis, traces)
-        residual = traces - basis @ weights
-        grid, power = _spectrum(time, residual)
-        noise = max(np.median(power), 1e-10 * len(time) ** 2)
-        power[(abs(grid[:, None] - cycles).min(axis=1) < 0.8) | (grid < 0.8)] = 0
-        if power.max() < _LINE_OVER_NOISE * noise or len(cycles) == min(
-            _MOST_LINES, len(time) // 8
-        ):
-            return cycles, _amplitudes(weights[2:]), residual
-        cycles = np.append(cycles, grid[power.argmax()])
-
-
-def _refined(time: Floats, traces: Floats, cycles: Floats) -> Floats:
-    """Gauss-Newton steps: a line that is off in frequency seems to turn as time passes."""
-    for _ in range(3):
-        basis = _basis(time, cycles)
-        basis = np.hstack([basis, basis[:, 2:] * time[:, None]])
-        weights = _least_squares(basis, traces)
-        steady, turning = map(_amplitudes, np.split(weights[2:], 2))
-        step = (turning * steady.conj()).imag.sum(axis=1) / (abs(steady) ** 2).sum(axis=1)
-        cycles = cycles + np.clip(np.nan_to_num(step) / (2 * np.pi), -0.2, 0.2)
-    return cycles
-
-
-def _basis(time: Floats, cycles: Floats) -> Floats:
-    """An offset, a drift, every cosine, then every sine."""
-    angle = 2 * np.pi * np.outer(time, cycles)
-    return np.column_stack([np.ones_like(time), time, np.cos(angle), np.sin(angle)])
-
-
-def _least_squares(basis: Floats, traces: Floats) -> Floats:
-    # The columns are nearly orthogonal, so the normal equations are safe, and far quicker.
-    return np.asarray(np.linalg.lstsq(basis.T @ basis, basis.T @ traces, rcond=None)[0], float)
-
-
-def _amplitudes(weights: Floats) -> Complexes:
-    cosines, sines = np.split(weights, 2)
-    return np.asarray(cosines - 1j * sines, np.complex128)
-
-
-def _spectrum(time: Floats, traces: Floats) -> tuple[Floats, Floats]:
-    even = np.linspace(-0.5, 0.5, len(time))
-    size = _PADDING << int(np.ceil(np.log2(len(time))))
-    power = [abs(np.fft.rfft(np.interp(even, time, trace), size)) ** 2 for trace in traces.T]
-    return np.fft.rfftfreq(size, even[1] - even[0]).astype(float), power[0] + power[1]

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mppwatch_tools.impedance.capture import Complexes
+from mppwatch_tools.impedance.lines import Complexes
 from mppwatch_tools.impedance.spectrum import Fit
 from mppwatch_tools.log import Floats
 from mppwatch_tools.plotting import plot_to

@@ -3,20 +3,53 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import median_filter
 from scipy.optimize import minimize_scalar, nnls
 
 from mppwatch_model.errors import InputError
-from mppwatch_tools.impedance.capture import Complexes
+from mppwatch_tools.impedance.lines import Complexes
 from mppwatch_tools.log import Floats
 from mppwatch_tools.tables import read_columns
 
 _COLUMNS = {
     "frequency": ["frequency", "f", "freq", "frequency_hz", "freq_hz", "f_hz", "hz"],
-    "real": ["z_real", "real", "re", "z_re", "re_z", "z'", "z_real_ohm", "real_ohm"],
-    "imaginary": ["z_imag", "imag", "im", "z_im", "im_z", "z''", "z_imag_ohm", "imag_ohm"],
-    "minus_imaginary": ["-z_imag", "-imag", "-im", "-z_im", "-im_z", "-z''"],
-    "magnitude": ["magnitude", "magnitude_ohm", "z", "z_mod", "z_mag", "z_abs", "impedance"],
-    "phase": ["phase", "phase_deg", "arg_z", "z_phz", "z_phase", "angle", "theta"],
+    "real": [
+        "z_real",
+        "real",
+        "re",
+        "z_re",
+        "re_z",
+        "z'",
+        "z_real_ohm",
+        "real_ohm",
+        "re_z_ohm",
+        "r",
+    ],
+    "imaginary": [
+        "z_imag",
+        "imag",
+        "im",
+        "z_im",
+        "im_z",
+        "z''",
+        "z_imag_ohm",
+        "imag_ohm",
+        "im_z_ohm",
+        "x",
+    ],
+    "minus_imaginary": ["-z_imag", "-imag", "-im", "-z_im", "-im_z", "-z''", "-im_z_ohm"],
+    "magnitude": [
+        "magnitude",
+        "magnitude_ohm",
+        "z",
+        "z_mod",
+        "z_mag",
+        "z_abs",
+        "impedance",
+        "z_ohm",
+    ],
+    "phase": ["phase", "phase_deg", "arg_z", "z_phz", "z_phase", "angle", "theta", "phase_z_deg"],
+    "minus_phase": ["-phase"],
 }
 _FEWEST_POINTS = 4
 _BEYOND_THE_BAND = 1000  # how far outside the measured band to look for the corner
@@ -41,7 +74,10 @@ class Fit:
     def warnings(self, frequency_hz: Floats) -> list[str]:
         found = []
         if self.rms_percent > _POOR_FIT_PERCENT:
-            found.append("one RC loop fits poorly. Look at --plot, and try --max-frequency.")
+            found.append(
+                "one RC loop fits poorly. Check the phase's sign and unit, look at --plot, "
+                "and try --max-frequency."
+            )
         if self.corner_hz < frequency_hz.min() / 3:
             found.append("the corner is below the band, so Rp is a guess. Add lower frequencies.")
         if self.corner_hz > frequency_hz.max() / 3:
@@ -54,6 +90,8 @@ def read_spectrum(path: str, max_frequency_hz: float = np.inf) -> tuple[Floats, 
     table = read_columns(path, _COLUMNS, optional=list(_COLUMNS)[1:])
     if "minus_imaginary" in table:
         table["imaginary"] = -table["minus_imaginary"]
+    if "minus_phase" in table:
+        table["phase"] = -table["minus_phase"]
     if "real" in table and "imaginary" in table:
         impedance = table["real"] + 1j * table["imaginary"]
     elif "magnitude" in table and "phase" in table:
@@ -74,12 +112,15 @@ def read_spectrum(path: str, max_frequency_hz: float = np.inf) -> tuple[Floats, 
 
 def fit_spectrum(frequency_hz: Floats, impedance: Complexes) -> Fit:
     """Minimise the relative error. Given the corner, the rest is linear: no first guess needed."""
+    # A point that wrongly reads near zero must not outweigh all the rest.
+    size = np.maximum(abs(impedance), median_filter(abs(impedance), 3, mode="nearest"))
+    target = np.concatenate([impedance.real / size, impedance.imag / size])
 
     def solve(log_corner: float) -> tuple[Floats, float]:
-        relative = _terms(frequency_hz, np.exp(log_corner)) / impedance[:, None]
+        relative = _terms(frequency_hz, np.exp(log_corner)) / size[:, None]
         matrix = np.vstack([relative.real, relative.imag])
         norms = np.linalg.norm(matrix, axis=0)
-        values, misfit = nnls(matrix / norms, np.repeat([1.0, 0.0], len(impedance)))
+        values, misfit = nnls(matrix / norms, target)
         return values / norms, misfit
 
     lowest, highest = frequency_hz.min() / _BEYOND_THE_BAND, frequency_hz.max() * _BEYOND_THE_BAND
