@@ -1,6 +1,6 @@
 """What AC adds, in seeded simulation: the agent's sweeps, with ADC noise, through the detector.
 
-Run: python benchmarks/ac.py [faults] [string] [year]
+Run: python benchmarks/ac.py [faults] [string] [tracker] [year]
 """
 
 import sys
@@ -43,9 +43,9 @@ def weather(start_day: int, days: int, seed: int) -> Weather:
 
 
 @cache
-def reference(string: String, start_day: int) -> Model:
+def reference(string: String, start_day: int, tracker_s: float) -> Model:
     sky = weather(start_day, HEALTHY_DAYS, seed=start_day)
-    return calibrate(swept_log(string, sky, settings(string))[0]).model
+    return calibrate(swept_log(string, sky, settings(string), tracker_s=tracker_s)[0]).model
 
 
 def outcome(model: Model, log: Log, sky: Weather, flag: str) -> str:
@@ -57,7 +57,7 @@ def outcome(model: Model, log: Log, sky: Weather, flag: str) -> str:
         day = (parse_time(event["time"]) - 6 * 3600 - sky.time_s[0]) // DAY_S
         name = "" if event["flag"] == flag else event["flag"] + " "
         words.append(f"{name}{np.sum(hours[: day + 1] >= 3)} {'+'.join(event['evidence'])}")
-    return ", ".join(words) or "missed"
+    return ", ".join(words) or "no flag"
 
 
 def untracked_percent(model: Model, log: Log) -> float:
@@ -71,20 +71,22 @@ def untracked_percent(model: Model, log: Log) -> float:
     return 100 * float(np.mean(statuses))
 
 
-def report(name: str, healthy: String, faulty: String, flag: str, probe_k: float = 0) -> None:
+def report(
+    name: str, healthy: String, faulty: String, flag: str, probe_k: float = 0, tracker_s: float = 0
+) -> None:
     results = []
     for start_day in START_DAYS:
         sky = weather(start_day + HEALTHY_DAYS, FAULTY_DAYS, seed=start_day + 1)
-        log, _ = swept_log(faulty, sky, settings(healthy), seed=1)
+        log, _ = swept_log(faulty, sky, settings(healthy), seed=1, tracker_s=tracker_s)
         log = replace(log, temp_module=log.temp_module - probe_k * sky.suns)
-        results.append(outcome(reference(healthy, start_day), log, sky, flag))
+        results.append(outcome(reference(healthy, start_day, tracker_s), log, sky, flag))
     print(f"  {name:14}", " | ".join(results), flush=True)
 
 
-def report_cracks(healthy: String, *percents: int) -> None:
+def report_cracks(healthy: String, *percents: int, tracker_s: float = 0) -> None:
     for percent in percents:
         cracked = replace(healthy, defects=(Defect(crack=percent / 100),))
-        report(f"{percent} % crack", healthy, cracked, "crack")
+        report(f"{percent} % crack", healthy, cracked, "crack", tracker_s=tracker_s)
 
 
 def faults() -> None:
@@ -95,7 +97,10 @@ def faults() -> None:
         report_cracks(healthy, 7, 10, 14)
         report("+0.02 ohm", healthy, replace(healthy, extra_rs=0.02), "series_resistance")
         report("loose probe", healthy, healthy, "sensor", probe_k=10)
-        sky, model = weather(START_DAYS[0] + HEALTHY_DAYS, 3, 0), reference(healthy, START_DAYS[0])
+        sky, model = (
+            weather(START_DAYS[0] + HEALTHY_DAYS, 3, 0),
+            reference(healthy, START_DAYS[0], 0),
+        )
         for share in (0.95, 1.0):
             log, _ = swept_log(healthy, sky, settings(healthy), share_of_imp=share)
             print(
@@ -109,6 +114,17 @@ def string() -> None:
     report_cracks(healthy, 7, 10, 14, 30)
     for ohm in (0.05, 0.1):
         report(f"+{ohm} ohm", healthy, replace(healthy, extra_rs=ohm), "series_resistance")
+
+
+def tracker() -> None:
+    print("A tracker that steps by 0.5 % during sweeps, 30 µs, 2 µH: spring | summer | autumn")
+    healthy = system(30, 2)
+    for tracker_s in (0.1, 1, 5):
+        print(f"Every {tracker_s} s")
+        report("healthy", healthy, healthy, "", tracker_s=tracker_s)
+        report_cracks(healthy, 7, 10, tracker_s=tracker_s)
+        resistive = replace(healthy, extra_rs=0.02)
+        report("+0.02 ohm", healthy, resistive, "series_resistance", tracker_s=tracker_s)
 
 
 def year() -> None:
@@ -126,6 +142,6 @@ def year() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"faults": faults, "string": string, "year": year}
+    parts = {"faults": faults, "string": string, "tracker": tracker, "year": year}
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -7,7 +7,7 @@ of voltage can fake one. The further a day lies from all that was seen, the more
 
 from mppwatch_model.fixed import isqrt, median
 from mppwatch_model.linear import dot
-from mppwatch_model.normal_equations import Solution, add_row, empty_sums
+from mppwatch_model.normal_equations import SCALE, Solution, add_row, empty_sums
 
 # A sweep is a list of these. HEAT is followed by its twin from the voltage.
 DIMNESS, HEAT, OFF_PEAK, TIME_CONSTANT, RESISTANCE = 0, 1, 3, 4, 5
@@ -51,22 +51,22 @@ class Reference:
         `least` is the smallest change that could be believed in each sweep.
         """
         self._departures = []
-        fits = [Solution(sums, self._terms, _RIDGE, True) for sums in self.sums]
-        for fit, sums in zip(fits, self.sums):
-            if not fit.scale or sums[0] < _FEWEST_SWEEPS * _WEIGHT:
-                return None
+        if min(sums[0] for sums in self.sums) < _FEWEST_SWEEPS * _WEIGHT:
+            return None
+        terms = range(self._terms)
         for view, sums in enumerate(self.sums):
-            fit = fits[view]
+            fit = Solution(sums, self._terms, _RIDGE)
+            inverse = [fit.solve([int(j == k) for k in terms]) for j in terms]
             scatter = isqrt(fit.squared_residuals // sums[0])
             residuals, limits = [], []
             for sweep, floor in zip(day, least):
                 row = self._row(sweep, view)
-                residuals.append(row[-1] - offset - dot(fit.coefficients, row) // fit.scale)
+                residuals.append(row[-1] - offset - dot(fit.coefficients, row) // SCALE)
                 # The signal falls with the square of the light, so a dim sweep scatters more.
                 dimmer_pm = max(sweep[DIMNESS] - sums[1] // sums[0], 0)
                 noise = _SCATTERS * scatter * (1000 + 2 * dimmer_pm) // 1000
                 # The squared distance from the conditions seen so far; `terms` is its mean.
-                distance = dot([dot(line, row) for line in fit.inverse], row) * sums[0] // fit.scale
+                distance = dot([dot(line, row) for line in inverse], row) * sums[0] // SCALE
                 widening_percent = isqrt(10_000 + 400 * max(distance - self._terms, 0))
                 limits.append(max(floor, noise) * widening_percent // 100 + 1)
             self._departures.append(Departure(residuals, limits))

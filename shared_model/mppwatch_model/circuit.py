@@ -1,12 +1,13 @@
 """Fit Z = Rs + Rp/(1 + jf/fc) + jωL to a sweep: Eq. 8 of Alsoeidat et al., and the cable."""
 
 from mppwatch_model.angles import rectangular
-from mppwatch_model.normal_equations import Solution, add_row, empty_sums
+from mppwatch_model.normal_equations import SCALE, Solution, add_row, empty_sums
 from mppwatch_model.sweep import Tone
 
 _ROUNDS = 3
 _MODEL_ERROR_PPM = 2000  # no module is one RC loop exactly, so trust no tone beyond this
 _FEWEST_TONES = 4
+_ONE = 1 << 128
 
 
 class Circuit:
@@ -23,26 +24,35 @@ def fit_circuit(tones: list[Tone]) -> Circuit | None:
 
     Times (1 + jf/fc), the equation is linear: Z = R0 - (1/fc)·jf·Z + B·jf - C·f². That factor
     also stresses the high tones, so each round divides its last estimate out of the weights.
+
+    A tracker that steps between tones moves Rp, but hardly fc. Rp is in the real part alone, so
+    each round blames the last one's misfit on that, and leans the more on the imaginary part.
     """
     if len(tones) < _FEWEST_TONES:
         return None
     parts = [rectangular(tone.magnitude_uohm, tone.phase_mdeg) for tone in tones]
     corner_mhz = 1000 * tones[len(tones) // 2].frequency_hz
+    wobble = 0  # the variance of Rp
     for _ in range(_ROUNDS):
         sums = empty_sums(4)
         for tone, (real, imaginary) in zip(tones, parts):
             hz = tone.frequency_hz
             error_uohm = tone.magnitude_uohm * (tone.error_ppm + _MODEL_ERROR_PPM) // 1_000_000 + 1
-            weight = (1 << 128) // (error_uohm**2 * (corner_mhz**2 + (1000 * hz) ** 2))
-            add_row(sums, [1, hz * imaginary, 0, -hz * hz, real], weight)
-            add_row(sums, [0, -hz * real, hz, 0, imaginary], weight)
-        solution = Solution(sums, 4)
-        r0, per_corner, b, c = solution.coefficients
-        if not solution.scale or per_corner <= 0:
+            variance = error_uohm**2 * (corner_mhz**2 + (1000 * hz) ** 2)
+            real_weight = _ONE // (variance + wobble * corner_mhz**2)
+            add_row(sums, [1, hz * imaginary, 0, -hz * hz, real], real_weight)
+            add_row(sums, [0, -hz * real, hz, 0, imaginary], _ONE // variance)
+        try:
+            solution = Solution(sums, 4)
+        except ZeroDivisionError:
             return None
-        corner_mhz = 1000 * solution.scale // per_corner
-    rs_uohm = (b * per_corner - c * solution.scale) // (per_corner * per_corner)
-    rp_uohm = r0 // solution.scale - rs_uohm
+        r0, per_corner, b, c = solution.coefficients
+        wobble = solution.squared_residuals // sums[0]
+        if per_corner <= 0:
+            return None
+        corner_mhz = 1000 * SCALE // per_corner
+    rs_uohm = (b * per_corner - c * SCALE) // (per_corner * per_corner)
+    rp_uohm = r0 // SCALE - rs_uohm
     if rp_uohm <= abs(rs_uohm) or not 0 < corner_mhz < 1000 * tones[-1].frequency_hz:
         return None
     dip = min(tones, key=lambda tone: tone.magnitude_uohm)

@@ -55,6 +55,16 @@ def test_the_circuit_is_recovered_whatever_the_cell_and_the_cable(corner_hz, rs,
     )
 
 
+@pytest.mark.parametrize("corner_hz", [500, 8000])
+def test_a_tracker_that_steps_between_tones_leaves_the_time_constant_alone(corner_hz):
+    hz = np.array(TONES_HZ)
+    for steps in np.random.default_rng(0).integers(-1, 2, (20, len(hz))):
+        z = 0.23 + 4 * (1 + 0.07 * steps) / (1 + 1j * hz / corner_hz) + 2j * np.pi * hz * 2e-6
+        found = fit_circuit(list(map(tone_of, TONES_HZ, z)))
+        assert found.corner_mhz == pytest.approx(corner_hz * 1e3, rel=0.01)
+        assert found.rs_uohm == pytest.approx(230_000, abs=5000)
+
+
 @pytest.mark.parametrize("z", [lambda hz: 4, lambda hz: 1 + 1e-4j * hz, lambda hz: 0])
 def test_what_is_no_solar_cell_tells_nothing(z):
     monitor = AcMonitor()

@@ -110,6 +110,8 @@ def test_a_sweep_during_which_the_operating_point_moved_is_rejected(suns, curren
     sweep, sweeper = sweep_on(bench)
     assert (sweep, sweeper.rejected) == (None, 1)
     assert "moved" in sweeper.problem
+    assert not sweeper.poll(119_000, *READING)
+    assert sweeper.poll(120_000, *READING)  # tried again, well before the interval is over
 
 
 def test_a_dead_injector_is_named():
@@ -118,6 +120,8 @@ def test_a_dead_injector_is_named():
     sweep, sweeper = sweep_on(bench)
     assert sweep is None
     assert "Check the injector" in sweeper.problem
+    sweeper.poll(599_000, *READING)
+    assert sweeper.rejected == 1
 
 
 def test_tones_that_a_slow_adc_cannot_see_are_skipped():

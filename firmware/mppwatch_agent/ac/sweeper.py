@@ -23,9 +23,11 @@ _MAX_ERROR_PPM = 50_000
 _MAX_RIPPLE_PPM = 10_000
 _MAX_MOVE_PPM = 30_000  # of the impedance, which moves some 15 times as far as the voltage does
 _RECENT_MS = 10_000
+_TRIES_AN_INTERVAL = 5  # a tracker that steps every second spoils four sweeps in five
 
 _CLIPPED = "clipped. Lower the gain, or fit a smaller resistor"
 _RIPPLE = "converter ripple is on the tone. Move it in tones_hz"
+_MOVED = "a cloud or a tracker step moved the operating point."
 _NOISY = "too weak or too noisy. Check the injector and the gain"
 
 
@@ -87,6 +89,8 @@ class Sweeper:
         except Refused as refusal:
             self.problem = str(refusal)
             self.rejected += 1
+            if self.problem == _MOVED:
+                self._due_ms = now_ms + interval_ms // _TRIES_AN_INTERVAL
             return None
         self.accepted += 1
         return Sweep(tones, v_mv, i_ma, temp_cdeg)
@@ -114,7 +118,7 @@ class Sweeper:
             elif hz not in tones:
                 tones[hz] = tone
             elif _moved(tones[hz], tone):
-                raise Refused("a cloud or a tracker step moved the operating point.")
+                raise Refused(_MOVED)
         if len(tones) < FEWEST_TONES:
             raise Refused(self.problem)
         return [tones[hz] for hz in sorted(tones)]

@@ -14,12 +14,17 @@ from mppwatch_agent.interfaces import Settings
 from mppwatch_tools.log import Floats
 from mppwatch_tools.simulation.string import String
 
+Impedances = NDArray[np.complex128]  # one for each of the tracker's levels
+
 _BITS = 12
 _EFFECTIVE_BITS = 8.7
 _WIDE_CODES = (512, 1536, 2560, 3584)
 _WIDE_CODE_STEPS = 8
 _NOISE_POOL = 1 << 19
+_CAPACITOR_F = 470e-6
 _LOOP_OHM = 0.03  # the shunt, the switch and the capacitor's own resistance
+_TRACKER_LEVELS = np.array([0, 1, 2, 1])  # perturb and observe walks to and fro over three
+_TRACKER_STEP = 0.005  # of the current, and at the peak of power so too of the voltage
 
 
 @cache
@@ -48,19 +53,25 @@ class Adc:
 
 
 class SimulatedFrontEnd:
-    """A switched resistor between the module and the converter's input capacitor."""
+    """A switched resistor between the module and the converter's input capacitor.
+
+    With `tracker_s`, the tracker steps that often. That moves the impedance; the step's own
+    transient is left out.
+    """
 
     bits = _BITS
     max_rate_hz = 250_000
     skew_ns = 2000
     adjustable = False
 
-    def __init__(self, settings: Settings, seed: int = 0, capacitor_f: float = 470e-6) -> None:
+    def __init__(self, settings: Settings, seed: int = 0, tracker_s: float = 0) -> None:
         self.lost_j = 0.0  # heat in the resistor so far
         self._tones_hz = settings["tones_hz"]
         self._resistor_ohm = settings["resistor_uohm"] / 1e6
         self._spans = np.array([settings["v_span_uv"], settings["i_span_ua"]]) / 1e6
-        self._capacitor_f = capacitor_f
+        self._tracker_s = tracker_s
+        self._clock_s = 0.0
+        self._random = np.random.default_rng([seed, 2])
         self._adc = Adc(seed)
         self.connect(0.0, lambda frequency_hz: 1.0)
 
@@ -68,16 +79,20 @@ class SimulatedFrontEnd:
         """Say where the module works now. This costs nothing until a sweep is taken."""
 
         @cache
-        def spectrum() -> dict[int, complex]:
+        def spectrum() -> dict[int, Impedances]:
             # The converter holds its voltage, so the resistor's mean drop lifts the module's.
             slope_ohm = abs(string.impedance(0, current_a, suns, temp_c))
             shifted_a = current_a * (1 - self._resistor_ohm / 2 / slope_ohm)
-            impedance = string.impedance(self._tones_hz, shifted_a, suns, temp_c)
-            return dict(zip(self._tones_hz, impedance.tolist(), strict=True))
+            levels_a = shifted_a * (
+                1 + _TRACKER_STEP * np.array([-1, 0, 1] if self._tracker_s else [0])
+            )
+            impedance = string.impedance(np.c_[self._tones_hz], levels_a, suns, temp_c)
+            return dict(zip(self._tones_hz, impedance, strict=True))
 
+        self._clock_s = self._random.uniform(0, len(_TRACKER_LEVELS) * self._tracker_s)
         self.connect(current_a, lambda frequency_hz: spectrum()[frequency_hz])
 
-    def connect(self, current_a: float, impedance: Callable[[int], complex]) -> None:
+    def connect(self, current_a: float, impedance: Callable[[int], complex | Impedances]) -> None:
         """Put any source in the module's place, given its impedance by frequency."""
         self._current_a, self._impedance = current_a, impedance
 
@@ -86,17 +101,21 @@ class SimulatedFrontEnd:
     ) -> int:
         pairs = len(samples) // 2
         signal = np.zeros(len(samples))
+        start_s = self._clock_s + settle_ms / 1000
+        self._clock_s = start_s + pairs / rate_hz
         if level_pm:
             step_v = self._current_a * self._resistor_ohm
             self.lost_j += step_v * self._current_a / 2 * (settle_ms / 1000 + pairs / rate_hz)
             omega = 2 * np.pi * frequency_hz
-            module_z = self._impedance(frequency_hz)
-            rest_z = self._resistor_ohm / 2 + _LOOP_OHM + 1 / (1j * omega * self._capacitor_f)
+            module_z = np.atleast_1d(self._impedance(frequency_hz))
+            rest_z = self._resistor_ohm / 2 + _LOOP_OHM + 1 / (1j * omega * _CAPACITOR_F)
             current = 2 / np.pi * step_v / (module_z + rest_z)
             late = np.exp(1j * omega * self.skew_ns * 1e-9)
-            v, i = np.array([current * module_z, current * late]) / self._spans
-            mixing = np.array([[v.real, i.real], [-v.imag, -i.imag]])
-            signal = (_carrier(frequency_hz, rate_hz, pairs) @ mixing).ravel()
+            phasors = np.column_stack([current * module_z, current * late]) / self._spans
+            if len(phasors) > 1:
+                steps = np.linspace(start_s, self._clock_s, pairs) / self._tracker_s
+                phasors = phasors[_TRACKER_LEVELS.take(steps.astype(int), mode="wrap")]
+            signal = (phasors.T * _carrier(frequency_hz, rate_hz, pairs)).real.ravel("F")
         np.frombuffer(samples, np.uint16)[:] = self._adc.convert(signal)
         return rate_hz
 
@@ -107,6 +126,5 @@ class SimulatedFrontEnd:
 
 
 @lru_cache(maxsize=32)
-def _carrier(frequency_hz: int, rate_hz: int, pairs: int) -> Floats:
-    angle = 2 * np.pi * frequency_hz / rate_hz * np.arange(pairs)
-    return np.column_stack([np.cos(angle), np.sin(angle)])
+def _carrier(frequency_hz: int, rate_hz: int, pairs: int) -> NDArray[np.complex128]:
+    return np.exp(2j * np.pi * frequency_hz / rate_hz * np.arange(pairs))

@@ -37,7 +37,12 @@ class VaryingCell(Cell):
 
 
 def swept_log(
-    string: String, weather: Weather, settings: Settings, seed: int = 0, share_of_imp: float = 1.0
+    string: String,
+    weather: Weather,
+    settings: Settings,
+    seed: int = 0,
+    share_of_imp: float = 1.0,
+    tracker_s: float = 0,
 ) -> tuple[Log, float]:
     """Return a log with impedance columns, and the joules that the injector turned to heat."""
     suns, temp_c = weather.suns, weather.temp_module
@@ -50,7 +55,7 @@ def swept_log(
         v_mp=log.v_mp * string.voltage(current_a, suns, temp_c) / np.maximum(v_mp, 1e-3),
         i_mp=log.i_mp * (share_of_imp + wander),
     )
-    front_end = SimulatedFrontEnd(settings, seed)
+    front_end = SimulatedFrontEnd(settings, seed, tracker_s)
     sweeper = Sweeper(front_end, settings)
     columns: dict[str, Floats] = {}
     for row, (time_s, v_mv, i_ma, temp_cdeg, _) in enumerate(log.samples()):
