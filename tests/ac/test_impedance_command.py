@@ -118,7 +118,9 @@ def test_missing_rows_are_not_taken_for_rounded_times(missing):
 )
 def test_what_oscilloscopes_write(mppwatch, tmp_path, header, step):
     time_s, v, i = traces(HEALTHY)
-    file = saved(tmp_path / "scope.csv", header, time_s / step, v, i)
+    file = saved(
+        tmp_path / "scope.csv", header, (time_s / step).round(12 if step == 1 else 6), v, i
+    )
     result = mppwatch("impedance", "estimate", file, "--frequency", 1e5, "--json").json
     assert result["phase_deg"] == pytest.approx(-27, abs=0.2)
 

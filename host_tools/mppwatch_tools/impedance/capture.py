@@ -14,7 +14,7 @@ from mppwatch_model.errors import InputError
 from mppwatch_tools.impedance.lines import Line, fit_lines
 from mppwatch_tools.log import Floats
 from mppwatch_tools.tables import read_columns
-from mppwatch_tools.tables.files import open_table
+from mppwatch_tools.tables.files import about, open_table
 from mppwatch_tools.tables.options import LogOptions
 
 _COLUMNS = {
@@ -43,16 +43,18 @@ class Estimate:
 
 def estimate_file(path: str, frequency_hz: float, amps_per_unit: float = 1.0) -> Estimate:
     columns = read_columns(path, _COLUMNS)
-    time_s = columns["time"] * _seconds_a_unit(path)
+    time_s = columns["time"]
+    if np.all(np.diff(time_s) == 1):
+        time_s = time_s * _seconds_a_sample(path)
     try:
         return estimate(time_s, columns["v"], columns["i"] * amps_per_unit, frequency_hz)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _seconds_a_unit(path: str) -> float:
+def _seconds_a_sample(path: str) -> float:
     """Rigol's scopes number the samples, and give the step under the name Increment."""
-    with open_table(Path(path), LogOptions()) as table:
+    with about(path), open_table(Path(path), LogOptions()) as table:
         remarks = {header.name: header.remark for header in table.headers}
     try:
         return float(remarks["Increment"]) if remarks["X"] == "Sequence" else 1.0
