@@ -130,6 +130,19 @@ def test_tls_trusts_only_the_right_authority_and_name(tmp_path, certificates):
         assert "mqtts://" in attempt(tls=False)
 
 
+@pytest.mark.parametrize("error", ["12", "-17040, 'MBEDTLS_ERR_RSA+MBEDTLS_ERR_MPI_ALLOC_FAILED'"])
+def test_tls_without_memory_is_not_blamed_on_the_broker(tmp_path, error):
+    source = f"""
+class Starved:
+    def wrap_socket(self, *args, **options):
+        raise OSError({error})
+transport._tls = Starved()
+print(json.dumps(outcome()))
+"""
+    with server_that_says(b"") as port:
+        assert "no memory" in on_board(tmp_path, source, port, tls=True)
+
+
 def test_a_client_certificate_logs_in(tmp_path, certificates):
     folder = certificates.folder
     trust = {"tls": True, "ca_file": f"{folder}/ca.der"}

@@ -46,7 +46,8 @@ def on_board(folder, source, **values):
     return run_script(folder, source, on_fake_hardware, **values)
 
 
-def test_wifi_returns_after_an_outage_and_after_the_radio_hangs(tmp_path):
+@pytest.mark.parametrize("radio", ["", "del WLAN.deinit"], ids=["pico_w", "esp32"])
+def test_wifi_returns_after_an_outage_and_after_the_radio_hangs(tmp_path, radio):
     source = """
 seen = [joined_after(10)]
 WLAN.in_range = False
@@ -59,7 +60,7 @@ WLAN.in_range = WLAN.wedged = True
 seen += [joined_after(30), joined_after(120)]
 print(json.dumps(seen))
 """
-    assert on_board(tmp_path, WIFI + source) == [True, False, True, False, True]
+    assert on_board(tmp_path, WIFI + radio + source) == [True, False, True, False, True]
 
 
 def test_a_radio_that_is_connected_but_carries_nothing_is_restarted(tmp_path):

@@ -23,10 +23,16 @@ class WLAN:
 
     def active(self, on):
         self.on = on
-        if not on:
-            WLAN.restarts += 1
-            WLAN.wedged = False
-            self.disconnect()
+        if not on and not hasattr(self, "deinit"):
+            self.power_off()
+
+    def power_off(self):
+        self.on = False
+        WLAN.restarts += 1
+        WLAN.wedged = False
+        self.disconnect()
+
+    deinit = power_off  # as on a Pico; an ESP32 has none, and active(False) does it
 
     def config(self, pm):
         assert self.on

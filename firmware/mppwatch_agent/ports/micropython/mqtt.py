@@ -208,11 +208,13 @@ class SocketConnection:
             return error
         if self._accepted:
             return OSError("the connection was lost (%s)." % error)
-        if self._stream:
-            return OSError(
-                "the broker hung up (%s). Check mqtt:// or mqtts://, and the certificates." % error
-            )
-        return OSError("cannot reach the broker (%s). Check its address and port." % error)
+        if error.errno == errno.ENOMEM or "ALLOC" in str(error):
+            return OSError("no memory to connect. Do without TLS or AC, or use a Pico 2 W.")
+        # A Pico's socket is writable before it has connected, so a refusal looks like a hang-up.
+        return OSError(
+            "cannot reach the broker (%s). Check its address and port, mqtt:// or mqtts://, "
+            "and the certificates." % error
+        )
 
 
 def _tls_context(settings: "Settings") -> "Any":

@@ -55,6 +55,8 @@ class Wifi:
             self._log("cannot join Wi-Fi %s. Check %s." % (self._settings["ssid"], remedy))
         if restart:
             radio.active(False)
+            if hasattr(radio, "deinit"):  # a Pico's radio stays powered, and hung, without this
+                radio.deinit()
             radio.active(True)
             radio.config(pm=radio.PM_NONE)  # a dozing radio misses packets
         else:
