@@ -86,6 +86,15 @@ print(json.dumps(sys.modules["mppwatch_agent"].__file__))
     assert sign in (tmp_path / "mpy/sent").read_bytes()
 
 
+def shrunk_program_prints(folder, texts):
+    modules = {name: for_run_time(text) for name, text in texts.items()}
+    shrink(modules, set())
+    shorten_names(modules)
+    for name, tree in modules.items():
+        (folder / f"{name}.py").write_text(ast.unparse(tree))
+    return run_64_bit(folder / "top.py")
+
+
 def test_shrinking_respects_subclasses_keywords_and_getattr(tmp_path):
     texts = {
         "base": """
@@ -109,13 +118,52 @@ class Top(Base):
 print(Top(1, second=20).total() + LIMIT)
 """,
     }
-    modules = {name: for_run_time(text) for name, text in texts.items()}
-    shrink(modules, set())
-    shorten_names(modules)
-    for name, tree in modules.items():
-        (tmp_path / f"{name}.py").write_text(ast.unparse(tree))
-    assert run_64_bit(tmp_path / "top.py") == "131\n"
+    assert shrunk_program_prints(tmp_path, texts) == "131\n"
     assert "unused" not in (tmp_path / "base.py").read_text()
+
+
+def test_a_private_name_that_two_modules_share_still_means_the_same(tmp_path):
+    texts = {
+        "part": """
+class Part:
+    def __init__(self):
+        self._other, self._size = 1, 2
+""",
+        "top": """
+from part import Part
+class Whole:
+    def __init__(self, part):
+        self._size = 10 * part._size
+        print(self._size)
+Whole(Part())
+""",
+    }
+    assert shrunk_program_prints(tmp_path, texts) == "20\n"
+
+
+def test_portable_code_never_builds_the_name_of_an_attribute():
+    """The bundler keeps a name only if it stands whole in the code or in a string."""
+    lookups = [
+        node.args[1]
+        for folder in SOURCE_FOLDERS
+        for path in folder.rglob("*.py")
+        if "linux" not in path.relative_to(folder).parts
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Call) and ast.unparse(node.func) in ("getattr", "setattr")
+    ]
+    assert lookups
+    assert [ast.unparse(n) for n in lookups if not isinstance(n, ast.Name | ast.Constant)] == []
+
+
+@pytest.mark.parametrize(("board", "warned"), [("pico_w", True), ("pico2_w", False)])
+def test_ac_with_tls_is_a_warning_where_it_may_not_fit(
+    mppwatch, tmp_path, monkeypatch, board, warned
+):
+    monkeypatch.setattr(bundle, "build", lambda config: {})
+    text = pico_example(mqtt='broker = "mqtts://localhost"\nverify_tls = false', ac=True)
+    (tmp_path / "roof.toml").write_text(text)
+    outcome = mppwatch("bundle", tmp_path / "roof.toml", "--board", board, "-o", tmp_path / "out")
+    assert (outcome.status, "may not fit" in outcome.err) == (0, warned)
 
 
 def test_a_bundle_replaces_only_a_bundle(mppwatch, tmp_path):

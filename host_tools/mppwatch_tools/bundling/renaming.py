@@ -1,6 +1,7 @@
 """Let parameters and private names share a few short ones: a board keeps each name in RAM."""
 
 import ast
+from collections.abc import Iterator
 
 from mppwatch_tools.bundling.shrinking import Program, defined_by, nodes, scopes, strings
 
@@ -22,9 +23,7 @@ def _shorten_parameters(program: Program) -> None:
 
 
 def _shorten_private_names(program: Program) -> None:
-    kept = strings(program)
-    for tree in program.values():
-        kept |= _reaching_out(tree)
+    kept = {*strings(program), *_shared_names(program)}
     bases = {base for tree in program.values() for base in _imported_bases(tree)}
     for tree in program.values():
         # A class and its subclass in another module share one set of attributes.
@@ -40,22 +39,15 @@ def _is_private(name: str) -> bool:
     return name.startswith("_") and not name.startswith("__")
 
 
-def _reaching_out(tree: ast.Module) -> set[str]:
-    """Return the names by which a module may refer to something outside it."""
-    own: set[str] = set()
-    used: set[str] = set()
-    explicit: set[str] = set()
-    for node in ast.walk(tree):
-        if isinstance(node, ast.stmt):
-            own.update(defined_by(node))
-        if isinstance(node, ast.Attribute):
-            stored_on_self = isinstance(node.ctx, ast.Store) and ast.unparse(node.value) == "self"
-            (own if stored_on_self else used).add(node.attr)
+def _shared_names(program: Program) -> Iterator[str]:
+    """Yield the names by which one module may refer to something in another."""
+    for node in nodes(program):
+        if isinstance(node, ast.Attribute) and ast.unparse(node.value) != "self":
+            yield node.attr
         elif isinstance(node, ast.alias):
-            explicit |= {node.name, node.asname or node.name}
+            yield from (node.name, node.asname or node.name)
         elif isinstance(node, ast.keyword) and node.arg:
-            explicit.add(node.arg)
-    return explicit | used - own
+            yield node.arg
 
 
 def _imported_bases(tree: ast.Module) -> set[str]:
