@@ -49,7 +49,7 @@ def time_columns(table: Table, wanted: Sequence[str]) -> list[int]:
 
 
 def stated_zone(table: Table, times: Sequence[int]) -> str | None:
-    """Return the zone that the time's header names, or that a column names in every row."""
+    """Return the zone that the time's header names, or a column such as "timezone"."""
     headers = [table.headers[column] for column in times]
     if zone := zone_in_header(" ".join(f"{header.name} {header.remark}" for header in headers)):
         return zone
