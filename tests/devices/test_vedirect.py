@@ -3,12 +3,14 @@ import os
 import random
 import re
 import select
+from functools import partial
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from mppwatch_agent.sources.vedirect import Parser, VeDirect
+from support.broker import wait_until
 from support.hardware.chips import Bench, vedirect_block
 from support.modbus_server import terminal
 from support.needs import data_file
@@ -69,6 +71,11 @@ def test_a_hex_frame_anywhere_leaves_the_checksum_alone(frame):
         assert blocks(BLOCK[:at] + frame + BLOCK[at:] + b"\r\nPI") == [VALUES]
 
 
+def test_spliced_blocks_are_refused_even_if_their_sum_is_right():
+    spliced = b"\r\nVPV\t36500\r\nPPV\t95\r\nPPV\t96\r\nChecksum\t"
+    assert blocks(spliced + bytes([-sum(spliced) % 256]) + BLOCK) == [VALUES]
+
+
 def test_a_hex_frame_may_lack_its_newline():
     assert blocks(BLOCK + b":A0102000543" + BLOCK) == [VALUES] * 2
 
@@ -112,6 +119,27 @@ def test_a_wrong_line_is_named(data, cause):
 def test_a_battery_monitor_is_named():
     with pytest.raises(OSError, match="no PV voltage"):
         measure(VeDirect(io.BytesIO(capture("bvm702"))), Bench())
+
+
+@pytest.mark.parametrize("name", ["bluesolar_1.23", "smartsolar_1.39"])
+def test_a_real_capture_crosses_a_pseudo_terminal_unchanged(tmp_path, name):
+    data, seen = capture(name), []
+    expected = [values[0] for values in blocks(data)]
+
+    def all_have_come(count):
+        source.poll(0, lambda output, value: output == "v_mv" and seen.append(value))
+        return len(seen) >= count
+
+    with terminal() as (charger, path):
+        source = open_source(tmp_path, f'kind = "vedirect"\nport = "{path}"')
+        sent, parser = 0, Parser()
+        for at in range(0, len(data), 2000):
+            piece = data[at : at + 2000]
+            os.write(charger, piece)
+            sent += sum(map(parser.feed, piece))
+            wait_until(partial(all_have_come, sent))
+        source.close()
+    assert seen == expected
 
 
 def test_through_a_pseudo_terminal_until_it_is_unplugged(tmp_path):

@@ -76,6 +76,8 @@ class Parser:
         elif byte == _TAB and self._state == _LABEL:
             self._state = _CHECKSUM if self._label == _CHECKSUM_LABEL else _VALUE
             self._field = _FIELDS.index(self._label) if self._label in _FIELDS else -1
+            if self._field >= 0 and self.values[self._field] is not None:
+                self._sound = False  # two blocks spliced, as when a UART's buffer overflows
         elif not 32 <= byte < 127:
             self._sound = False
         elif self._state == _LABEL:
