@@ -20,6 +20,7 @@ def test_each_example_is_valid(mppwatch, example):
     ("board", "text", "cause"),
     [
         ("esp32", '[channels.pv1.ac]\nkind = "rp2"\ninject = 15', "cannot sample an ESP32"),
+        ("esp32", '[sources.a]\nkind = "ds18b20"\npin = 12', "GPIO 12 cannot"),
         ("pico_w", '[channels.pv1.ac]\nkind = "soundcard"\ndevice = "hw:1"', "not work on pico_w"),
         ("pico_w", '[channels.pv1.ac]\nkind = "rp2"\ninject = 26', "cannot share GPIO 26"),
         ("pico_w", '[sources.a]\nkind = "sunspec"', "does not work on pico_w"),

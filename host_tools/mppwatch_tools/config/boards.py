@@ -16,7 +16,8 @@ class Board(NamedTuple):
 
 
 _PICO_PINS = (*range(23), 26, 27, 28)
-_ESP32_PINS = (0, 2, 4, 5, *range(12, 20), 21, 22, 23, 25, 26, 27, 32, 33)
+# Not 0 or 12: a line held low on the first, or pulled up on the second, stops it from booting.
+_ESP32_PINS = (2, 4, 5, *range(13, 20), 21, 22, 23, 25, 26, 27, 32, 33)
 
 BOARDS = {
     "pico_w": Board("RP2040", "armv6m", _PICO_PINS),
