@@ -194,6 +194,22 @@ def test_a_board_keeps_few_states_and_all_the_room_for_events(tmp_path):
     assert outbox.dropped == {EVENT: 0, STATE: 10}
 
 
+@pytest.mark.parametrize(
+    ("rtc", "trusted"), [(None, False), ("41\n", False), ("1750000000\n", True)]
+)
+def test_the_time_is_unknown_until_a_battery_or_a_server_vouches(
+    tmp_path, monkeypatch, rtc, trusted
+):
+    monkeypatch.setattr("mppwatch_agent.ports.linux.system._TIMESYNCD", str(tmp_path))
+    monkeypatch.setattr("mppwatch_agent.ports.linux.system._RTC", str(tmp_path / "rtc"))
+    if rtc:
+        (tmp_path / "rtc").write_text(rtc)
+    clock = SystemClock()
+    assert (clock.unix_s() is not None) == trusted
+    (tmp_path / "synchronized").touch()
+    assert clock.unix_s() is not None
+
+
 def test_reconnection_backs_off_with_jitter(tmp_path):
     def attempts():
         network, times = NoNetwork(), []

@@ -7,14 +7,14 @@ from contextlib import suppress
 
 _EARLIEST_S = 1_735_689_600  # 2025: a clock that reads less has never been set
 _TIMESYNCD = "/run/systemd/timesync"
-_RTC = "/sys/class/rtc/rtc0"
+_RTC = "/sys/class/rtc/rtc0/since_epoch"
 
 
 class SystemClock:
     def __init__(self) -> None:
         self._start_ns = time.monotonic_ns()
         # A Pi without a battery clock boots at the time it last saved, which looks plausible.
-        self._awaits_sync = os.path.isdir(_TIMESYNCD) and not os.path.exists(_RTC)
+        self._awaits_sync = os.path.isdir(_TIMESYNCD) and not _rtc_is_set()
 
     def monotonic_ms(self) -> int:
         return (time.monotonic_ns() - self._start_ns) // 1_000_000
@@ -24,6 +24,13 @@ class SystemClock:
             self._awaits_sync = not os.path.exists(f"{_TIMESYNCD}/synchronized")
         now_s = int(time.time())
         return None if self._awaits_sync or now_s < _EARLIEST_S else now_s
+
+
+def _rtc_is_set() -> bool:
+    """A Pi 5 has a clock chip even without its battery, and that restarts from 1970."""
+    with suppress(OSError, ValueError), open(_RTC) as rtc:
+        return int(rtc.read()) >= _EARLIEST_S
+    return False
 
 
 def free_bytes() -> int | None:
