@@ -79,7 +79,7 @@ def render(rows: list[Row], most: int | None, connected: bool, width: int) -> Ta
     numbers = dict(list(_NUMBERS.items())[: None if width >= _WIDE else 3])
     faults = sum(_rank(row) == 0 for row in rows)
     silent = sum(row["status"] in _SILENT for row in rows)
-    title = f"{len(rows)} channels, {faults} with a fault, {silent} silent"
+    title = f"{len(rows)} channel{'s' * (len(rows) != 1)}, {faults} with a fault, {silent} silent"
     shown = rows[:most]
     table = Table(
         title=title if connected else Text(f"NO CONNECTION TO THE BROKER. {title}", "bold red"),

@@ -83,7 +83,7 @@ def test_a_log_too_short_to_judge_is_not_called_healthy(mppwatch, cracked_log, t
     assert "not judged" in outcome.err
 
 
-def test_bad_input_is_one_line(mppwatch, cracked_log, tmp_path):
+def test_bad_input_is_one_line(mppwatch, cracked_log, tmp_path, dead_url, monkeypatch):
     assert (
         "cracked.csv: this is not"
         in mppwatch("replay", cracked_log, "--model", cracked_log).refusal
@@ -91,6 +91,9 @@ def test_bad_input_is_one_line(mppwatch, cracked_log, tmp_path):
     assert "absent" in mppwatch("replay", tmp_path / "absent").refusal
     assert "not a valid name" in mppwatch("replay", cracked_log, "--device", "a/#").refusal
     assert "not a broker" in mppwatch("replay", cracked_log, "--broker", "ftp://x").refusal
+    monkeypatch.setenv("MPPWATCH_PASSWORD", "caf\udce9")
+    refusal = mppwatch("replay", cracked_log, "--broker", dead_url, "--username", "a").refusal
+    assert ("password: this is not valid UTF-8" in refusal, "caf" in refusal) == (True, False)
 
 
 def test_replay_fails_clearly_without_a_broker(mppwatch, cracked_log, dead_url):

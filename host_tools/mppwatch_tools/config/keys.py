@@ -245,4 +245,6 @@ def _forms(name: str, key: Key) -> tuple[str, ...]:
 def _text(value: object) -> str:
     if not isinstance(value, str) or not value or "\0" in value:
         raise InputError("this must be text, and not empty. Put it in quotes.")
+    if value.encode(errors="replace").decode() != value:  # from the environment or a shell
+        raise InputError("this is not valid UTF-8. Give it in that encoding.")
     return value
