@@ -155,12 +155,13 @@ def test_portable_code_never_builds_the_name_of_an_attribute():
     assert [ast.unparse(n) for n in lookups if not isinstance(n, ast.Name | ast.Constant)] == []
 
 
-@pytest.mark.parametrize(("board", "warned"), [("pico_w", True), ("pico2_w", False)])
-def test_ac_with_tls_is_a_warning_where_it_may_not_fit(
-    mppwatch, tmp_path, monkeypatch, board, warned
-):
+@pytest.mark.parametrize(
+    ("board", "ac", "warned"),
+    [("pico_w", 1, True), ("pico_w", 0, False), ("pico2_w", 1, False), ("esp32", 0, True)],
+)
+def test_tls_is_a_warning_where_it_may_not_fit(mppwatch, tmp_path, monkeypatch, board, ac, warned):
     monkeypatch.setattr(bundle, "build", lambda config: {})
-    text = pico_example(mqtt='broker = "mqtts://localhost"\nverify_tls = false', ac=True)
+    text = pico_example(mqtt='broker = "mqtts://localhost"\nverify_tls = false', ac=ac)
     (tmp_path / "roof.toml").write_text(text)
     outcome = mppwatch("bundle", tmp_path / "roof.toml", "--board", board, "-o", tmp_path / "out")
     assert (outcome.status, "may not fit" in outcome.err) == (0, warned)

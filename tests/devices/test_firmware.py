@@ -1,15 +1,18 @@
 """A bundle as `mppwatch bundle` writes it, on real MicroPython with only the hardware faked."""
 
 import json
+from functools import partial
 
 import pytest
 
 from mppwatch_tools.simulation.string import String
 from support.agents import simulated_model
-from support.board import HARDWARE, pico_example, running, store_sunlight
+from support.board import HARDWARE, pico_example, run_script, running, store_sunlight
 from support.broker import Mosquitto, free_port, wait_until
+from support.hardware.chips import vedirect_block
 from support.listener import Listener
 from support.micropython import run_64_bit
+from support.needs import ROOT
 from support.udp_servers import dns_answer, ntp_answer, udp_server
 
 NOON_2030 = 1_893_499_200
@@ -113,3 +116,38 @@ except machine.Restarted:
         (board / "script.py").write_text(source.format(exception))
         printed = run_64_bit(board / "script.py", [HARDWARE])
         assert printed.splitlines()[-1] == ending
+
+
+def test_the_esp32_example_starts_its_radio_first_and_reads_its_charger(mppwatch, tmp_path):
+    source = """
+import sys
+import chips, network, socket, world
+world.one_wire[4] = chips.OneWireBus(world.bench, {1: 0})
+network.WLAN.password = "your password"
+loaded_before_radio, sent = [], []
+
+def claim(radio, interface, first=network.WLAN.__init__):
+    loaded_before_radio.append("mppwatch_agent" in sys.modules)
+    first(radio, interface)
+
+def sleep(ms):
+    world.bench.now_ms += ms
+    world.serial[2, 18] = BLOCK
+    if world.bench.now_ms > 70_000:
+        raise KeyboardInterrupt
+
+network.WLAN.__init__, world.sleep, write = claim, sleep, socket.socket.write
+socket.socket.write = lambda self, packet: sent.append(packet) or write(self, packet)
+world.serial[2, 18] = b""
+import main
+state = [packet for packet in sent if b"/pv1/state" in packet][-1]
+print(json.dumps([loaded_before_radio[0], json.loads(state[state.index(b'{"'):])]))
+"""
+    text = (ROOT / "deploy/examples/esp32_vedirect.toml").read_text()
+    (tmp_path / "shed.toml").write_text(text.replace("localhost", "127.0.0.1"))
+    assert mppwatch("bundle", tmp_path / "shed.toml", "-o", tmp_path / "board").status == 0
+    run = partial(run_64_bit, folders=[HARDWARE / "offline", HARDWARE])
+    block = vedirect_block(VPV=36500, PPV=146, MPPT=2)
+    late, state = run_script(tmp_path / "board", source, run, BLOCK=block)
+    assert not late
+    assert (state["v_mp"], state["i_mp"], state["health"]["source_errors"]) == (36.5, 4, 0)

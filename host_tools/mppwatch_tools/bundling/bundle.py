@@ -22,6 +22,15 @@ TOP_LEVEL = (START_FILE, SETTINGS_FILE, "mppwatch_agent", "mppwatch_model", *_TL
 _MAIN_MODULE = "mppwatch_agent.ports.micropython.board"
 _AC_MODULE = "mppwatch_agent.sweeping"
 _ULAB_MODULE = "mppwatch_agent.ac.lockin_ulab"  # every board with AC has the faster viper
+_START = f"""import network
+
+# The radio first: an ESP32's heap grows into the memory that its Wi-Fi driver needs.
+network.WLAN(network.STA_IF)
+
+from {_MAIN_MODULE} import run
+
+run()
+"""
 
 
 def build(config: Settings, architecture: str | None = None) -> dict[str, bytes]:
@@ -29,7 +38,7 @@ def build(config: Settings, architecture: str | None = None) -> dict[str, bytes]
     from mppwatch_tools.bundling.modules import compile_modules
 
     settings = {**config, "format": FORMAT, "bundled_s": int(time.time())}
-    files = {START_FILE: f"from {_MAIN_MODULE} import run\n\nrun()\n".encode()}
+    files = {START_FILE: _START.encode()}
     if mqtt := config["mqtt"]:
         settings["mqtt"] = dict(mqtt)
         for key, content in certificates.board_files(mqtt).items():

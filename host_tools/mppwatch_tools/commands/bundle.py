@@ -30,9 +30,12 @@ def run(args: argparse.Namespace) -> None:
         warn("there is no [mqtt] table, so the board will only print its events.")
     elif config["mqtt"]["host"] in ("localhost", "127.0.0.1"):
         warn("to a board, localhost is the board. Set mqtt.broker to your broker's address.")
-    has_ac = any(channel["ac"] for channel in config["channels"].values())
-    if config["board"] == "pico_w" and has_ac and config["mqtt"] and config["mqtt"]["tls"]:
-        warn("AC and TLS together may not fit in a Pico W's memory. A Pico 2 W has room.")
+    if config["mqtt"] and config["mqtt"]["tls"]:
+        has_ac = any(channel["ac"] for channel in config["channels"].values())
+        if config["board"] == "pico_w" and has_ac:
+            warn("AC and TLS together may not fit in a Pico W's memory. A Pico 2 W has room.")
+        elif config["board"] == "esp32":
+            warn("TLS may not fit in an ESP32's memory, unless it has PSRAM and firmware for that.")
     if not config["time_server"]:
         warn("there is no time_server, so the board's messages will have no time.")
     size = sum(map(len, files.values()))

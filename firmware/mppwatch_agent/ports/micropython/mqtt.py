@@ -208,7 +208,7 @@ class SocketConnection:
             return error
         if self._accepted:
             return OSError("the connection was lost (%s)." % error)
-        if error.errno == errno.ENOMEM or "ALLOC" in str(error):
+        if error.errno in (errno.ENOMEM, errno.ENOBUFS) or "ALLOC" in str(error):
             return OSError("no memory to connect. Do without TLS or AC, or use a Pico 2 W.")
         # A Pico's socket is writable before it has connected, so a refusal looks like a hang-up.
         return OSError(
