@@ -153,3 +153,8 @@ def test_through_a_pseudo_terminal_until_it_is_unplugged(tmp_path):
         with pytest.raises(OSError, match=r"disconnected|failed"):
             measure(source)
         source.close()
+
+
+def test_a_missing_port_is_named_with_the_reason(tmp_path):
+    with pytest.raises(OSError, match=r"absent \(No such file or directory\)"):
+        open_source(tmp_path, f'kind = "vedirect"\nport = "{tmp_path}/absent"')

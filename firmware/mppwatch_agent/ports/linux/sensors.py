@@ -1,5 +1,6 @@
 """Sensors and serial chargers on Linux's device files."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -38,7 +39,7 @@ def _opening(port: str, remedy: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        cause = (error.strerror or str(error)).rpartition(": ")[2]
+        cause = os.strerror(error.errno) if error.errno else error
         raise OSError(f"cannot open {port} ({cause}). {remedy}.") from None
 
 
