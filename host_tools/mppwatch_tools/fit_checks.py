@@ -69,7 +69,11 @@ def _other_technology(log: Log, residual: Floats, light: Floats, model: Model) -
     loss_percent_per_k = fitted - np.linalg.lstsq(terms, residual[bright], rcond=None)[0][0]
     if 0.28 <= loss_percent_per_k <= 0.62:
         return None
-    likely = "thin-film or heterojunction modules, or " if loss_percent_per_k < 0.28 else ""
+    likely = (
+        "thin-film or heterojunction modules, degrees Fahrenheit, or "
+        if loss_percent_per_k < 0.28
+        else ""
+    )
     return (
         f"the voltage falls {loss_percent_per_k:.2f} % per K, where crystalline silicon loses "
         f"0.3 to 0.55. That suggests {likely}a probe that does not follow the cells. "

@@ -19,6 +19,7 @@ _MIN_NOISE_PPM = 2000
 _MIN_WANDER_PPM = 2000
 _WEIGHT = 1 << 44  # over a variance, this leaves a whole number with digits to spare
 _MAX_GAP_DAYS = 200
+_LEAST_DRIFT_PPM = 3000  # the seasons move even a quiet system
 _WINDY_PPM = 4200
 
 
@@ -74,7 +75,7 @@ class Baseline:
         return doubt
 
     def age(self, days: int) -> None:
-        step = self.wander_ppm // 14
+        step = max(self.wander_ppm, _LEAST_DRIFT_PPM) // 14
         self._widen((step, step, 2 * step, step), min(days, _MAX_GAP_DAYS))
 
     def loosen(self, by_ppm: int) -> None:

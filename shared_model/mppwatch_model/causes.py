@@ -1,15 +1,20 @@
 """The causes that have been accepted. Their effect is taken out of later days."""
 
 from mppwatch_model.flags import CRACK, SENSOR
-from mppwatch_model.signatures import FLAT, LONG_STRING_CELLS, SLOPE, shift_ppm
+from mppwatch_model.signatures import (
+    CRACK_PERCENT,
+    FLAT,
+    LONG_STRING_CELLS,
+    SLOPE,
+    crack_size,
+    shift_ppm,
+)
 
 REPAIR = -1  # in place of a shape: the reverse of what a flag's cause has done
 
 _WHOLLY_REPAIRED_PM = 650
 _LOOSE_PM = -3500
 _LEAST_SUBSTRING_PM = -2000  # a smaller loss could as well be the probe
-# How far out a known fault's signature can be, in tenths of its own effect. A crack's is 9.
-_TOLERANCE = {FLAT: 1, SLOPE: 4}
 
 
 class Cause:
@@ -22,6 +27,25 @@ class Cause:
 
     def shift_ppm(self, light_pm: int, temp_cdeg: int, cells: int) -> int:
         return self.scale_pm * shift_ppm(self.shape, light_pm, temp_cdeg, cells) // 1000
+
+    def error_ppm(self, cells: int) -> int:
+        """Return how far out this signature can be as the seasons turn."""
+        if self.flag == SENSOR and not self.is_loose_probe():
+            return 0
+        if self.shape in (FLAT, SLOPE):
+            tenths = 1 if self.shape == FLAT else 4
+        else:
+            tenths = 3 if self.crack_pm() < 180 else 9  # a large crack's knee is a cliff
+        return tenths * max([abs(self.shift_ppm(pm, 2500, cells)) for pm in (400, 1000)]) // 10
+
+    def is_loose_probe(self) -> bool:
+        return self.flag == SENSOR and self.shape == SLOPE and self.scale_pm < _LOOSE_PM
+
+    def crack_pm(self) -> int:
+        """Return the share of the cell, in thousandths, that a crack has cut off."""
+        percent = CRACK_PERCENT[crack_size(self.shape)]
+        # The shift grows faster than the crack, most of all for small ones.
+        return 10 * percent + (self.scale_pm - 1000) * percent**2 // (100 * (percent + 8))
 
     def is_whole_substrings(self, cells: int) -> bool:
         lost_cells = -self.scale_pm * cells // 100000
@@ -46,12 +70,9 @@ class Causes:
                 return cause
         return None
 
-    def loose_probe(self) -> Cause | None:
-        """Return the probe's shift if it is so large that the probe must have come off."""
-        for cause in self.known:
-            if cause.flag == SENSOR and cause.shape == SLOPE and cause.scale_pm < _LOOSE_PM:
-                return cause
-        return None
+    def loose_probe(self) -> bool:
+        """True if the probe's shift is so large that it must have come off."""
+        return any(cause.is_loose_probe() for cause in self.known)
 
     def shift_ppm(self, light_pm: int, temp_cdeg: int) -> int:
         total = 0
@@ -69,16 +90,18 @@ class Causes:
             if known.flag == new.flag:
                 if new.flag != SENSOR or (known.shape == SLOPE) == (new.shape == SLOPE):
                     same = known
-            elif (known.flag != SENSOR or known is self.loose_probe()) and new.shape != REPAIR:
-                own_ppm = max([abs(known.shift_ppm(pm, 2500, self.cells)) for pm in (400, 1000)])
-                if 10 * peak_ppm < _TOLERANCE.get(known.shape, 9) * own_ppm:
-                    return False
+            elif new.shape != REPAIR and peak_ppm < known.error_ppm(self.cells):
+                return False
         if not same:
             self.known.append(Cause(new.flag, new.shape, new.scale_pm))
-        elif new.shape == REPAIR and new.scale_pm > _WHOLLY_REPAIRED_PM:
+        elif new.shape == REPAIR and new.scale_pm > (
+            1000 if new.flag == SENSOR else _WHOLLY_REPAIRED_PM
+        ):
             self.known.remove(same)
         elif new.shape == REPAIR:
             same.scale_pm = same.scale_pm * (1000 - new.scale_pm) // 1000
+        elif same.is_loose_probe() and 5 * new.scale_pm > -3 * same.scale_pm:
+            self.known.remove(same)  # it has been fixed again
         elif new.flag == CRACK:
             same.shape, same.scale_pm = new.shape, new.scale_pm  # it was fitted afresh, as a whole
         else:

@@ -9,20 +9,18 @@ from mppwatch_model.causes import REPAIR, Cause, Causes
 from mppwatch_model.diagnosis import MARGIN, Diagnosis, Hints
 from mppwatch_model.drift import diagnose_drift
 from mppwatch_model.fixed import median
-from mppwatch_model.flags import CRACK, SENSOR, SUBSTRING_LOSS
+from mppwatch_model.flags import CRACK, SENSOR, SUBSTRING_LOSS, VOLTAGE_LOSS
 from mppwatch_model.held import HeldDay, find_onset, pool, pooled_covariance
 from mppwatch_model.model import Model
 from mppwatch_model.records import BAND, LIGHT, SHIFT, TEMP, Point, restore, stored
-from mppwatch_model.signatures import FLAT
+from mppwatch_model.signatures import FLAT, SLOPE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-SURE = 12  # the chi-squared that a step must explain
-# However quiet the system, a smaller step is not worth a visit.
-LEAST_CRACK_PPM = 6000
-LEAST_PPM = 9000
+SURE = 14  # the chi-squared that a step must explain
+LEAST_PPM = 9000  # however quiet the system, a smaller step is not worth a visit
 LASTING_MIN = 52 * 60  # longer than snow that melts within two days
 MAX_HELD_DAYS = 24
 
@@ -30,12 +28,18 @@ _DAY_MIN = 1440
 _STALE_MIN = 20 * _DAY_MIN
 _PROBE_WAIT_DAYS = 10  # absorbing a crack by mistake would hide it for good
 _THAW_CDEG = 800
+_SLIGHT_PM = -1600
+_SPELL_DAYS = 9
+_DEEP_PPM = 100000
+_THAW_WAIT_DAYS = 10
+_GLARING_PM = 2000
+_LEAST_FLAT_LOSS_PM = -2500
 _PLAIN_IN_DULL_LIGHT_PPM = 40000
 _AFTER_A_GAP_PPM = 5000  # a long outage often ends with work on the system
 
 
 class ChangeFinder:
-    STORED = ("rise_cdeg", "learned_min", "season_cdeg", "suspicious")
+    STORED = ("rise_cdeg", "learned_min", "season_cdeg", "suspicious", "glaring_days")
 
     def __init__(self, model: Model, clock_min: int) -> None:
         self.baseline = Baseline(model)
@@ -44,6 +48,7 @@ class ChangeFinder:
         self.rise_cdeg: int | None = None  # the probe's usual rise in full light
         self.learned_min = clock_min  # how far the baseline has been aged
         self.season_cdeg = 0  # how much warmer than the reference's the recent days were
+        self.glaring_days = 0  # with far more light than the reference ever saw
         self.suspicious = False  # the held days show a shift that has no name yet
 
     def state(self) -> "dict[str, Any]":
@@ -79,6 +84,7 @@ class ChangeFinder:
         warmer = [p[TEMP] - self.usual_cdeg(p[LIGHT]) for p in day.points if p[LIGHT] <= 1000]
         self.season_cdeg += sum(warmer) // (8 * len(warmer) or 1)
         self.held.append(day)
+        self.glaring_days += day.points[-1][LIGHT] > _GLARING_PM
         self.suspicious = False
 
         onset = find_onset(self.held)
@@ -94,10 +100,15 @@ class ChangeFinder:
         # The days before the shift make the best baseline for it, once its onset is settled.
         self._release(max(onset - 2 if len(days) > 2 else 0, min(onset, self._overflow())))
         lasted = dip_min is not None or day.end_min - days[0].start_min >= LASTING_MIN
-        cause = self._judge_step(days, hints, lasted)
+        cause = self._judge_step(days, hints, lasted, dip_min is not None)
         if self._overflow():
             self._release(len(self.held))
         return cause
+
+    def is_outgrown(self) -> bool:
+        """True if the reference was made in light too weak to judge by, and nothing is amiss."""
+        faults = [cause for cause in self.causes.known if cause.flag != SENSOR]
+        return self.glaring_days >= 7 and not faults and not self.suspicious
 
     def _overflow(self) -> int:
         return max(len(self.held) - MAX_HELD_DAYS, 0)
@@ -112,7 +123,9 @@ class ChangeFinder:
         self.baseline.take_out(found.points, found.effect_ppm)
         return found.cause
 
-    def _judge_step(self, days: list[HeldDay], hints: Hints, lasted: bool) -> Cause | None:
+    def _judge_step(
+        self, days: list[HeldDay], hints: Hints, lasted: bool, unbroken: bool
+    ) -> Cause | None:
         points = pool(days, self.baseline)
         for point, error in zip(points, self._errors(points)):
             point[SHIFT] = error
@@ -132,32 +145,43 @@ class ChangeFinder:
                 return None
         elif not (lasted and self._is_certain(found, days)):
             return None
+        if cause.scale_pm < 0 and found.peak_ppm > _DEEP_PPM and not (unbroken or self._overflow()):
+            return None  # a fault this deep would show in every slot
         if hints.wait_for_ac and cause.scale_pm < 0 and found.peak_ppm < _PLAIN_IN_DULL_LIGHT_PPM:
             return None
 
         if cause.is_whole_substrings(self.causes.cells):
             cause.flag = SUBSTRING_LOSS
         self._release(len(self.held) - len(days))
-        accepted = self.causes.accept(cause, found.peak_ppm)
+        # A small flat loss is likely the probe, but stays on account in case more follows.
+        on_account = cause.flag == VOLTAGE_LOSS and 0 > cause.scale_pm > _LEAST_FLAT_LOSS_PM
+        accepted = not on_account and self.causes.accept(cause, found.peak_ppm)
         self.baseline.loosen(found.peak_ppm // (10 if accepted else 2))
         self.rise_cdeg = median(rises) if rises else self.rise_cdeg
         self._release(len(days))
         self.suspicious = False
+        if on_account and not self.causes.of(VOLTAGE_LOSS):
+            return Cause(SENSOR, FLAT, cause.scale_pm)
         return cause if accepted else None
 
     def _is_certain(self, found: Diagnosis, days: list[HeldDay]) -> bool:
         cause = found.cause
         # Odd weather seldom lasts five days. A crack has many shapes to fit the noise with.
-        needed = SURE + 64 // max(len(days) - 1, 2) ** 2 + (MARGIN if cause.flag == CRACK else 0)
+        needed = SURE + 56 // max(len(days) - 1, 2) ** 2 + (2 if cause.flag == CRACK else 0)
         if found.evidence < needed or not self._is_in_sight(found):
             return False
+        if cause.shape == SLOPE and _SLIGHT_PM < cause.scale_pm < 0 and len(days) < _SPELL_DAYS:
+            return False  # hourly means read this low through a spell of broken cloud
         if not self._days_agree(found, days):
             return False
-        if cause.scale_pm < 0 and max([point[TEMP] for point in found.points]) < _THAW_CDEG:
-            return False  # snow can lie for as long as the modules stay this cold
+        frozen = max([point[TEMP] for point in found.points]) < _THAW_CDEG
+        deep = min(found.effect_ppm) < -_PLAIN_IN_DULL_LIGHT_PPM
+        if frozen and deep and len(days) < _THAW_WAIT_DAYS:
+            return False  # it may well be snow
+        allowed_misfit = 3 * len(found.points) + 6 + found.evidence // 4
         if self._overflow():
-            return True
-        if found.misfit > 3 * len(found.points) + 6 + found.evidence // 4:
+            return found.misfit <= 2 * allowed_misfit
+        if found.misfit > allowed_misfit:
             return False
         if cause.flag == SENSOR and len(days) < _PROBE_WAIT_DAYS:
             return found.lead >= (MARGIN if cause.scale_pm < 0 else 5 * MARGIN)
@@ -168,11 +192,13 @@ class ChangeFinder:
         cause, bright_ppm = found.cause, found.bright_shift_ppm()
         if bright_ppm is None:
             return cause.shape in (FLAT, REPAIR) and found.peak_ppm > _PLAIN_IN_DULL_LIGHT_PPM
+        if cause.shape == SLOPE and found.peak_ppm > _DEEP_PPM and found.points[-1][LIGHT] < 600:
+            return False  # snow dims the current as it lowers the voltage
         if cause.shape == REPAIR or (cause.flag == CRACK and self.causes.of(CRACK)):
             return found.peak_ppm >= LEAST_PPM
         if cause.flag == CRACK:
             # Where a crack only lowers the voltage, wait for light that might show it rise.
-            return (abs(bright_ppm) if self._overflow() else bright_ppm) >= LEAST_CRACK_PPM
+            return found.shows_a_rise() or (self._overflow() > 0 and bright_ppm < -LEAST_PPM)
         return 10 * abs(cause.scale_pm) >= LEAST_PPM
 
     def _days_agree(self, found: Diagnosis, days: list[HeldDay]) -> bool:

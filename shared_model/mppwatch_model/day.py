@@ -16,7 +16,8 @@ DAY_S = 86400
 NIGHT_S = 3 * 3600
 
 _SLOTS = DAY_S // SLOT_S + 1
-_BLIND_S = 2 * 3600
+_BLIND_S = 4 * 3600
+_MOSTLY_BLIND_S = 2 * 3600
 _MAX_IN_SLOT = 512  # keeps the sums small integers
 
 # The channels.
@@ -31,6 +32,8 @@ class Day:
         "idle_s",
         "open",
         "blind_s",
+        "seen_s",
+        "run_s",
         "slot_s",
         "samples",
         "first_ma",
@@ -59,6 +62,8 @@ class Day:
         self.age_s = 0  # since the first reading
         self.open = False
         self.blind_s[PROBE] = self.blind_s[VOLTAGE] = self.blind_s[CURRENT] = 0
+        self.seen_s = 0  # daylight with every channel working
+        self.run_s = 0  # blind without a break; it stands once it is long enough
         self.idle_s = 0
         self.samples = 0
         self.slot_s = self.first_ma = self.v_mv = self.i_ma = self.temp_cdeg = 0
@@ -73,7 +78,10 @@ class Day:
     def is_over(self) -> bool:
         return self.idle_s > NIGHT_S or self.age_s >= DAY_S or self.count == _SLOTS
 
-    def add(self, v_mv: int, i_ma: int, temp_cdeg: int) -> None:
+    def add(self, dt_s: int, v_mv: int, i_ma: int, temp_cdeg: int) -> None:
+        self.seen_s += dt_s if dt_s < 3600 else 3600
+        if self.run_s < _BLIND_S:
+            self.run_s = 0
         self.open = True
         self.idle_s = 0
         if not self.samples:
@@ -91,6 +99,7 @@ class Day:
         self.open = True
         self.idle_s = 0
         self.blind_s[channel] += min(dt_s, 3600)
+        self.run_s += min(dt_s, 3600)
 
     def finish_slot(self) -> bool:
         samples = self.samples
@@ -107,9 +116,11 @@ class Day:
         return True
 
     def blind_channel(self) -> int | None:
-        """Return the channel that gave nothing usable for hours of daylight, if any."""
+        """Return the channel that gave nothing for hours on end, or for most of the day."""
         longest_s = max(self.blind_s)
-        return self.blind_s.index(longest_s) if longest_s >= _BLIND_S else None
+        if self.run_s >= _BLIND_S or longest_s > max(self.seen_s, _MOSTLY_BLIND_S):
+            return self.blind_s.index(longest_s)
+        return None
 
     def slots(self) -> list[Slot]:
         s = self._slots

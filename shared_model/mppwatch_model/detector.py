@@ -4,19 +4,19 @@ Each sample only adds to a ten-minute slot, with no allocation. The judging is d
 """
 
 from mppwatch_model import findings
-from mppwatch_model.bands import EDGES_PM, UNTRACKED_PPM, condense, probe_rise_cdeg
+from mppwatch_model.bands import DIP_PPM, EDGES_PM, UNTRACKED_PPM, condense, probe_rise_cdeg
 from mppwatch_model.causes import REPAIR
 from mppwatch_model.changes import LASTING_MIN, ChangeFinder
 from mppwatch_model.channels import ChannelHealth
 from mppwatch_model.day import CURRENT, DAY_S, PROBE, VOLTAGE, Day
-from mppwatch_model.dips import MIN_DEPTH_PPM, Dips
+from mppwatch_model.dips import Dips
 from mppwatch_model.flags import CRACK, FLAGS, MODULE_FLAGS, SENSOR, SHADING, Finding, FlagBoard
 from mppwatch_model.held import HeldDay
 from mppwatch_model.learner import Learner, full_light_ma
 from mppwatch_model.limits import Limits
 from mppwatch_model.model import MAX_I_MA, MAX_V_MV, MIN_V_MV, Model
 from mppwatch_model.records import LIGHT, Slot, restore, stored
-from mppwatch_model.screening import unclipped_slots, working_slots
+from mppwatch_model.screening import unlimited_slots, working_slots
 from mppwatch_model.sealed import seal, unseal
 from mppwatch_model.temperature import MAX_TEMP_CDEG, MIN_TEMP_CDEG
 from mppwatch_model.witness import AcWitness
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 STATE_VERSION = 1
 
 _LASTING_S = 60 * LASTING_MIN
+_SUN_WARMTH_CDEG = 2000
+_DARK_WEEK_MIN = 7 * 1440
 _MAX_STEP_S = 1000 * DAY_S
 
 
@@ -36,8 +38,9 @@ class Detector:
 
     _ac: AcWitness
     _channels: ChannelHealth
-    _ceiling_uw: int
+    _ceilings: list[int]
     _limits: Limits | None
+    _planned_min: int
 
     def __init__(self, model: Model | None = None, cells: int = 0) -> None:
         self.revision = 0  # rises whenever there is something new to save
@@ -48,6 +51,7 @@ class Detector:
         self._i_ma: int | None = None
         self._temp_cdeg: int | None = None
         self._tracking: bool | None = None
+        self._dark_cdeg = MAX_TEMP_CDEG  # the lowest temperature since current last flowed
         self._start(model, cells)
 
     def update(
@@ -77,13 +81,28 @@ class Detector:
         if i_ma is None:
             if v_mv is not None and v_mv > self._working_mv:
                 self._day.add_blind(CURRENT, dt_s)
-        elif i_ma >= self._lit_ma:
+        elif i_ma < self._lit_ma:
+            if temp_cdeg is not None:
+                self._dark_cdeg = min(self._dark_cdeg, temp_cdeg)
+                # Warmed by the sun and held at a working voltage, a module carries current.
+                warm = temp_cdeg > self._dark_cdeg + _SUN_WARMTH_CDEG and tracking is not False
+                if (
+                    warm
+                    and self.model
+                    and (v_mv or 0) > self._working_mv
+                    and not self._is_open_circuit()
+                ):
+                    self._day.add_blind(CURRENT, dt_s)
+        else:
+            self._dark_cdeg = MAX_TEMP_CDEG
             if v_mv is None or v_mv < MIN_V_MV:
-                self._day.add_blind(VOLTAGE, dt_s)
+                # Until a day has shown the scale, this may be a current sensor's offset at night.
+                if self.model or self._learner.days:
+                    self._day.add_blind(VOLTAGE, dt_s)
             elif temp_cdeg is None:
                 self._day.add_blind(PROBE, dt_s)
             elif tracking is not False:
-                self._day.add(v_mv, i_ma, temp_cdeg)
+                self._day.add(dt_s, v_mv, i_ma, temp_cdeg)
                 if not self.model and i_ma >> 4 > self._lit_ma:
                     self._lit_ma += (self._lit_ma >> 1) + 1  # by steps, so a glitch does little
 
@@ -101,16 +120,21 @@ class Detector:
         if not day.open:
             return
         slots = day.slots()
-        full_ma = self.model.full_ma if self.model else self._learner.full_light_ma(slots)
-        slots, dead_channel = working_slots(slots, full_ma)
+        if self.model:
+            slots, dead_channel = working_slots(slots, self.model.full_ma, self._changes.rise_cdeg)
+        else:
+            slots, dead_channel = working_slots(slots, self._learner.full_light_ma(slots))
         if dead_channel is None:
             dead_channel = day.blind_channel()
         start_min = self._clock_min - day.age_s // 60
         day.clear()
         self._ac.close_day()
-        unsettled = self.model and (self._changes.suspicious or self._changes.causes.loose_probe())
+        # A probe that has come off passes for dead on one day, and for a deep loss on the next.
+        unsettled = self.model and (
+            self._changes.causes.loose_probe() or (self._changes.suspicious and self._dips.slots)
+        )
         self._channels.close_day(dead_channel, bool(slots), not unsettled)
-        slots, self._ceiling_uw = unclipped_slots(slots, self._ceiling_uw)
+        slots = unlimited_slots(slots, self._ceilings)
         if dead_channel is not None or self._channels.doubted:
             self._dips.end()
         elif slots and self.model:
@@ -121,6 +145,8 @@ class Detector:
                 self._use(model)
         self._dips.judged_s = self._dips.length_s
         self._post_module_flags()
+        if self.model and self._changes.is_outgrown():
+            self._start(None, self._learner.cells)
         self._plan_next_day()
         self.revision += 1
 
@@ -139,8 +165,7 @@ class Detector:
         if v_mv is None or i_ma is None:
             return "no_data"
         if i_ma < self._lit_ma:
-            # Near open circuit there is sun, but the converter takes none of it.
-            idle = v_mv > self._idle_mv and i_ma < self._lit_ma >> 2
+            idle = i_ma < self._lit_ma >> 2 and self._is_open_circuit()
             return "not_tracking" if idle else "night"
         if self._temp_cdeg is None or v_mv < MIN_V_MV or self._channels.dead_days:
             return "no_data"
@@ -191,7 +216,7 @@ class Detector:
             "lit_ma": self._lit_ma,
             "day": self._day.state(),
             "ac": self._ac.state(),
-            "ceiling_uw": self._ceiling_uw,
+            "ceilings": self._ceilings,
             "findings": [self.findings[flag].fields() for flag in FLAGS if flag in self.findings],
             "learner": stored(self._learner),
             "channels": stored(self._channels),
@@ -208,7 +233,7 @@ class Detector:
         detector._clock_min, detector._clock_s = divmod(state["clock_s"], 60)
         detector._day.resume(state["day"])
         detector._ac = AcWitness.resumed(state["ac"])
-        detector._ceiling_uw = state["ceiling_uw"]
+        detector._ceilings = state["ceilings"]
         for fields in state["findings"]:
             detector.findings[fields[0]] = Finding(*fields)
         restore(detector._learner, state["learner"])
@@ -228,7 +253,7 @@ class Detector:
         self._learner = Learner(cells)
         self._day.clear()
         self._dips = Dips()
-        self._ceiling_uw = 0
+        self._ceilings = [0, 0]
         self._channels = ChannelHealth(self._board)
         if model:
             self._use(model)
@@ -240,6 +265,13 @@ class Detector:
         self._learner.days = []
         self._changes = ChangeFinder(model, self._clock_min)
 
+    def _is_open_circuit(self) -> bool:
+        """True if there is sun, but the converter takes none of it."""
+        model, v_mv, temp_cdeg = self.model, self._v_mv, self._temp_cdeg
+        if not model or v_mv is None or temp_cdeg is None:
+            return False
+        return model.corrected_mv(v_mv, temp_cdeg) > model.base_mv + (model.base_mv >> 5)
+
     def _pass_time(self, dt_s: int) -> None:
         self._clock_s += dt_s
         if self._clock_s >= 60:
@@ -250,6 +282,9 @@ class Detector:
         # A lost substring is not left to wait for nightfall.
         if day.open and ((day.advance(dt_s) and self._slot_finished()) or day.is_over()):
             self.close_day()
+        elif not self.model and self._clock_min - self._planned_min > _DARK_WEEK_MIN:
+            self._learner.days.clear()  # a glitch may have set the scale out of reach
+            self._plan_next_day()
 
     def _slot_finished(self) -> bool:
         """True if this slot shows that a deep loss has lasted."""
@@ -263,6 +298,7 @@ class Detector:
     def _judge_modules(self, model: Model, slots: list[Slot], start_min: int) -> None:
         changes, dips = self._changes, self._dips
         points = condense(slots, model, dips.usual_ppm, changes.baseline.noise_ppm)
+        self._channels.count_day(bool(points))
         if not points:
             return
         rise_cdeg = probe_rise_cdeg(slots, model.full_ma)
@@ -273,7 +309,7 @@ class Detector:
         dip_min = self._clock_min - dips.age_s // 60 - 90 if dips.length_s >= _LASTING_S else None
         cause = changes.add_day(day, self._ac.hints(model), dip_min)
         if cause:
-            dips.end()
+            dips.explain()
             if cause.flag == SENSOR and cause.shape != REPAIR:
                 denied = cause.scale_pm < 0 and self._ac.knows_resistance
                 self._channels.probe_shifted(cause.scale_pm, ("dc", "ac") if denied else ("dc",))
@@ -293,18 +329,17 @@ class Detector:
     def _plan_next_day(self) -> None:
         """Work out what the per-sample path needs, so that it has only to compare."""
         self._limits = None
+        self._planned_min = self._clock_min
         model = self.model
         if not model:
             days = self._learner.days
             self._lit_ma = max(full_light_ma(days) * EDGES_PM[0] // 1000 if days else 0, 2)
             self._working_mv = days[-1][-1][0] // 2 if days else MAX_V_MV
-            self._idle_mv = MAX_V_MV
             return
         self._lit_ma = model.full_ma * EDGES_PM[0] // 1000
         self._working_mv = model.base_mv // 2
-        self._idle_mv = model.base_mv
         changes = self._changes
         for band, edge_pm in enumerate(EDGES_PM):
             light_pm = edge_pm * 9 // 8 + 25
             self._dips.usual_ppm[band] = changes.usual_ppm(light_pm, changes.usual_cdeg(light_pm))
-            self._dips.depth_ppm[band] = max(MIN_DEPTH_PPM, 3 * changes.baseline.noise_ppm[band])
+            self._dips.depth_ppm[band] = max(DIP_PPM, 3 * changes.baseline.noise_ppm[band])

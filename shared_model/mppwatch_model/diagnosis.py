@@ -16,9 +16,10 @@ MARGIN = 4  # the lead that settles a name
 PROBE_CDEG_PER_PERCENT = 240
 
 _BRIGHT_PM = 450
+_LEAST_RISE_PPM = 7000
 _RISE_NOISE_CDEG = 500
 _USUAL_PROBE_SHIFT_PM = 1300
-_SHUNT_CHARGE = (3, 1, 0, 0, 1, 1, 1)
+_SHUNT_CHARGE = (3, 1, 0, 0, 1, 2, 3)
 _CRACK_SCALE_PM = (780, 1280)  # spans the gaps between the tabulated sizes
 
 
@@ -48,6 +49,11 @@ class Diagnosis:
         bright = [point[SHIFT] for point in self.points if point[LIGHT] >= _BRIGHT_PM]
         return median(bright[-4:]) if bright else None
 
+    def shows_a_rise(self) -> bool:
+        """True if two bands rise enough for a crack. Heat may flatten the brightest."""
+        rises = [p for p in self.points if p[LIGHT] >= 250 and p[SHIFT] >= _LEAST_RISE_PPM]
+        return len(rises) >= 2 and 3 * (self.bright_shift_ppm() or 0) >= _LEAST_RISE_PPM
+
     def weigh(self, hints: Hints, cracks: bool = True) -> None:
         """Set `cause`, its `effect_ppm` at each point, and how well it does."""
         self._hints = hints
@@ -61,11 +67,15 @@ class Diagnosis:
         long = min(self._causes.cells // signatures.LONG_STRING_CELLS * 3, 9)
         for shape in signatures.CRACK_SHAPES if cracks else ():
             large = max(signatures.CRACK_PERCENT[signatures.crack_size(shape)] - 14, 0)
-            charge = 1 + _SHUNT_CHARGE[signatures.crack_shunt(shape)] + large // 3 + long
+            charge = 1 + _SHUNT_CHARGE[signatures.crack_shunt(shape)] + min(large // 3, 6) + long
             self._consider(CRACK, shape, _CRACK_SCALE_PM[0], _CRACK_SCALE_PM[1], charge)
         for flag in MODULE_FLAGS + (SENSOR,):
-            if self._causes.of(flag):
-                self._consider(flag, REPAIR, 300, 1500, 8 if flag == SENSOR else 0)
+            known = self._causes.of(flag)
+            if known and flag == SENSOR:
+                # A probe that has strayed far will stray back, by any amount.
+                self._consider(flag, REPAIR, 100, 1500, -6 if known.scale_pm > 2500 else 8)
+            elif known:
+                self._consider(flag, REPAIR, 700 if flag == CRACK else 300, 1500, 0)
         self.evidence = self.strength - self.misfit
         self.peak_ppm = max([abs(ppm) for ppm in self.effect_ppm])
         rivals = [cost for cost, cause in self._costs if _are_rivals(self.cause, cause)]
@@ -88,15 +98,22 @@ class Diagnosis:
         misfit = dot(left, left)
 
         cost = misfit + charge * CHI2
+        cause = Cause(flag, shape, scale_pm)
         if flag == SENSOR and shape != REPAIR:
             cost += self._probe_cost(shape, scale_pm)
         elif flag in self._hints.confirmed and shape != REPAIR:
             cost -= 5 * MARGIN * CHI2
+        elif (
+            known
+            and flag == CRACK
+            and shape != REPAIR
+            and 7 * cause.crack_pm() < 6 * known.crack_pm()
+        ):
+            cost += MARGIN * CHI2  # cracks do not heal by halves
         elif known:
             cost -= 2 * MARGIN * CHI2  # a known fault that changes is likelier than a second one
         elif flag == CRACK and not self._shows_plateau(shape):
             cost += 2 * MARGIN * CHI2  # a bare ramp is better told as resistance, or the probe
-        cause = Cause(flag, shape, scale_pm)
         if cause.is_whole_substrings(self._causes.cells):
             cost -= 2 * MARGIN * CHI2  # unlike other flat losses, this one is common
         if not self._costs or cost < self._least_cost:

@@ -1,8 +1,6 @@
 """Follows deep losses of voltage slot by slot, to tell those that last from those that pass."""
 
-from mppwatch_model.bands import BANDS, band_of
-
-MIN_DEPTH_PPM = 30000
+from mppwatch_model.bands import BANDS, DIP_PPM, band_of
 
 _RAISE_PPM = 10000  # of the energy of the last week or so
 _CLEAN_PPM = 5000  # of one day's
@@ -31,7 +29,7 @@ class Dips:
 
     def __init__(self) -> None:
         self.usual_ppm = [0] * BANDS
-        self.depth_ppm = [MIN_DEPTH_PPM] * BANDS  # how far below that a dip begins
+        self.depth_ppm = [DIP_PPM] * BANDS  # how far below that a dip begins
         self.shade_ppm = 0  # the recent share of energy lost to dips that passed
         self.shaded = False
         self.clean_days = 0
@@ -39,12 +37,18 @@ class Dips:
         self.end()
 
     def end(self) -> None:
-        """Forget the present dip: it has passed, or a fault now accounts for it."""
+        """Forget the present dip."""
         self.age_s = 0
         self.length_s = 0  # from its first slot to its last
         self.judged_s = 0  # its length when a day last closed
         self.back = False
         self.slots = self.light = self.lost = 0
+
+    def explain(self) -> None:
+        """A fault or a repair accounts for the recent dips, so they were not shade."""
+        self.end()
+        if not self.shaded:
+            self.shade_ppm = self.passed = 0
 
     def advance(self, dt_s: int) -> None:
         if self.slots:
@@ -64,7 +68,7 @@ class Dips:
                 self.lost += light_pm * (below_ppm // 1000)
             return 3 * abs(self.lost // self.light - below_ppm // 1000) < below_ppm // 1000
         back = 2 * abs(below_ppm) < self.depth_ppm[band]
-        if back and 5 * light_pm * self.slots >= 4 * self.light:
+        if back and 5 * light_pm * self.slots >= 3 * self.light:
             if self.back:
                 self.passed = min(self.passed + self.lost, _CAP)
                 self.end()

@@ -12,7 +12,7 @@ _DROP_PER_IR_PM = 876
 _DEAD_CHANNELS = (
     "The module temperature is missing, stuck or impossible. Check the probe and its cable.",
     "The voltage is missing or does not move. Check its sensor, and that the converter tracks.",
-    "The current is missing or does not move. Check its sensor and cable.",
+    "The current is missing, zero in the sun, or does not move. Check its sensor and cable.",
 )
 
 
@@ -67,11 +67,12 @@ def _crack(cause: Cause | None, evidence: tuple[str, ...], cells: int) -> Findin
     if not cause:
         message = "Part of a cell seems inactive; DC does not show its size. " + advice
         return Finding(flags.CRACK, None, "percent", None, message, evidence)
-    percent = signatures.CRACK_PERCENT[signatures.crack_size(cause.shape)]
-    # The shift grows faster than the crack, most of all for small ones.
-    percent += divide((cause.scale_pm - 1000) * percent**2, 1000 * (percent + 8))
+    percent = divide(cause.crack_pm(), 10)
     loss_ppm = signatures.crack_loss_ppm(cause.shape, cells) * cause.scale_pm // 1000
     message = "About %d %% of one cell is inactive. %s" % (percent, advice)
+    if "ac" not in evidence:
+        message += " A converter that always holds the current a little low looks the same"
+        message += ", as can a probe that reads high." if percent <= 10 else "."
     return Finding(flags.CRACK, 1000000 * percent, "percent", loss_ppm, message, evidence)
 
 
@@ -80,7 +81,9 @@ def _resistance(model: Model, uohm: int, evidence: tuple[str, ...]) -> Finding:
     if "ac" not in evidence:
         message += " DC alone cannot tell this from a loose temperature probe: check that first."
         if model.cells > signatures.LONG_STRING_CELLS:
-            message += " In a string this long, a large crack looks the same."
+            message += (
+                " On a system this large, a large crack or a lost parallel string looks the same."
+            )
     command = "mppwatch ribbons --rise %s --cells %d" % (ohms(uohm), model.cells)
     message += " '%s' shows how many broken ribbons would explain it." % command
     loss_ppm = min(uohm * model.full_ma // model.expected_mv(model.full_ma), 1000000)
@@ -90,13 +93,21 @@ def _resistance(model: Model, uohm: int, evidence: tuple[str, ...]) -> Finding:
 def shading(loss_ppm: int) -> Finding:
     message = (
         "A loss of voltage comes and goes, and cost at least %s %% of recent energy. "
-        "Look for shade or snow; this is not a module fault."
+        "Look for shade or snow, which is no module fault; failing that, for a loose contact."
     ) % _percent(loss_ppm)
     return Finding(flags.SHADING, 100 * loss_ppm, "percent", loss_ppm, message)
 
 
 def dead_channel(channel: int, days: int) -> Finding:
     message = _DEAD_CHANNELS[channel] + " Faults cannot be seen until it works."
+    return Finding(flags.SENSOR, 1000000 * days, "day", 0, message)
+
+
+def far_above(days: int) -> Finding:
+    message = (
+        "The voltage stays far above the reference, so faults cannot be seen. Check that the "
+        "converter tracks; if the string was repaired or changed, relearn."
+    )
     return Finding(flags.SENSOR, 1000000 * days, "day", 0, message)
 
 
@@ -108,6 +119,8 @@ def probe_shift(scale_pm: int, evidence: tuple[str, ...]) -> Finding:
     ) % (decimal(divide(abs(shift_cdeg), 10), 1), "warmer" if shift_cdeg > 0 else "cooler")
     if shift_cdeg > 0 and "ac" not in evidence:
         message += " If nobody has touched it, suspect a small crack, which can look the same."
+    elif "ac" not in evidence:
+        message += " If nobody has touched it, suspect shorted cells or a lost substring."
     return Finding(flags.SENSOR, 10000 * shift_cdeg, "kelvin", 0, message, evidence)
 
 

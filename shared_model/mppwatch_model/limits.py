@@ -3,7 +3,7 @@
 from mppwatch_model import signatures
 from mppwatch_model.bands import EDGES_PM
 from mppwatch_model.causes import Causes
-from mppwatch_model.changes import LEAST_CRACK_PPM, LEAST_PPM, SURE, ChangeFinder
+from mppwatch_model.changes import LEAST_PPM, SURE, ChangeFinder
 from mppwatch_model.diagnosis import MARGIN, Diagnosis, Hints
 from mppwatch_model.findings import resistance_uohm
 from mppwatch_model.fixed import isqrt
@@ -40,13 +40,9 @@ class Limits:
     def _smallest_crack_ppm(self) -> int | None:
         for size, percent in enumerate(signatures.CRACK_PERCENT):
             found = self._diagnose(signatures.crack_shape(size, _PAPER_SHUNT), 1)
-            if found.strength >= SURE + MARGIN:
+            if found.strength >= SURE:
                 found.weigh(Hints())
-                if (
-                    found.cause.flag == CRACK
-                    and found.lead >= MARGIN
-                    and (found.bright_shift_ppm() or 0) >= LEAST_CRACK_PPM
-                ):
+                if found.cause.flag == CRACK and found.lead >= MARGIN and found.shows_a_rise():
                     return 10000 * percent
         return None
 

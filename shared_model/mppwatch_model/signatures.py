@@ -10,7 +10,7 @@ SLOPE = 0  # 1 % at full light, in proportion to current: resistance, or a probe
 FLAT = 1  # 1 % at every current: lost cells, or a probe's offset
 UNIT_PPM = 10000
 
-CRACK_PERCENT = (7, 8, 10, 14, 20, 30)
+CRACK_PERCENT = (7, 8, 10, 14, 20, 30, 50)
 SHUNT_PM = (500, 700, 1000, 1400, 2000, 3200, 8000)  # of the paper's 7 Ω in a 5 A cell
 CRACK_SHAPES = range(2, 2 + len(CRACK_PERCENT) * len(SHUNT_PM))
 CELLS_PER_SUBSTRING = 22  # between the usual 18 and 24, with the diode's drop
@@ -43,6 +43,9 @@ CRACK_TABLE_BP = (
     (0, -149, -289, -419, -534, -631, -695, -713, -653, -428, 35, 670, 993),
     (0, -144, -270, -368, -425, -419, -305, -5, 550, 1162, 1175, 1175, 1172),
     (0, 202, 402, 599, 795, 983, 1176, 1349, 1530, 1664, 1755, 1780, 1789),
+    (0, -311, -618, -922, -1226, -1521, -1799, -2068, -2328, -2505, -2231, 1244, 1451),
+    (0, -354, -701, -1039, -1365, -1669, -1918, -2039, -513, 1829, 1825, 1817, 1812),
+    (0, 369, 737, 1110, 1479, 1849, 2230, 2631, 3014, 3490, 3907, 3935, 3945),
 )
 
 

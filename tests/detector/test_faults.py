@@ -113,6 +113,25 @@ def test_a_second_fault_gets_its_own_flag():
     assert story(watch(log)) == ["+series_resistance", "+substring_loss"]
 
 
+def test_resistance_is_found_beside_a_crack():
+    log = with_fault(with_fault(healthy_log(), 25, crack=0.14), 50, extra_rs=0.1)
+    assert story(watch(log)) == ["+crack", "+series_resistance"]
+
+
+def test_half_a_cell_cut_off_is_not_taken_for_throttling():
+    string = equivalent_string(36, 4.9)
+    [event] = watch(with_fault(healthy_log(string=string), 30, string=string, crack=0.5))
+    assert (event.flag, event.size) == ("crack", pytest.approx(50, rel=0.3))
+
+
+def test_a_substring_lost_in_a_long_frost_is_flagged_in_the_end():
+    log = healthy_log(start_s=1734220800, latitude_deg=50)
+    frost = replace(log, temp_module=log.temp_module - 30, v_mp=log.v_mp * (1 + 0.125))
+    events = watch(with_fault(frost, 30, lost_substrings=1))
+    assert story(events) == ["+substring_loss"]
+    assert events[0].day < 42
+
+
 def test_dc_resistance_admits_that_it_could_be_the_probe():
     [event] = watch(with_fault(healthy_log(), 30, extra_rs=0.1))
     assert "DC alone cannot tell this from a loose temperature probe" in event.message

@@ -66,6 +66,27 @@ def test_it_learns_a_large_array_from_hourly_samples_that_start_at_noon():
     assert detector.model.full_ma == pytest.approx(380_000, rel=0.1)
 
 
+@pytest.mark.parametrize("trouble", ["offset at night", "glitch"])
+def test_a_bad_start_does_not_stop_it_learning(trouble):
+    log = healthy_log(35)
+    glitch = during(log, 0.3, 0.6)
+    i_mp = np.where(glitch, 40, 1) * log.i_mp if trouble == "glitch" else log.i_mp + 0.02
+    detector = Detector()
+    assert feed(detector, replace(log, i_mp=i_mp)) == []
+    assert detector.model.full_ma == pytest.approx(7800, rel=0.1)
+
+
+def test_a_reference_from_deep_winter_is_learned_again_in_spring():
+    log = healthy_log(190, step_s=1800, start_s=1733011200, latitude_deg=61)
+    assert story(feed(Detector(), with_fault(log, 175, crack=0.14))) == ["+crack"]
+
+
+def test_a_repair_that_leaves_the_reference_behind_is_reported():
+    [event] = feed(Detector(), with_fault(healthy_log(45), 0, 30, lost_substrings=1))
+    assert event.flag == "sensor"
+    assert "relearn" in event.message
+
+
 @pytest.mark.parametrize(
     ("reading", "status"),
     [

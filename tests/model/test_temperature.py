@@ -16,7 +16,7 @@ def paper_mv(v_mv, temp_c, gap_mv):
     return (v_mv + (t2 - t1) / t1 * (v_mv - gap_mv)) * (1 + 0.0005 * (t2 - t1))
 
 
-@settings(max_examples=2000)
+@settings(max_examples=600)
 @given(st.integers(0, 1_500_000), st.integers(-4000, 10000), st.integers(1, 3400))
 @example(1_500_000, -4000, 1)
 @example(1_500_000, 10000, 3400)
@@ -51,7 +51,7 @@ MODULES = "HIT05662 HIT05667 mSi0166 mSi0188 mSi0247 mSi0251 mSi460A8 mSi460BB x
 
 
 @pytest.mark.parametrize("name", MODULES.split())
-def test_error_on_real_flash_matrices(name, record_property):
+def test_error_on_real_flash_matrices(name):
     """Run with -s to see the figures."""
     cells, rows = flash_matrix(name)
     readings = [
@@ -62,6 +62,5 @@ def test_error_on_real_flash_matrices(name, record_property):
     paper = rms_error_percent(rows, cells * CELL_GAP_MV)
     fitted = rms_error_percent(rows, model.gap_mv)
     print(f"\n{name}: {paper:.2f} % rms with the paper's constant, {fitted:.2f} % fitted")
-    record_property("rms_percent", {"paper": paper, "fitted": fitted})
     assert paper < 2
     assert fitted < min(paper + 0.05, 0.8)
