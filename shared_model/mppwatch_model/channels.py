@@ -22,7 +22,7 @@ class ChannelHealth:
         if dead_channel is not None:
             self.dead_days += 1
             self.doubted = self.doubted or self.dead_days > 2
-            self.days_to_clear = _DAYS_TO_TRUST_A_CHANNEL
+            self.days_to_clear = _DAYS_TO_TRUST_A_CHANNEL * (3 if self.doubted else 1)
             self._board.set(SENSOR, findings.dead_channel(dead_channel, self.dead_days))
         elif worked:
             self.dead_days = 0
