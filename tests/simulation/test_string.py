@@ -66,7 +66,7 @@ def test_the_peak_found_is_the_global_one(crack, shade, suns, modules):
 def test_a_bypass_diode_takes_over_from_a_dark_cell():
     dark = (Defect(shade=1, shunt_ohm=1000),)
     v_mp, i_mp = String(defects=dark).mpp()
-    assert (v_mp, i_mp) == pytest.approx(String(lost_substrings=1).mpp())
+    assert (v_mp, i_mp) == pytest.approx(tuple(map(float, String(lost_substrings=1).mpp())))
     assert v_mp == pytest.approx(17.83 / 2 - 0.5, abs=0.05)
     assert np.prod(String(defects=dark, diodes_per_module=0).mpp()) < 1
 
@@ -75,7 +75,8 @@ def test_a_bypass_diode_takes_over_from_a_dark_cell():
 def test_slow_impedance_is_the_slope_of_the_curve(defects):
     string = String(defects=defects, extra_rs=0.2)
     slope = (string.voltage(3.999) - string.voltage(4.001)) / 0.002
-    assert string.impedance(0, 4.0) == pytest.approx(slope, rel=0.01)
+    # A conducting bypass diode is ideal for DC, and 10 mΩ for AC.
+    assert string.impedance(0, 4.0) == pytest.approx(slope, rel=0.001, abs=0.011)
 
 
 def test_darkness_gives_nothing():

@@ -46,7 +46,7 @@ class Bench:
     def show(self, pattern: Pattern) -> None:
         light = np.full(self._shunts_ohm.shape, _BLACK_LEVEL)
         if pattern.lit:
-            numbers = np.arange(light.shape[1]) + 1
+            numbers = np.arange(self._shunts_ohm.shape[1]) + 1
             light[int(pattern.module) - 1, numbers != pattern.dark_cell] = 1
         # Order does not matter within a substring, so sorting lets most solutions be reused.
         string_v = sum(
