@@ -9,7 +9,7 @@ from mppwatch_tools.brokers import add_broker_options, broker_settings, topic_na
 from mppwatch_tools.events import print_event
 from mppwatch_tools.options import number, whole_number
 from mppwatch_tools.output import add_json_option, note, warn
-from mppwatch_tools.tables import add_log_options, read_log_from_args
+from mppwatch_tools.tables import add_log_options
 
 if TYPE_CHECKING:
     from mppwatch_model.detector import Detector
@@ -37,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from mppwatch_tools.config.loading import read_model
     from mppwatch_tools.replaying import Replay
+    from mppwatch_tools.tables import read_log_from_args
 
     broker = broker_settings(args) if args.broker else None
     model = read_model(args.model) if args.model else None
