@@ -7,7 +7,6 @@ from mppwatch_model.temperature import CELL_GAP_MV
 from mppwatch_tools.log import Floats, Log
 
 _ENOUGH_DAYS = 10
-_STEP_WINDOW_DAYS = 7
 _STEP_SIDE_DAYS = 3
 
 
@@ -98,11 +97,9 @@ def _step(log: Log, residual: Floats, light: Floats) -> str | None:
     if len(dates) < 2 * _STEP_SIDE_DAYS:
         return None
     daily = np.array([np.median(day) for day in np.split(residual[bright], firsts[1:])])
+    window = int(np.clip(len(daily) // 10, 7, 30))  # in a long log, an odd week is no step
     splits = range(_STEP_SIDE_DAYS, len(daily) - _STEP_SIDE_DAYS + 1)
-    sides = [
-        (daily[max(at - _STEP_WINDOW_DAYS, 0) : at], daily[at : at + _STEP_WINDOW_DAYS])
-        for at in splits
-    ]
+    sides = [(daily[max(at - window, 0) : at], daily[at : at + window]) for at in splits]
     steps = np.array([np.median(after) - np.median(before) for before, after in sides])
     # Medians say whether there is a step, past a day or two of snow; means say when.
     sharpness = np.array([abs(after.mean() - before.mean()) for before, after in sides])

@@ -5,7 +5,7 @@ unknowns: the temperature term and the curve's three coefficients.
 """
 
 from mppwatch_model.baseline import MID_LIGHT_PM, TYPICAL_RISE_CDEG
-from mppwatch_model.fixed import divide, ln_q16, median
+from mppwatch_model.fixed import divide, isqrt, ln_q16, median
 from mppwatch_model.linear import dot, solve
 from mppwatch_model.model import Model
 from mppwatch_model.records import Reading
@@ -20,6 +20,7 @@ _TYPICAL_PM = (2220, 1000, 55, -85)
 _SPREAD_PM = (150, 1000, 25, 50)
 _INDEPENDENT_READINGS = 150  # readings share the errors of their day, so more add little
 _ROUNDS = 10
+_MONTH_DAYS = 30
 _ONE = 65536
 
 
@@ -59,8 +60,20 @@ def fit_model(days: list[list[Reading]], full_ma: int, cells: int = 0) -> Model 
     )
     model.scatter_ppm = min(scale_uv * 1000 // model.expected_mv(full_ma // 2), 1000000)
     bright = [[model.residual_ppm(*r) for r in day if 2 * r[1] >= full_ma] for day in days]
-    model.wander_ppm = min(spread([median(day) for day in bright if day] or [0]), 1000000)
+    model.wander_ppm = min(_wander_ppm([day for day in bright if len(day) > 2], model), 1000000)
     return model
+
+
+def _wander_ppm(days: list[list[int]], model: Model) -> int:
+    """Return how much whole days differ, beyond the error of their own medians."""
+    if not days:
+        return 0
+    levels_ppm = [median(day) for day in days]
+    if len(days) > _MONTH_DAYS:
+        # The seasons are not noise, since the detector follows them: go from day to day.
+        levels_ppm = [(b - a) * 4 // 5 for a, b in zip(levels_ppm, levels_ppm[1:])]
+    own_variance = 3 * model.scatter_ppm**2 // (2 * median([len(day) for day in days]))
+    return isqrt(max(spread(levels_ppm) ** 2 - own_variance, 0))
 
 
 def spread(values: list[int]) -> int:

@@ -61,6 +61,12 @@ def test_pvdaq1278_says_that_it_is_too_noisy():
     assert len(module_flags(events)) <= 8
 
 
+def test_years_of_seasons_are_not_called_noise_and_the_probes_step_is_dated():
+    fitted = calibrate(field_log("eurac6.csv.gz"))
+    assert "Too noisy" not in fitted.limits.note
+    assert "around 2012-0" in " ".join(fitted.warnings)
+
+
 def test_the_snow_on_the_sunsvoc_module_is_shading():
     assert story(feed(Detector(), field_log("sunsvoc_module.csv"))) == ["+shading", "-shading"]
 
