@@ -27,14 +27,14 @@ MAX_HELD_DAYS = 24
 _DAY_MIN = 1440
 _STALE_MIN = 20 * _DAY_MIN
 _PROBE_WAIT_DAYS = 10  # absorbing a crack by mistake would hide it for good
-_THAW_CDEG = 800
-_SLIGHT_PM = -1600
-_SPELL_DAYS = 9
-_DEEP_PPM = 100000
+_THAW_CDEG = 800  # snow can lie on modules that stay colder than this
 _THAW_WAIT_DAYS = 10
-_GLARING_PM = 2000
-_LEAST_FLAT_LOSS_PM = -2500
+_SLIGHT_PM = -1600  # a smaller resistance must outlast a spell of cloud
+_SPELL_DAYS = 9
+_LEAST_FLAT_LOSS_PM = -2500  # a smaller sudden one is likelier the probe
 _PLAIN_IN_DULL_LIGHT_PPM = 40000
+_DEEP_PPM = 100000  # as deep as shade or snow usually is
+_GLARING_PM = 2000  # light beyond what the reference can speak for
 _AFTER_A_GAP_PPM = 5000  # a long outage often ends with work on the system
 
 

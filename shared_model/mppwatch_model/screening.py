@@ -5,6 +5,7 @@ from mppwatch_model.records import Slot
 
 _FROZEN_S = 4 * 3600
 _PLATEAU_S = 115 * 60  # a clear day stays within 2 % of its peak power for less than this
+_LEAST_RISE_CDEG = 1500  # of a probe in full light, until its own is known
 _COLUMNS = ((PROBE, 3), (VOLTAGE, 1), (CURRENT, 2))
 
 
@@ -18,19 +19,14 @@ def working_slots(
         if frozen and frozen[-1][0] - frozen[0][0] >= _FROZEN_S:
             # A coarse channel can sit still on a dull day, so it is blamed only if the sun moved.
             if channel == CURRENT:
-                sun_moved = _span(frozen, 3) > 1000 and len(frozen) == len(
-                    slots
-                )  # or it is a limit
+                # Still for only part of the day, it is the converter's limit.
+                sun_moved = len(frozen) == len(slots) and _span(frozen, 3) > 1000
             else:
                 sun_moved = 4 * _span(frozen, 2) > full_ma
             if sun_moved and failed is None:
                 failed = channel
             slots = [slot for slot in slots if not frozen[0][0] <= slot[0] <= frozen[-1][0]]
-    if (
-        slots
-        and _span(slots, 0) >= _FROZEN_S
-        and _ignores_the_sun(slots, full_ma, rise_cdeg or 1500)
-    ):
+    if slots and _ignores_the_sun(slots, full_ma, rise_cdeg or _LEAST_RISE_CDEG):
         return [], PROBE
     return slots, failed
 
@@ -77,7 +73,8 @@ def _are_sparse(slots: list[Slot]) -> bool:
 def _ignores_the_sun(slots: list[Slot], full_ma: int, rise_cdeg: int) -> bool:
     # A probe that shows under a sixth of its usual rise in the sun is not on the module.
     swing_ma = _span(slots, 2)
-    return 5 * swing_ma > 2 * full_ma and _span(slots, 3) * full_ma < rise_cdeg // 6 * swing_ma
+    sun_moved = _span(slots, 0) >= _FROZEN_S and 5 * swing_ma > 2 * full_ma
+    return sun_moved and _span(slots, 3) * full_ma < rise_cdeg // 6 * swing_ma
 
 
 def _longest_freeze(slots: list[Slot], column: int) -> list[Slot]:
