@@ -6,11 +6,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from mppwatch_model.fixed import SMALL_INT_MAX
+
 Floats = NDArray[np.float64]
 Sample = tuple[int, int | None, int | None, int | None, bool | None]
 
 _ROWS_AT_ONCE = 8192
-_SMALL_INT_MAX = 2**30 - 1
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class Log:
 
 
 def _integers(values: Floats, scale: int) -> list[int | None]:
-    known = np.abs(values) <= _SMALL_INT_MAX / scale
+    known = np.abs(values) <= SMALL_INT_MAX / scale
     scaled = np.rint(np.where(known, values, 0) * scale).astype(np.int64)
     integers: list[int | None] = scaled.tolist()
     for row in np.flatnonzero(~known).tolist():

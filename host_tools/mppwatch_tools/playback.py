@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mppwatch_agent.interfaces import Put, Settings
+from mppwatch_model.day import DAY_S
 from mppwatch_tools.log import Log
 from mppwatch_tools.simulation.front_end import SimulatedFrontEnd
 from mppwatch_tools.simulation.string import Defect, String
 from mppwatch_tools.simulation.synthetic import synthetic_log
-from mppwatch_tools.simulation.weather import DAY_S, make_weather
+from mppwatch_tools.simulation.weather import make_weather
 from mppwatch_tools.tables.options import LogOptions
 
 _SIMULATED_STEP_S = 300

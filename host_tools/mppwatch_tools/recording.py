@@ -12,6 +12,7 @@ from typing import Any
 
 from mppwatch_agent.interfaces import Message
 from mppwatch_agent.ports.linux.files import atomic_output, write_atomically
+from mppwatch_model.day import DAY_S
 from mppwatch_model.errors import InputError
 from mppwatch_model.sealed import seal, unseal
 from mppwatch_tools.payloads import (
@@ -33,7 +34,6 @@ _TONE_COLUMNS = {"magnitude_ohm": "ohm", "phase_deg": "deg", "error_percent": "p
 _MOST_COLUMNS = 200
 _RECENT_ROWS = 128  # more than a device ever repeats after a lost connection
 _RECENT_EVENTS = 100_000
-_DAY_S = 86_400
 _TAIL_BYTES = 32_768
 
 
@@ -118,7 +118,7 @@ class _ChannelLog:
         sweep = state.impedance
         sweep_s = unix_time(sweep.get("time"))
         # A time far before the last sweep's means that the device's clock was put back.
-        if sweep_s and (sweep_s > self._sweep_s or time_s < self._sweep_s - _DAY_S):
+        if sweep_s and (sweep_s > self._sweep_s or time_s < self._sweep_s - DAY_S):
             self._sweep_s = sweep_s
             point = [finite(sweep.get(key)) for key in ("v_mp", "i_mp", "temp_module")]
             # Its sample may have had a row already, and two rows must not share a time.

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from mppwatch_model.day import DAY_S
 from mppwatch_model.detector import Detector
 from mppwatch_model.errors import InputError
 from mppwatch_model.flags import CRACK, MODULE_FLAGS, SENSOR
@@ -20,7 +21,6 @@ from mppwatch_tools.tables import parse_time
 
 Verdict = Literal["fault", "sensor", "unknown", "ok"]
 
-DAY_S = 86_400
 BRIGHT = 0.5  # of the current in full light
 _DIM = 0.15
 _DAYS_TO_JUDGE = 5

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from mppwatch_model.day import DAY_S
 from mppwatch_model.detector import Detector
 from mppwatch_tools.calibration import calibrate
 from mppwatch_tools.config.ac import ac_settings
@@ -11,7 +12,7 @@ from mppwatch_tools.impedance.columns import fit_ac_reference, sweeps
 from mppwatch_tools.replaying import replay
 from mppwatch_tools.simulation.string import Defect, String
 from mppwatch_tools.simulation.sweeps import VaryingCell, swept_log
-from mppwatch_tools.simulation.weather import DAY_S, DEFAULT_START_S, make_weather
+from mppwatch_tools.simulation.weather import DEFAULT_START_S, make_weather
 from mppwatch_tools.tables import read_log, write_log
 
 HEALTHY = String(VaryingCell(), cable_inductance_h=5e-6)

@@ -1,8 +1,9 @@
 import pytest
 
+from mppwatch_model.day import DAY_S
 from mppwatch_tools.simulation.string import Defect, String
 from mppwatch_tools.simulation.synthetic import synthetic_log
-from mppwatch_tools.simulation.weather import DAY_S, DEFAULT_START_S, make_weather
+from mppwatch_tools.simulation.weather import DEFAULT_START_S, make_weather
 
 ONSET_S = DEFAULT_START_S + 30 * DAY_S  # 2025-03-31
 

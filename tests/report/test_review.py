@@ -3,10 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from mppwatch_model.day import DAY_S
 from mppwatch_tools.calibration import calibrate
 from mppwatch_tools.replaying import replay
 from mppwatch_tools.report import curves
-from mppwatch_tools.review import DAY_S, energy_kwh, review, solar_days
+from mppwatch_tools.review import energy_kwh, review, solar_days
 from mppwatch_tools.simulation.faults import Fault
 
 

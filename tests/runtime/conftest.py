@@ -3,9 +3,10 @@ from contextlib import ExitStack
 
 import pytest
 
+from mppwatch_model.day import DAY_S
 from mppwatch_tools.simulation.string import Defect, String
 from mppwatch_tools.simulation.synthetic import synthetic_log
-from mppwatch_tools.simulation.weather import DAY_S, make_weather
+from mppwatch_tools.simulation.weather import make_weather
 from mppwatch_tools.tables import write_log
 from support.agents import INTERPRETERS, START_S, AgentProcess, settings
 from support.listener import Listener

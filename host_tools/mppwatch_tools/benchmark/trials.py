@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from mppwatch_model.day import DAY_S
 from mppwatch_model.errors import InputError
 from mppwatch_model.flags import MODULE_FLAGS
 from mppwatch_tools.benchmark.cases import Case, System
@@ -13,7 +14,6 @@ from mppwatch_tools.benchmark.watchers import Alarm, DetectorWatcher, PlainRule,
 from mppwatch_tools.calibration import calibrate
 from mppwatch_tools.log import Log
 from mppwatch_tools.simulation.faults import equivalent_string, full_sun_current, inject
-from mppwatch_tools.simulation.weather import DAY_S
 
 _LONG_CASE_DAYS = 100
 _ONSETS_PER_LONG_TRIAL = 5

@@ -5,12 +5,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from mppwatch_model.day import DAY_S
 from mppwatch_model.detector import Detector
 from mppwatch_model.flags import CRACK, MODULE_FLAGS, SERIES_RESISTANCE
 from mppwatch_model.model import Model
 from mppwatch_tools.fit_checks import residual_percent
 from mppwatch_tools.log import Log
-from mppwatch_tools.simulation.weather import DAY_S
 
 
 class Alarm(NamedTuple):

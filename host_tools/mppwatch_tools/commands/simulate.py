@@ -138,8 +138,9 @@ def _mpp(args: argparse.Namespace) -> None:
 
 
 def _log(args: argparse.Namespace) -> None:
+    from mppwatch_model.day import DAY_S
     from mppwatch_tools.simulation.synthetic import synthetic_log
-    from mppwatch_tools.simulation.weather import DAY_S, make_weather
+    from mppwatch_tools.simulation.weather import make_weather
     from mppwatch_tools.tables import parse_time, write_log
 
     if args.days * DAY_S // args.step > _MAX_ROWS:

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from mppwatch_model.ac_monitor import AcMonitor
+from mppwatch_model.day import DAY_S
 from mppwatch_model.sweep import Sweep, Tone
 from mppwatch_tools.log import Log
 
@@ -12,7 +13,6 @@ _MAGNITUDE = re.compile(r"z([1-9]\d{0,6})_ohm")
 _LARGEST_OHM = 1e9
 _ASSUMED_ERROR_PERCENT = 1.0
 _NIGHT_S = 5 * 3600
-_DAY_S = 86400
 
 
 def sweep_cells(sweep: Sweep) -> dict[str, float]:
@@ -51,7 +51,7 @@ def fit_ac_reference(log: Log) -> list[int] | None:
     day_start_s = last_s = 0
     for row, sweep in sweeps(log).items():
         time_s = int(log.time_s[row])
-        if time_s - last_s > _NIGHT_S or time_s - day_start_s >= _DAY_S:
+        if time_s - last_s > _NIGHT_S or time_s - day_start_s >= DAY_S:
             monitor.close_day()
             day_start_s = time_s
         monitor.observe(sweep)

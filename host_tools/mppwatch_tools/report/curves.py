@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mppwatch_model.day import DAY_S
 from mppwatch_model.model import Model
 from mppwatch_tools.fit_checks import residual_percent
 from mppwatch_tools.impedance.columns import sweeps
 from mppwatch_tools.log import Floats, Log
-from mppwatch_tools.review import DAY_S, Review, solar_days, usable_rows
+from mppwatch_tools.review import Review, solar_days, usable_rows
 from mppwatch_tools.simulation.faults import Fault, equivalent_string, inject
 
 _LATEST_DAYS = 14

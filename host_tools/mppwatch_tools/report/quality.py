@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from mppwatch_model.day import DAY_S
 from mppwatch_tools.fit_checks import residual_percent, robust_deviation
 from mppwatch_tools.report.wording import DateWriter, figure
-from mppwatch_tools.review import BRIGHT, DAY_S, Review, energy_kwh, solar_days, usable_rows
+from mppwatch_tools.review import BRIGHT, Review, energy_kwh, solar_days, usable_rows
 
 
 def quality_facts(review: Review, date: DateWriter) -> dict[str, str]:

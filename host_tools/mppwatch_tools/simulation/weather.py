@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from mppwatch_model.day import DAY_S
 from mppwatch_tools.log import Floats
 
-DAY_S = 86400
 DEFAULT_START_S = 1740787200  # 2025-03-01, midnight at longitude 0
 
 _RISE_K_PER_SUN = 28.0

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 from numpy.typing import NDArray
 
+from mppwatch_model.day import DAY_S
 from mppwatch_model.errors import InputError
 from mppwatch_tools.log import Floats
 from mppwatch_tools.tables.stamps import ANY_ORDER, DOTTED, SETTLED, UNREADABLE, read_stamps
@@ -14,7 +15,6 @@ from mppwatch_tools.tables.zones import to_unix, zone_named
 Stamps = NDArray[np.void]
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_DAY_S = 86_400
 _ROWS_AT_ONCE = 1 << 18
 
 
@@ -81,7 +81,7 @@ def unix_times(stamps: Stamps, order: str, timezone: str | None) -> Floats:
         unsettled = part["kind"] > SETTLED
         days[unsettled] = _days(part["date"][unsettled], order)
         days[part["kind"] == UNREADABLE] = np.nan
-        seconds[first : first + _ROWS_AT_ONCE] = days * _DAY_S + part["seconds"]
+        seconds[first : first + _ROWS_AT_ONCE] = days * DAY_S + part["seconds"]
     if timezone is None and np.isinf(stamps["offset_s"]).any():
         raise InputError(
             "its times name a zone by letters that mean several, or none. "

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from mppwatch_model.day import DAY_S
 from mppwatch_model.errors import InputError
 from mppwatch_tools.log import Floats
 
@@ -17,7 +18,6 @@ ABBREVIATIONS = {
     **{"awst": 8, "jst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13},
 }
 _OFFSET = r"([-+])(\d\d?)(?::?([0-5]\d))?"
-_DAY_S = 86_400
 _EPOCH = datetime(1970, 1, 1)
 
 
@@ -57,9 +57,9 @@ def to_unix(local_s: Floats, zone: tzinfo) -> Floats:
 
     if isinstance(zone, timezone):
         return local_s - offset_s(0)
-    days, day_of_row = np.unique(local_s // _DAY_S * _DAY_S, return_inverse=True)
+    days, day_of_row = np.unique(local_s // DAY_S * DAY_S, return_inverse=True)
     at_start = np.array([offset_s(day - 1) for day in days])
-    at_end = np.array([offset_s(day + _DAY_S, fold=1) for day in days])
+    at_end = np.array([offset_s(day + DAY_S, fold=1) for day in days])
     unix_s = local_s - at_start[day_of_row]
     newest_first = (np.diff(local_s) < 0).sum() > len(local_s) / 2
     for day in np.flatnonzero(at_start != at_end):
