@@ -10,17 +10,17 @@ from functools import cache
 import numpy as np
 
 from mppwatch_agent.interfaces import Settings
-from mppwatch_model.day import DAY_S
+from mppwatch_model.daily.day import DAY_S
 from mppwatch_model.detector import Detector
 from mppwatch_model.model import Model
-from mppwatch_tools.calibration import calibrate
+from mppwatch_tools.analysis.calibration import calibrate
+from mppwatch_tools.analysis.replaying import replay
 from mppwatch_tools.config.ac import ac_settings
-from mppwatch_tools.impedance.columns import sweeps
 from mppwatch_tools.log import Log
-from mppwatch_tools.replaying import replay
 from mppwatch_tools.simulation.string import Defect, String
 from mppwatch_tools.simulation.sweeps import VaryingCell, swept_log
 from mppwatch_tools.simulation.weather import DEFAULT_START_S, Weather, make_weather
+from mppwatch_tools.sweep_columns import sweeps
 from mppwatch_tools.tables import parse_time
 
 SYSTEMS = ((10, 2), (30, 2), (30, 20), (100, 5), (300, 10), (1000, 5))  # lifetime µs, cable µH

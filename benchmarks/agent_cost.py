@@ -24,7 +24,7 @@ import sys
 import numpy as np
 from mppwatch_tools.config import load_config
 from mppwatch_tools.running.loop import run_agent
-from mppwatch_tools.stopping import stop_on_signal
+from mppwatch_tools.terminal.stopping import stop_on_signal
 
 class Module:
     def __init__(self, settings): pass

@@ -16,7 +16,7 @@ from rp2040py.rp2040 import RP2040
 import mppwatch_agent.ac
 from mppwatch_agent.ac.sweeper import CAPTURE_PAIRS
 from mppwatch_agent.ports.linux import lockin_numpy
-from mppwatch_model import lockin
+from mppwatch_model.ac import lockin
 
 _BITS = 12
 _CYCLES = 100

@@ -22,7 +22,7 @@ from measuring import Row
 import mppwatch_agent
 import mppwatch_model
 import mppwatch_tools
-from mppwatch_tools.options import whole_number
+from mppwatch_tools.terminal.options import whole_number
 
 _PARTS = ("logs", "lockin", "agent", "start")
 

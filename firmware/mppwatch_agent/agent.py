@@ -3,17 +3,17 @@
 from random import getrandbits
 
 from mppwatch_agent.device import Device
-from mppwatch_agent.feed import Feed, load
-from mppwatch_agent.link import Link
-from mppwatch_agent.outbox import Outbox
-from mppwatch_agent.sampler import Sampler
+from mppwatch_agent.mqtt.link import Link
+from mppwatch_agent.mqtt.outbox import Outbox
+from mppwatch_agent.sampling.feed import Feed, load
+from mppwatch_agent.sampling.sampler import Sampler
 from mppwatch_agent.saving import Keeper, new_detector
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from mppwatch_agent import sweeping as ac
+    from mppwatch_agent.ac import sweeping as ac
     from mppwatch_agent.interfaces import Clock, Settings, Storage, Transport
 
 _TICK_MS = 1000
@@ -57,7 +57,7 @@ class Agent:
                 channel.save = keeper.save
                 keeper.restore(settings)
             if settings["ac"]:
-                from mppwatch_agent.sweeping import Sweeping
+                from mppwatch_agent.ac.sweeping import Sweeping
 
                 sweeping = Sweeping(self._samplers[-1], settings["ac"], clock, log, new_feed)
                 self._sweepings.append(sweeping)

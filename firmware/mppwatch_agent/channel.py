@@ -1,17 +1,17 @@
 """One module or string: its detector, and the messages that say what it found."""
 
-from mppwatch_agent.outbox import EVENT
-from mppwatch_agent.payloads import NULL, SCHEMA, array, number, plain, record, timestamp
+from mppwatch_agent.mqtt.outbox import EVENT
+from mppwatch_agent.mqtt.payloads import NULL, SCHEMA, array, number, plain, record, timestamp
 from mppwatch_model.flags import FLAGS, MODULE_FLAGS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from mppwatch_agent.outbox import Outbox
+    from mppwatch_agent.mqtt.outbox import Outbox
+    from mppwatch_model.ac.sweep import Sweep
     from mppwatch_model.detector import Detector
     from mppwatch_model.flags import Finding
-    from mppwatch_model.sweep import Sweep
 
 
 class Channel:

@@ -3,15 +3,15 @@
 import gc
 
 from mppwatch_agent.channel import Channel
-from mppwatch_agent.outbox import EVENT, STATE
-from mppwatch_agent.payloads import plain, record
+from mppwatch_agent.mqtt.outbox import EVENT, STATE
+from mppwatch_agent.mqtt.payloads import plain, record
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
     from mppwatch_agent.interfaces import Clock, Part
-    from mppwatch_agent.outbox import Outbox
+    from mppwatch_agent.mqtt.outbox import Outbox
     from mppwatch_model.detector import Detector
 
 

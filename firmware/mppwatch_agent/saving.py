@@ -6,13 +6,13 @@ event. The file has a sealed heading line, then a line for each event, then the 
 
 from binascii import crc32
 
-from mppwatch_agent.feed import describe
-from mppwatch_agent.outbox import EVENT
+from mppwatch_agent.mqtt.outbox import EVENT
+from mppwatch_agent.sampling.feed import describe
+from mppwatch_model.checked_json import seal, unseal
 from mppwatch_model.detector import Detector
 from mppwatch_model.errors import InputError
 from mppwatch_model.flags import Finding
 from mppwatch_model.model import Model
-from mppwatch_model.sealed import seal, unseal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
     from mppwatch_agent.channel import Channel
     from mppwatch_agent.interfaces import Settings, Storage
-    from mppwatch_agent.outbox import Outbox
+    from mppwatch_agent.mqtt.outbox import Outbox
 
 _FORMAT = "channel state"
 _VERSION = 1

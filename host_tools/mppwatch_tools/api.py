@@ -12,14 +12,16 @@ import numpy as np
 from mppwatch_agent.ports.linux.files import write_atomically
 from mppwatch_model.errors import InputError
 from mppwatch_model.model import MAX_CELLS, Model
-from mppwatch_tools import calibration, output, replaying, tables
-from mppwatch_tools.calibration import Calibration
-from mppwatch_tools.daylight import usable_rows
-from mppwatch_tools.fit_checks import residual_percent
+from mppwatch_tools import tables
+from mppwatch_tools.analysis import calibration, replaying
+from mppwatch_tools.analysis.calibration import Calibration
+from mppwatch_tools.analysis.daylight import usable_rows
+from mppwatch_tools.analysis.fit_checks import residual_percent
+from mppwatch_tools.analysis.log_span import rows_between
+from mppwatch_tools.analysis.review import review
 from mppwatch_tools.log import Floats, Log
-from mppwatch_tools.log_span import rows_between
 from mppwatch_tools.model_file import read_model
-from mppwatch_tools.review import review
+from mppwatch_tools.terminal import output
 
 __all__ = [
     "InputError",

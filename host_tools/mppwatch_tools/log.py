@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from mppwatch_model.fixed import SMALL_INT_MAX
+from mppwatch_model.numeric.fixed import SMALL_INT_MAX
 
 Floats = NDArray[np.float64]
 Sample = tuple[int, int | None, int | None, int | None, bool | None]

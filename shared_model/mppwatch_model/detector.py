@@ -3,26 +3,26 @@
 Each sample only adds to a ten-minute slot, with no allocation. The judging is done once a day.
 """
 
-from mppwatch_model.bands import EDGES_PM, UNTRACKED_PPM
-from mppwatch_model.channels import ChannelHealth
-from mppwatch_model.clipping import no_ceilings, unlimited_slots
-from mppwatch_model.day import CURRENT, DAY_S, PROBE, VOLTAGE, Day
+from mppwatch_model.checked_json import seal_in_pieces, unseal
+from mppwatch_model.daily.bands import EDGES_PM, UNTRACKED_PPM
+from mppwatch_model.daily.clipping import no_ceilings, unlimited_slots
+from mppwatch_model.daily.day import CURRENT, DAY_S, PROBE, VOLTAGE, Day
+from mppwatch_model.daily.screening import working_slots
+from mppwatch_model.detection.ac_evidence import AcWitness
+from mppwatch_model.detection.pipeline import Judge
+from mppwatch_model.detection.sensitivity import Limits
+from mppwatch_model.detection.sensor_health import ChannelHealth
 from mppwatch_model.flags import FLAGS, MODULE_FLAGS, Finding, FlagBoard
-from mppwatch_model.judge import Judge
-from mppwatch_model.learner import Learner, full_light_ma
-from mppwatch_model.limits import Limits
+from mppwatch_model.learning.learner import Learner, full_light_ma
 from mppwatch_model.model import MAX_I_MA, MAX_V_MV, MIN_V_MV, Model
 from mppwatch_model.records import restore, stored
-from mppwatch_model.screening import working_slots
-from mppwatch_model.sealed import seal_in_pieces, unseal
 from mppwatch_model.temperature import MAX_TEMP_CDEG, MIN_TEMP_CDEG
-from mppwatch_model.witness import AcWitness
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from mppwatch_model.sweep import Sweep
+    from mppwatch_model.ac.sweep import Sweep
 
 STATE_VERSION = 1
 

@@ -1,9 +1,9 @@
 """A system's reference: its Imp-Vmp curve at 25 °C, its temperature term and its noise."""
 
 from mppwatch_model import temperature
+from mppwatch_model.checked_json import seal, unseal
 from mppwatch_model.errors import InputError
-from mppwatch_model.fixed import ln_q16, mul_div
-from mppwatch_model.sealed import seal, unseal
+from mppwatch_model.numeric.fixed import ln_q16, mul_div
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,6 +1,6 @@
 """The temperature correction of Vmp (Seapan et al., Eq. 1). Imp needs none (Eq. 2)."""
 
-from mppwatch_model.fixed import mul_div
+from mppwatch_model.numeric.fixed import mul_div
 
 CELL_GAP_MV = 1232  # the paper's n·Eg/q for one crystalline silicon cell
 MIN_TEMP_CDEG = -4000

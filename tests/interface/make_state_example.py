@@ -10,13 +10,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from mppwatch_agent.ports.linux.storage import FolderStorage
-from mppwatch_model.day import DAY_S
-from mppwatch_tools.calibration import calibrate
+from mppwatch_model.daily.day import DAY_S
+from mppwatch_tools.analysis.calibration import calibrate
 from mppwatch_tools.config.ac import ac_settings
-from mppwatch_tools.impedance.columns import sweeps
 from mppwatch_tools.simulation.string import Defect, String
 from mppwatch_tools.simulation.sweeps import swept_log
 from mppwatch_tools.simulation.weather import DEFAULT_START_S, make_weather
+from mppwatch_tools.sweep_columns import sweeps
 from support.agents import Bench, NoNetwork, settings
 
 

@@ -6,7 +6,7 @@ import re
 import pytest
 
 from interface.listing import json_names, owned_by
-from mppwatch_agent.dialects.protobuf import bytes_field, fields
+from mppwatch_agent.mqtt.dialects.protobuf import bytes_field, fields
 from mppwatch_model.detector import Detector
 from mppwatch_model.flags import Finding
 from mppwatch_tools.config.broker import DIALECTS

@@ -11,9 +11,9 @@ import pytest
 from interface.listing import json_names, owned_by
 from interface.parsers import all_parsers
 from mppwatch_model.flags import Finding
-from mppwatch_tools.hotspot.cells import lay_out, write_scan
-from mppwatch_tools.impedance.columns import sweep_cells
+from mppwatch_tools.lab.hotspot.cells import lay_out, write_scan
 from mppwatch_tools.mqtt.recording import Recorder
+from mppwatch_tools.sweep_columns import sweep_cells
 from mppwatch_tools.tables import write_csv, write_log
 from support.ac import TONES_HZ, sweep_of, waveforms
 from support.agents import START_S, AgentProcess, Bench, Command, settings

@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 from interface.make_state_example import knowledge, offline_agent
-from mppwatch_model.ac_monitor import AcMonitor
+from mppwatch_model.ac.monitor import AcMonitor
 from mppwatch_model.detector import Detector
 from mppwatch_tools import api
 from mppwatch_tools.bundling.bundle import read_settings
-from mppwatch_tools.hotspot.cells import ScannedCell, read_scan
-from mppwatch_tools.hotspot.session import Session
-from mppwatch_tools.hotspot.voltmeter import Voltmeter
-from mppwatch_tools.impedance.columns import sweeps
+from mppwatch_tools.lab.hotspot.cells import ScannedCell, read_scan
+from mppwatch_tools.lab.hotspot.session import Session
+from mppwatch_tools.lab.hotspot.voltmeter import Voltmeter
 from mppwatch_tools.mqtt.recording import Recorder
+from mppwatch_tools.sweep_columns import sweeps
 from support.needs import ROOT
 
 STORED = ROOT / "tests/stored"

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mppwatch_model.checked_json import seal, unseal
 from mppwatch_model.errors import InputError
 from mppwatch_model.model import Model
-from mppwatch_model.sealed import seal, unseal
-from mppwatch_tools.fit_checks import residual_percent
+from mppwatch_tools.analysis.fit_checks import residual_percent
 from mppwatch_tools.log import Log
 from support.needs import ROOT
 

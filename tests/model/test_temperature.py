@@ -6,7 +6,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from mppwatch_model.fit import fit_model
+from mppwatch_model.learning.fit import fit_model
 from mppwatch_model.temperature import CELL_GAP_MV, corrected_mv
 from support.needs import data_file
 

@@ -5,7 +5,7 @@ from array import array
 
 import numpy as np
 
-from mppwatch_model.sweep import Sweep, Tone
+from mppwatch_model.ac.sweep import Sweep, Tone
 from mppwatch_tools.config.ac import ac_settings
 
 TONES_HZ = ac_settings()["tones_hz"]

@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 
 from mppwatch_agent.agent import Agent
-from mppwatch_agent.feed import Feed
+from mppwatch_agent.sampling.feed import Feed
 from mppwatch_tools.config import load_config
 from support.broker import wait_until
 from support.micropython import SOURCE_FOLDERS
@@ -35,7 +35,7 @@ def settings(folder, mqtt=None, channels=("pv1",), device="roof", **channel_keys
 
 @cache
 def simulated_model(modules=1):
-    from mppwatch_tools.calibration import calibrate
+    from mppwatch_tools.analysis.calibration import calibrate
     from mppwatch_tools.simulation.string import String
     from mppwatch_tools.simulation.synthetic import synthetic_log
     from mppwatch_tools.simulation.weather import make_weather

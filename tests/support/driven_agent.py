@@ -11,7 +11,7 @@ import sys
 import time
 
 from mppwatch_agent.agent import Agent
-from mppwatch_agent.feed import Feed
+from mppwatch_agent.sampling.feed import Feed
 from mppwatch_model.flags import Finding
 
 with open("settings.json") as file:

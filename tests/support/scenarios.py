@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mppwatch_model.day import DAY_S
+from mppwatch_model.daily.day import DAY_S
 from mppwatch_model.detector import Detector
 from mppwatch_model.flags import MODULE_FLAGS
-from mppwatch_tools.calibration import calibrate
+from mppwatch_tools.analysis.calibration import calibrate
 from mppwatch_tools.simulation.faults import Fault, equivalent_string, full_sun_current, inject
 from mppwatch_tools.simulation.synthetic import synthetic_log
 from mppwatch_tools.simulation.weather import make_weather

@@ -2,7 +2,7 @@
 
 import time
 
-from mppwatch_agent.feed import load
+from mppwatch_agent.sampling.feed import load
 from mppwatch_tools.config import load_config
 
 _REST = """

@@ -2,7 +2,7 @@
 
 import sys
 
-from mppwatch_model import lockin
+from mppwatch_model.ac import lockin
 
 _VIPER_BITS = 12  # wider samples would wrap its sums
 

@@ -2,7 +2,7 @@
 
 from ulab import numpy as np
 
-from mppwatch_model.lockin import SEGMENT_PAIRS, rail_margin, reference
+from mppwatch_model.ac.lockin import SEGMENT_PAIRS, rail_margin, reference
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

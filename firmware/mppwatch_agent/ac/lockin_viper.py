@@ -6,7 +6,7 @@ from array import array
 
 import micropython
 
-from mppwatch_model.lockin import COSINE, SEGMENT_PAIRS, rail_margin
+from mppwatch_model.ac.lockin import COSINE, SEGMENT_PAIRS, rail_margin
 
 
 def correlate(samples: "array[int]", cycles: int, bits: int) -> list[int] | None:

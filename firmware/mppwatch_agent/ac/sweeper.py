@@ -4,13 +4,13 @@ from array import array
 
 from mppwatch_agent.ac.back_ends import fastest
 from mppwatch_agent.ac.injector import Injector, Refused, on_time_ms
-from mppwatch_model import lockin
-from mppwatch_model.angles import polar
-from mppwatch_model.circuit import fit_circuit
-from mppwatch_model.curvature import curvature_pm
-from mppwatch_model.fixed import divide, isqrt
-from mppwatch_model.lockin import Spectra
-from mppwatch_model.sweep import Sweep, Tone
+from mppwatch_model.ac import lockin
+from mppwatch_model.ac.circuit import fit_circuit
+from mppwatch_model.ac.curvature import curvature_pm
+from mppwatch_model.ac.lockin import Spectra
+from mppwatch_model.ac.sweep import Sweep, Tone
+from mppwatch_model.numeric.angles import polar
+from mppwatch_model.numeric.fixed import divide, isqrt
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,7 +1,7 @@
 """Texas Instruments ADS1115, behind a voltage divider and a current sensor or shunt."""
 
 from mppwatch_agent.sources.chip import PERIOD_MS, Chip
-from mppwatch_model.fixed import mul_div
+from mppwatch_model.numeric.fixed import mul_div
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ The current comes from the shunt's voltage, which needs no calibration register.
 """
 
 from mppwatch_agent.sources.chip import PERIOD_MS, Chip
-from mppwatch_model.fixed import mul_div
+from mppwatch_model.numeric.fixed import mul_div
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

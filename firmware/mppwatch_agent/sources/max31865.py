@@ -1,7 +1,7 @@
 """The MAX31865, with a Pt100 or Pt1000 probe."""
 
 from mppwatch_agent.sources.patience import Patience
-from mppwatch_model.fixed import divide, mul_div
+from mppwatch_model.numeric.fixed import divide, mul_div
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ byte that brings the block's sum to 0 mod 256. Anywhere but in that byte, `:` st
 which is no part of the block and may lack its closing LF.
 """
 
-from mppwatch_model.fixed import mul_div
+from mppwatch_model.numeric.fixed import mul_div
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 from statistics import median
 from typing import Any
 
-from mppwatch_model.day import DAY_S
+from mppwatch_model.daily.day import DAY_S
 from mppwatch_model.flags import MODULE_FLAGS, SENSOR, SHADING
 from mppwatch_tools.benchmark.trials import Run, Trial
 

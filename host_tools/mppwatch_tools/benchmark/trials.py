@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from mppwatch_model.day import DAY_S
+from mppwatch_model.daily.day import DAY_S
 from mppwatch_model.errors import InputError
 from mppwatch_model.flags import MODULE_FLAGS
+from mppwatch_tools.analysis.calibration import calibrate
 from mppwatch_tools.benchmark.cases import Case, System, as_logged
 from mppwatch_tools.benchmark.watchers import Alarm, DetectorWatcher, PlainRule, Watcher, readable
-from mppwatch_tools.calibration import calibrate
 from mppwatch_tools.log import Log
 from mppwatch_tools.simulation.faults import equivalent_string, full_sun_current, inject
 

@@ -5,11 +5,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mppwatch_model.day import DAY_S
+from mppwatch_model.daily.day import DAY_S
 from mppwatch_model.detector import Detector
 from mppwatch_model.flags import CRACK, MODULE_FLAGS, SERIES_RESISTANCE
 from mppwatch_model.model import Model
-from mppwatch_tools.fit_checks import residual_percent
+from mppwatch_tools.analysis.fit_checks import residual_percent
 from mppwatch_tools.log import Log
 
 

@@ -22,8 +22,8 @@ _TLS_FILES = {key: f"mppwatch_{key[:-5]}.der" for key in ("ca_file", "cert_file"
 TOP_LEVEL = (START_FILE, SETTINGS_FILE, "mppwatch_agent", *_TLS_FILES.values())
 
 _RUN = "mppwatch_agent.ports.micropython.board:run"
-_AC_MODULE = "mppwatch_agent.sweeping"
-_COMMANDS_MODULE = "mppwatch_agent.commands"
+_AC_MODULE = "mppwatch_agent.ac.sweeping"
+_COMMANDS_MODULE = "mppwatch_agent.mqtt.commands"
 _ULAB_MODULE = "mppwatch_agent.ac.lockin_ulab"  # every board with AC has the faster viper
 _VIPER_MODULE = "mppwatch_agent.ac.lockin_viper"  # machine code, which may fail to load
 _START = """import network

@@ -1,6 +1,6 @@
 """Join modules into one program. On a board a module costs some 250 bytes, however short it is.
 
-In the result each global goes by its full name, such as "mppwatch_model.fixed:isqrt". No other
+In the result each global goes by its full name, such as "mppwatch_model.model:Model". No other
 name has a colon, so later steps need no knowledge of scopes.
 """
 

@@ -7,7 +7,7 @@ Leave out what runs on each sample or state message, what runs in an interrupt, 
 with no memory left: closing a socket, and switching the injector off.
 
 A call into an overlay takes two more frames of a Pico's 8 KB stack. After a change here, run
-tests/devices/test_stack.py and benchmarks/board_heap.py.
+tests/agent/ports/test_stack.py and benchmarks/board_heap.py.
 """
 
 OVERLAYS = {
@@ -17,7 +17,7 @@ OVERLAYS = {
         "*.saving:Keeper.resume",
         "*.detector:Detector.from_bytes",
         "*.model:Model.__init__",
-        "*.ac_monitor:AcMonitor.__init__",
+        "*.ac.monitor:AcMonitor.__init__",
         "*.dialects.*.__init__",
     ],
     "opening": [
@@ -40,30 +40,31 @@ OVERLAYS = {
         "*.homeassistant:*._announce",
         "*.sparkplug:*._birth",
     ],
-    "saving": ["*.to_pieces", "*.sealed:seal*", "mppwatch_model.*.state", "*.fields"],
+    "saving": ["*.to_pieces", "*.checked_json:seal*", "mppwatch_model.*.state", "*.fields"],
     "sweeping": [
         "*.sweeper:Sweeper._[!_]*",
         "*.lockin:correlate",
         "*.lockin:Spectra.*",
-        "*.ac_monitor:AcMonitor.observe",
-        "*.ac_monitor:AcMonitor.close_day",
-        "*.ac_reference:*",
+        "*.ac.monitor:AcMonitor.observe",
+        "*.ac.monitor:AcMonitor.close_day",
+        "*.ac.reference:*",
     ],
     # At nightfall the first of these calls the others, one at a time.
-    "closing": ["*.close_day", "*.day:Day.slots", "*.channels:*"],
+    "closing": ["*.close_day", "*.day:Day.slots", "*.sensor_health:*"],
     "screening": ["*.screening:*", "*.clipping:unlimited_slots"],
     "learning": ["*.learner:Learner.add_day", "*.fit:*"],
     "condensing": ["*.bands:condense"],
     "judging": [
-        "*.judge:Judge.__init__",
-        "*.judge:Judge.resume",
-        "*.judge:Judge._prepare",
+        "*.pipeline:Judge.__init__",
+        "*.pipeline:Judge.resume",
+        "*.pipeline:Judge._prepare",
         "*.baseline:*",
         "*.causes:*",
         "*.changes:*",
-        "*.held:[!H]*",  # not HeldDay.points, for which saving would load all this once a held day
-        "*.limits:*",
+        # Not HeldDay.points, for which saving would load all this once for each held day.
+        "*.pending_days:[!H]*",
+        "*.sensitivity:*",
         "*.signatures:*",
     ],
-    "wording": ["*.findings:*"],
+    "wording": ["*.messages:*"],
 }

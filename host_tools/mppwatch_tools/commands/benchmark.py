@@ -8,9 +8,9 @@ from functools import partial
 from pathlib import Path
 
 from mppwatch_model.errors import InputError
-from mppwatch_tools.options import add_number, number, whole_number
-from mppwatch_tools.output import add_json_option, note, print_json, warn
 from mppwatch_tools.tables import add_log_options
+from mppwatch_tools.terminal.options import add_number, number, whole_number
+from mppwatch_tools.terminal.output import add_json_option, note, print_json, warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> None:
     from mppwatch_tools.benchmark.text import print_tables
     from mppwatch_tools.benchmark.trials import Settings, run_system, system_as_logged
     from mppwatch_tools.tables import read_log_from_args
-    from mppwatch_tools.tables.folders import find_channels
+    from mppwatch_tools.tables.formats.folders import find_channels
 
     settings = Settings(args.days, args.onsets, args.seed, args.learn, args.shunt_ratio)
     paths = find_channels(args.logs)

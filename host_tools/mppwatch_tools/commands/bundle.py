@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.config.boards import BOARDS, doubts
-from mppwatch_tools.output import add_json_option, print_json, warn
+from mppwatch_tools.terminal.output import add_json_option, print_json, warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,9 +4,9 @@ Two weeks with some sun are enough."""
 
 import argparse
 
-from mppwatch_tools.options import add_cells_option
-from mppwatch_tools.output import add_json_option, print_json, warn
 from mppwatch_tools.tables import add_log_options
+from mppwatch_tools.terminal.options import add_cells_option
+from mppwatch_tools.terminal.output import add_json_option, print_json, warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,9 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from mppwatch_agent.ports.linux.files import write_atomically
-    from mppwatch_model.findings import ohms
-    from mppwatch_tools.calibration import calibrate
-    from mppwatch_tools.log_span import refuse_to_replace_input, rows_between
+    from mppwatch_model.detection.messages import ohms
+    from mppwatch_tools.analysis.calibration import calibrate
+    from mppwatch_tools.analysis.log_span import refuse_to_replace_input, rows_between
     from mppwatch_tools.tables import read_log_from_args
 
     refuse_to_replace_input(args.output, args.logs)

@@ -6,8 +6,8 @@ import argparse
 from mppwatch_model.errors import InputError, OperationError
 from mppwatch_tools.config import load_config
 from mppwatch_tools.config.boards import BOARDS, doubts
-from mppwatch_tools.options import add_timeout_option
-from mppwatch_tools.output import warn
+from mppwatch_tools.terminal.options import add_timeout_option
+from mppwatch_tools.terminal.output import warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

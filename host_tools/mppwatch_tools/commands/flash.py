@@ -4,7 +4,7 @@ What the board has learned is kept."""
 import argparse
 from pathlib import Path
 
-from mppwatch_tools.output import note
+from mppwatch_tools.terminal.output import note
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.fleet import MODEL_SUFFIX
-from mppwatch_tools.options import add_reference_options, whole_number
-from mppwatch_tools.output import add_json_option, make_folder, note, print_json
 from mppwatch_tools.tables import add_log_options
+from mppwatch_tools.terminal.options import add_reference_options, whole_number
+from mppwatch_tools.terminal.output import add_json_option, make_folder, note, print_json
 
 if TYPE_CHECKING:
     from mppwatch_tools.fleet.jobs import Job
@@ -79,9 +79,9 @@ def run(args: argparse.Namespace) -> None:
 def _jobs(args: argparse.Namespace) -> "list[Job]":
     from mppwatch_tools.fleet.jobs import Job
     from mppwatch_tools.tables import parse_time
-    from mppwatch_tools.tables.folders import find_channels
+    from mppwatch_tools.tables.formats.folders import find_channels
     from mppwatch_tools.tables.options import options_in
-    from mppwatch_tools.tables.zones import zone_named
+    from mppwatch_tools.tables.time.zones import zone_named
 
     zone_named(args.timezone or "UTC")
     if args.reports and not args.output:

@@ -5,9 +5,9 @@ import argparse
 from dataclasses import asdict
 from pathlib import Path
 
-from mppwatch_tools.options import add_number, number, whole_number
-from mppwatch_tools.output import add_json_option, print_json, warn
-from mppwatch_tools.plotting import add_plot_option
+from mppwatch_tools.terminal.options import add_number, number, whole_number
+from mppwatch_tools.terminal.output import add_json_option, print_json, warn
+from mppwatch_tools.terminal.plotting import add_plot_option
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -61,10 +61,10 @@ def _add_scan_arguments(scan: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from mppwatch_tools.hotspot.cells import by_module, read_scan
-    from mppwatch_tools.hotspot.maps import plot_maps, text_maps
-    from mppwatch_tools.hotspot.scanning import scan
-    from mppwatch_tools.hotspot.verdicts import judge, scan_warnings
+    from mppwatch_tools.lab.hotspot.cells import by_module, read_scan
+    from mppwatch_tools.lab.hotspot.maps import plot_maps, text_maps
+    from mppwatch_tools.lab.hotspot.scanning import scan
+    from mppwatch_tools.lab.hotspot.verdicts import judge, scan_warnings
 
     cells = scan(args) if args.action == "scan" else read_scan(args.file, args.columns)
     modules = {

@@ -5,15 +5,15 @@ import cmath
 import math
 from typing import TYPE_CHECKING
 
-from mppwatch_model.dark_test import DEFAULT_LIMIT_MDEG, DarkResult, check_same_bias
+from mppwatch_model.ac.dark_test import DEFAULT_LIMIT_MDEG, DarkResult, check_same_bias
+from mppwatch_model.ac.sweep import Tone
 from mppwatch_model.errors import InputError
-from mppwatch_model.sweep import Tone
-from mppwatch_tools.options import number
-from mppwatch_tools.output import add_json_option, note, print_json, warn
-from mppwatch_tools.plotting import add_plot_option
+from mppwatch_tools.terminal.options import number
+from mppwatch_tools.terminal.output import add_json_option, note, print_json, warn
+from mppwatch_tools.terminal.plotting import add_plot_option
 
 if TYPE_CHECKING:
-    from mppwatch_tools.impedance.capture import Estimate
+    from mppwatch_tools.lab.impedance.capture import Estimate
 
 _HERTZ = number(0.001, 1e9, "Hz")
 _NEAR_TONE = 0.05
@@ -81,7 +81,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _read_capture(path: str, args: argparse.Namespace) -> "Estimate":
-    from mppwatch_tools.impedance.capture import estimate_file
+    from mppwatch_tools.lab.impedance.capture import estimate_file
 
     found = estimate_file(path, args.frequency, (-1 if args.invert_current else 1) / args.shunt)
     for warning in found.warnings:
@@ -109,8 +109,8 @@ def _estimate(args: argparse.Namespace) -> tuple[object, str]:
 def _fit(args: argparse.Namespace) -> tuple[object, str]:
     from dataclasses import asdict
 
-    from mppwatch_tools.impedance.plots import plot_spectrum
-    from mppwatch_tools.impedance.spectrum import fit_spectrum, read_spectrum
+    from mppwatch_tools.lab.impedance.plots import plot_spectrum
+    from mppwatch_tools.lab.impedance.spectrum import fit_spectrum, read_spectrum
 
     frequency_hz, impedance, unusable = read_spectrum(args.spectrum, args.max_frequency)
     if unusable:
@@ -129,7 +129,7 @@ def _fit(args: argparse.Namespace) -> tuple[object, str]:
 
 def _dark_reading(path: str, args: argparse.Namespace) -> tuple[Tone, int | None]:
     """Return the tone and the bias in mV, which an AC-coupled capture lacks."""
-    from mppwatch_tools.impedance.bench import as_tone, holds_sweeps, median_sweep
+    from mppwatch_tools.lab.impedance.bench import as_tone, holds_sweeps, median_sweep
 
     if not holds_sweeps(path):
         found = _read_capture(path, args)
@@ -167,7 +167,7 @@ def _dark(args: argparse.Namespace) -> tuple[object, str]:
 
 
 def _calibrate(args: argparse.Namespace) -> tuple[object, str]:
-    from mppwatch_tools.impedance.bench import calibration, median_sweep
+    from mppwatch_tools.lab.impedance.bench import calibration, median_sweep
 
     sweep = median_sweep(args.log)
     entries = calibration(sweep, args.ohm)

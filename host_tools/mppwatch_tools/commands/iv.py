@@ -7,12 +7,12 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from mppwatch_model.errors import InputError
-from mppwatch_tools.options import add_number, number, whole_number
-from mppwatch_tools.output import add_json_option, print_json, warn
-from mppwatch_tools.plotting import add_plot_option
+from mppwatch_tools.terminal.options import add_number, number, whole_number
+from mppwatch_tools.terminal.output import add_json_option, print_json, warn
+from mppwatch_tools.terminal.plotting import add_plot_option
 
 if TYPE_CHECKING:
-    from mppwatch_tools.iv.curves import Curve
+    from mppwatch_tools.lab.iv.curves import Curve
 
 _SIMULATED: dict[str, Any] = {
     "modules": 2,
@@ -48,8 +48,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from mppwatch_tools.iv.plot import plot_sweeps
-    from mppwatch_tools.iv.text import print_curves
+    from mppwatch_tools.lab.iv.plot import plot_sweeps
+    from mppwatch_tools.lab.iv.text import print_curves
 
     curves = _simulate(args) if args.simulate else _read(args)
     found, *references = (analysis for _, _, analysis in curves)
@@ -72,7 +72,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _read(args: argparse.Namespace) -> list["Curve"]:
-    from mppwatch_tools.iv.curves import read_curve
+    from mppwatch_tools.lab.iv.curves import read_curve
 
     for name in (*_SIMULATED, "output"):
         if vars(args)[name] is not None:
@@ -83,7 +83,7 @@ def _read(args: argparse.Namespace) -> list["Curve"]:
 
 
 def _simulate(args: argparse.Namespace) -> list["Curve"]:
-    from mppwatch_tools.iv.curves import analysed, simulated
+    from mppwatch_tools.lab.iv.curves import analysed, simulated
     from mppwatch_tools.tables import write_csv
 
     if args.reference or args.light_ratio:

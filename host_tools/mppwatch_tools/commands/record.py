@@ -6,8 +6,8 @@ import time
 from pathlib import Path
 
 from mppwatch_tools.mqtt.options import add_broker_options, broker_settings, topic_name
-from mppwatch_tools.output import note, warn
-from mppwatch_tools.stopping import stop_on_signal
+from mppwatch_tools.terminal.output import note, warn
+from mppwatch_tools.terminal.stopping import stop_on_signal
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,9 +5,9 @@ import argparse
 import math
 from dataclasses import asdict
 
-from mppwatch_tools.options import add_number, number, whole_number
-from mppwatch_tools.output import add_json_option, note, print_json
-from mppwatch_tools.plotting import add_plot_option
+from mppwatch_tools.terminal.options import add_number, number, whole_number
+from mppwatch_tools.terminal.output import add_json_option, note, print_json
+from mppwatch_tools.terminal.plotting import add_plot_option
 
 _AGEING_SCALES = {"printed": 0.049, "tenfold": 0.49}
 _AGEING_SHAPE = 1.0871
@@ -51,11 +51,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from mppwatch_tools.reliability.inputs import DEFAULTS_TOML, load_inputs
-    from mppwatch_tools.reliability.outlook import outlook
-    from mppwatch_tools.reliability.plot import plot_outlook
-    from mppwatch_tools.reliability.present import parse_present
-    from mppwatch_tools.reliability.text import print_outlook
+    from mppwatch_tools.lab.reliability.inputs import DEFAULTS_TOML, load_inputs
+    from mppwatch_tools.lab.reliability.outlook import outlook
+    from mppwatch_tools.lab.reliability.plot import plot_outlook
+    from mppwatch_tools.lab.reliability.present import parse_present
+    from mppwatch_tools.lab.reliability.text import print_outlook
 
     if args.show_inputs:
         print(DEFAULTS_TOML, end="")

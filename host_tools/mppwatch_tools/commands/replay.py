@@ -4,11 +4,11 @@ Without a model it learns one from the start of the log, as a device would."""
 import argparse
 from typing import TYPE_CHECKING
 
-from mppwatch_tools.events import print_event
 from mppwatch_tools.mqtt.options import add_broker_options, broker_settings, topic_name
-from mppwatch_tools.options import add_cells_option, add_timeout_option
-from mppwatch_tools.output import add_json_option, note, warn
 from mppwatch_tools.tables import add_log_options
+from mppwatch_tools.terminal.events import print_event
+from mppwatch_tools.terminal.options import add_cells_option, add_timeout_option
+from mppwatch_tools.terminal.output import add_json_option, note, warn
 
 if TYPE_CHECKING:
     from mppwatch_model.detector import Detector
@@ -40,8 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from mppwatch_tools.analysis.replaying import Replay
     from mppwatch_tools.model_file import read_model
-    from mppwatch_tools.replaying import Replay
     from mppwatch_tools.tables import read_log_from_args
 
     broker = broker_settings(args) if args.broker else None

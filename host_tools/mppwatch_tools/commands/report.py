@@ -4,9 +4,9 @@ curves behind it. The page needs no network, and reads on a phone and in print."
 import argparse
 
 from mppwatch_model.errors import InputError
-from mppwatch_tools.options import add_reference_options
-from mppwatch_tools.output import note
 from mppwatch_tools.tables import add_log_options
+from mppwatch_tools.terminal.options import add_reference_options
+from mppwatch_tools.terminal.output import note
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,10 +20,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from mppwatch_agent.ports.linux.files import write_atomically
-    from mppwatch_tools.log_span import refuse_to_replace_input
+    from mppwatch_tools.analysis.log_span import refuse_to_replace_input
+    from mppwatch_tools.analysis.review import review
     from mppwatch_tools.model_file import read_model
     from mppwatch_tools.report import render, wording
-    from mppwatch_tools.review import review
     from mppwatch_tools.tables import parse_time, read_log
     from mppwatch_tools.tables.options import options_in
 

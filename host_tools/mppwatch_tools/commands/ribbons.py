@@ -8,9 +8,9 @@ from functools import partial
 from mppwatch_agent.ports.linux.files import write_atomically
 from mppwatch_model.errors import InputError
 from mppwatch_model.model import MAX_CELLS
-from mppwatch_tools.options import add_number, number, whole_number
-from mppwatch_tools.output import add_json_option, note, warn
-from mppwatch_tools.plotting import add_plot_option
+from mppwatch_tools.terminal.options import add_number, number, whole_number
+from mppwatch_tools.terminal.output import add_json_option, note, warn
+from mppwatch_tools.terminal.plotting import add_plot_option
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,11 +43,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from mppwatch_tools.ribbons.faults import parse_faults
-    from mppwatch_tools.ribbons.netlist import netlist
-    from mppwatch_tools.ribbons.network import Network
-    from mppwatch_tools.ribbons.plot import plot_strings
-    from mppwatch_tools.ribbons.text import show_effect, show_explanations
+    from mppwatch_tools.lab.ribbons.faults import parse_faults
+    from mppwatch_tools.lab.ribbons.netlist import netlist
+    from mppwatch_tools.lab.ribbons.network import Network
+    from mppwatch_tools.lab.ribbons.plot import plot_strings
+    from mppwatch_tools.lab.ribbons.text import show_effect, show_explanations
 
     cells = args.cells or Network.cells
     whole = Network(cells, args.busbars, args.isc, args.ribbon_ohm, args.front_grid_ohm)

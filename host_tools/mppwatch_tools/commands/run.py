@@ -5,8 +5,8 @@ import argparse
 from contextlib import suppress
 
 from mppwatch_model.errors import InputError
-from mppwatch_tools.events import Event, print_event
-from mppwatch_tools.output import add_json_option, note
+from mppwatch_tools.terminal.events import Event, print_event
+from mppwatch_tools.terminal.output import add_json_option, note
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from mppwatch_tools.config import load_config
     from mppwatch_tools.running.loop import run_agent
-    from mppwatch_tools.stopping import stop_on_signal
+    from mppwatch_tools.terminal.stopping import stop_on_signal
 
     config = load_config(args.config)
     if config["board"]:

@@ -14,8 +14,8 @@ from mppwatch_model.errors import InputError, OperationError
 from mppwatch_tools.model_file import read_model
 from mppwatch_tools.mqtt.options import add_broker_options, broker_settings, topic_name
 from mppwatch_tools.mqtt.payloads import parse_object, printable
-from mppwatch_tools.options import add_timeout_option
-from mppwatch_tools.output import add_json_option, print_json
+from mppwatch_tools.terminal.options import add_timeout_option
+from mppwatch_tools.terminal.output import add_json_option, print_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,9 +5,9 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from mppwatch_model.errors import InputError
-from mppwatch_tools.options import add_cells_option, add_number, number, whole_number
-from mppwatch_tools.output import add_json_option, note, print_json
 from mppwatch_tools.tables import add_log_options
+from mppwatch_tools.terminal.options import add_cells_option, add_number, number, whole_number
+from mppwatch_tools.terminal.output import add_json_option, note, print_json
 
 if TYPE_CHECKING:
     from mppwatch_tools.simulation.string import String
@@ -131,7 +131,7 @@ def _mpp(args: argparse.Namespace) -> None:
 
 
 def _log(args: argparse.Namespace) -> None:
-    from mppwatch_model.day import DAY_S
+    from mppwatch_model.daily.day import DAY_S
     from mppwatch_tools.simulation.synthetic import synthetic_log
     from mppwatch_tools.simulation.weather import make_weather
     from mppwatch_tools.tables import parse_time, write_log
@@ -151,8 +151,8 @@ def _log(args: argparse.Namespace) -> None:
 
 
 def _inject(args: argparse.Namespace) -> None:
-    from mppwatch_tools.calibration import calibrate
-    from mppwatch_tools.log_span import refuse_to_replace_input, rows_between
+    from mppwatch_tools.analysis.calibration import calibrate
+    from mppwatch_tools.analysis.log_span import refuse_to_replace_input, rows_between
     from mppwatch_tools.simulation.faults import Fault, equivalent_string, full_sun_current, inject
     from mppwatch_tools.tables import read_log_from_args, write_log
 

@@ -6,8 +6,8 @@ import time
 from typing import TYPE_CHECKING
 
 from mppwatch_tools.mqtt.options import add_broker_options, broker_settings
-from mppwatch_tools.output import print_json
-from mppwatch_tools.stopping import stop_on_signal
+from mppwatch_tools.terminal.output import print_json
+from mppwatch_tools.terminal.stopping import stop_on_signal
 
 if TYPE_CHECKING:
     from mppwatch_tools.mqtt.subscriber import Subscriber

@@ -36,9 +36,9 @@ CONNECTION_KEYS = {
 }
 
 DIALECTS = {
-    "json": "mppwatch_agent.dialects.plain:Plain",
-    "homeassistant": "mppwatch_agent.dialects.homeassistant:HomeAssistant",
-    "sparkplug": "mppwatch_agent.dialects.sparkplug:Sparkplug",
+    "json": "mppwatch_agent.mqtt.dialects.plain:Plain",
+    "homeassistant": "mppwatch_agent.mqtt.dialects.homeassistant:HomeAssistant",
+    "sparkplug": "mppwatch_agent.mqtt.dialects.sparkplug:Sparkplug",
 }
 
 MQTT_KEYS = {

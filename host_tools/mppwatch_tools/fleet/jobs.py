@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from mppwatch_model.model import Model
-from mppwatch_tools.events import Event, iso_time
-from mppwatch_tools.review import review
+from mppwatch_tools.analysis.review import review
 from mppwatch_tools.tables import read_log
+from mppwatch_tools.terminal.events import Event, iso_time
 
 # Worst first. What could not be judged ranks above what is known to be well.
 _STATUSES = ("fault", "sensor", "error", "unknown", "ok")

@@ -4,10 +4,10 @@ from dataclasses import astuple, fields
 from pathlib import Path
 
 from mppwatch_agent.ports.linux.files import write_atomically
-from mppwatch_tools.events import json_lines
 from mppwatch_tools.fleet import MODEL_SUFFIX
 from mppwatch_tools.fleet.jobs import Outcome, Row
 from mppwatch_tools.tables import write_csv
+from mppwatch_tools.terminal.events import json_lines
 
 
 def save_summary(rows: list[Row], folder: Path) -> None:

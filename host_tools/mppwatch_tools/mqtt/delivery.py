@@ -2,8 +2,8 @@
 
 import time
 
-from mppwatch_agent.link import Link
-from mppwatch_agent.outbox import EVENT, Outbox
+from mppwatch_agent.mqtt.link import Link
+from mppwatch_agent.mqtt.outbox import EVENT, Outbox
 from mppwatch_agent.ports.linux.mqtt import LoginRefused, PahoTransport
 from mppwatch_model.errors import OperationError
 

@@ -9,12 +9,12 @@ from pathlib import Path
 
 from mppwatch_agent.interfaces import Message
 from mppwatch_agent.ports.linux.files import take_lock, write_atomically
+from mppwatch_model.checked_json import seal, unseal
 from mppwatch_model.errors import OperationError
-from mppwatch_model.sealed import seal, unseal
-from mppwatch_tools.events import Event, json_lines
 from mppwatch_tools.mqtt.channel_log import ChannelLog, append, last_lines
 from mppwatch_tools.mqtt.payloads import parse_object, parse_state, parse_topic
-from mppwatch_tools.output import make_folder
+from mppwatch_tools.terminal.events import Event, json_lines
+from mppwatch_tools.terminal.output import make_folder
 
 _MARKER = ".mppwatch-recording"
 _LOCK = ".mppwatch-lock"

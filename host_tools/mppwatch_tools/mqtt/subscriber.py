@@ -8,7 +8,7 @@ from typing import Self
 from mppwatch_agent.interfaces import Message, Settings
 from mppwatch_agent.ports.linux.mqtt import PahoConnection, PahoTransport
 from mppwatch_model.errors import OperationError
-from mppwatch_tools.output import note, warn
+from mppwatch_tools.terminal.output import note, warn
 
 _ANSWER_S = 10
 _RETRY_S = 1.0

@@ -5,9 +5,9 @@ from importlib.metadata import version
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from mppwatch_tools.analysis.review import Review
 from mppwatch_tools.report import charts, wording
 from mppwatch_tools.report.quality import quality_facts
-from mppwatch_tools.review import Review
 
 
 def render(review: Review, reader_notes: Sequence[str] = (), timezone: str | None = None) -> str:

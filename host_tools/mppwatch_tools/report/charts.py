@@ -12,14 +12,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mppwatch_model.model import Model
-from mppwatch_tools.daylight import BRIGHT, usable_rows
+from mppwatch_tools.analysis.daylight import BRIGHT, usable_rows
+from mppwatch_tools.analysis.review import Review
 from mppwatch_tools.log import Floats, Log
-from mppwatch_tools.plotting import BLUE, GREEN, GREY, ORANGE, RED, STYLE
 from mppwatch_tools.report import curves
 from mppwatch_tools.report.timeline import draw_timeline
 from mppwatch_tools.report.wording import figure
-from mppwatch_tools.review import Review
 from mppwatch_tools.simulation.faults import Fault
+from mppwatch_tools.terminal.plotting import BLUE, GREEN, GREY, ORANGE, RED, STYLE
 
 _STYLE: dict[Any, Any] = STYLE | {
     "font.size": 9.5,

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mppwatch_model.day import DAY_S
+from mppwatch_model.daily.day import DAY_S
 from mppwatch_model.model import Model
-from mppwatch_tools.daylight import DIM, solar_days, usable_rows
-from mppwatch_tools.fit_checks import residual_percent
-from mppwatch_tools.impedance.columns import sweeps
+from mppwatch_tools.analysis.daylight import DIM, solar_days, usable_rows
+from mppwatch_tools.analysis.fit_checks import residual_percent
+from mppwatch_tools.analysis.review import Review
 from mppwatch_tools.log import Floats, Log
-from mppwatch_tools.review import Review
 from mppwatch_tools.simulation.faults import Fault, equivalent_string, inject
+from mppwatch_tools.sweep_columns import sweeps
 
 _LATEST_DAYS = 14
 _SWEEP_DAYS = 7

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mppwatch_model.day import DAY_S
-from mppwatch_tools.daylight import BRIGHT, DIM, energy_kwh, solar_days, usable_rows
-from mppwatch_tools.fit_checks import residual_percent, robust_deviation
+from mppwatch_model.daily.day import DAY_S
+from mppwatch_tools.analysis.daylight import BRIGHT, DIM, energy_kwh, solar_days, usable_rows
+from mppwatch_tools.analysis.fit_checks import residual_percent, robust_deviation
+from mppwatch_tools.analysis.review import Review
 from mppwatch_tools.report.wording import DateWriter, figure
-from mppwatch_tools.review import Review
 
 
 def quality_facts(review: Review, date: DateWriter) -> dict[str, str]:

@@ -4,12 +4,12 @@ import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
 
-from mppwatch_model.day import DAY_S
+from mppwatch_model.daily.day import DAY_S
 from mppwatch_model.flags import FLAGS, MODULE_FLAGS
+from mppwatch_tools.analysis.review import Review
 from mppwatch_tools.log import Floats
-from mppwatch_tools.plotting import BLUE, GREEN, GREY, RED
 from mppwatch_tools.report.wording import TITLES
-from mppwatch_tools.review import Review
+from mppwatch_tools.terminal.plotting import BLUE, GREEN, GREY, RED
 
 Daily = tuple[Floats, Floats]  # Unix time, and the residual in percent
 

@@ -5,8 +5,8 @@ from datetime import datetime
 from typing import NamedTuple
 
 from mppwatch_model import flags
-from mppwatch_tools.review import Episode, Review, Verdict
-from mppwatch_tools.tables.zones import zone_named
+from mppwatch_tools.analysis.review import Episode, Review, Verdict
+from mppwatch_tools.tables.time.zones import zone_named
 
 DateWriter = Callable[[int], str]
 

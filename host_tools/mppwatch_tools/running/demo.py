@@ -14,13 +14,13 @@ from mppwatch_agent.ports.linux.files import write_atomically
 from mppwatch_model.errors import OperationError
 from mppwatch_tools.config import load_config
 from mppwatch_tools.config.broker import mqtt_settings
-from mppwatch_tools.events import Event, event_line, json_lines
 from mppwatch_tools.mqtt.payloads import parse_object, parse_state
 from mppwatch_tools.mqtt.subscriber import Subscriber
-from mppwatch_tools.output import make_folder
 from mppwatch_tools.running.loop import run_agent
-from mppwatch_tools.stopping import stop_on_signal
 from mppwatch_tools.tables import write_log
+from mppwatch_tools.terminal.events import Event, event_line, json_lines
+from mppwatch_tools.terminal.output import make_folder
+from mppwatch_tools.terminal.stopping import stop_on_signal
 
 _DAYS = 28
 _FAULT_DAY = 21

@@ -9,16 +9,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mppwatch_agent.agent import Agent
-from mppwatch_agent.feed import Feed
 from mppwatch_agent.interfaces import Settings
 from mppwatch_agent.ports.linux.mqtt import PahoTransport
 from mppwatch_agent.ports.linux.storage import FolderStorage, default_folder
 from mppwatch_agent.ports.linux.system import Supervisor, SystemClock, free_bytes
 from mppwatch_agent.ports.linux.threaded import ThreadedFeed
+from mppwatch_agent.sampling.feed import Feed
 from mppwatch_tools.config.playback import is_playback
-from mppwatch_tools.events import Event
 from mppwatch_tools.mqtt.delivery import deliver, now_ms, pause, require_delivery
-from mppwatch_tools.stopping import Stop
+from mppwatch_tools.terminal.events import Event
+from mppwatch_tools.terminal.stopping import Stop
 
 if TYPE_CHECKING:
     from mppwatch_tools.running.playback import PlaybackClock

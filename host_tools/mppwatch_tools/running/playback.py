@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mppwatch_agent.interfaces import Put, Settings
-from mppwatch_model.day import DAY_S
+from mppwatch_model.daily.day import DAY_S
 from mppwatch_tools.log import Log, usual_step_s
 from mppwatch_tools.simulation.front_end import SimulatedFrontEnd
 from mppwatch_tools.simulation.string import Defect, String

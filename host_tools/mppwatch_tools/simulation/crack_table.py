@@ -5,7 +5,7 @@ To rebuild it: python -m mppwatch_tools.simulation.crack_table
 
 import numpy as np
 
-from mppwatch_model import signatures
+from mppwatch_model.faults import signatures
 from mppwatch_tools.simulation.string import Defect, String
 
 _SUNS = 0.7

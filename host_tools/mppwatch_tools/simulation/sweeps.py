@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike
 
 from mppwatch_agent.ac.sweeper import Sweeper
 from mppwatch_agent.interfaces import Settings
-from mppwatch_tools.impedance.columns import sweep_cells
 from mppwatch_tools.log import Floats, Log
 from mppwatch_tools.simulation.cell import STANDARD_K, ZERO_CELSIUS_K, Cell
 from mppwatch_tools.simulation.front_end import SimulatedFrontEnd
 from mppwatch_tools.simulation.string import String
 from mppwatch_tools.simulation.synthetic import operating_points, synthetic_log
 from mppwatch_tools.simulation.weather import Weather
+from mppwatch_tools.sweep_columns import sweep_cells
 
 _COPPER_PER_K = 0.0039
 _TRACKER_WANDER = 0.003  # of the current, rms

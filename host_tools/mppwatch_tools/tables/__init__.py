@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from mppwatch_tools.tables.logs import read_log, read_log_from_args
     from mppwatch_tools.tables.options import add_log_options
     from mppwatch_tools.tables.plain import read_columns
-    from mppwatch_tools.tables.times import parse_time
+    from mppwatch_tools.tables.time.times import parse_time
     from mppwatch_tools.tables.writing import write_csv, write_log
 
 __all__ = [
@@ -29,7 +29,7 @@ __all__ = [
 
 _MODULES = {
     "add_log_options": "options",
-    "parse_time": "times",
+    "parse_time": "time.times",
     "read_columns": "plain",
     "read_log": "logs",
     "read_log_from_args": "logs",

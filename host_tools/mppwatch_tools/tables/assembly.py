@@ -6,13 +6,13 @@ import numpy as np
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.log import Floats, Log
-from mppwatch_tools.tables.meanings import QUANTITIES
+from mppwatch_tools.tables.columns.meanings import QUANTITIES
 from mppwatch_tools.tables.parts import Part, Reading
-from mppwatch_tools.tables.plausible import plausible
-from mppwatch_tools.tables.series import CONFLICTING, Series, in_order, side_by_side, stacked
-from mppwatch_tools.tables.stamps import UNREADABLE
 from mppwatch_tools.tables.table import Dropped
-from mppwatch_tools.tables.times import date_order, unix_times
+from mppwatch_tools.tables.time.stamps import UNREADABLE
+from mppwatch_tools.tables.time.times import date_order, unix_times
+from mppwatch_tools.tables.values.plausible import plausible
+from mppwatch_tools.tables.values.series import CONFLICTING, Series, in_order, side_by_side, stacked
 
 _SHEET_ROUNDING_S = 0.005  # a spreadsheet's 11:50:27.999 was 11:50:28
 _HOUR_S = 3600

@@ -10,19 +10,20 @@ from pathlib import Path
 from typing import Any
 
 from mppwatch_model.errors import InputError
-from mppwatch_tools import output
 from mppwatch_tools.log import Log
-from mppwatch_tools.tables import limits, roles
+from mppwatch_tools.tables import limits
 from mppwatch_tools.tables.assembly import assemble
-from mppwatch_tools.tables.binary import memory_table
-from mppwatch_tools.tables.files import PathName, about, bare_name, find_files, open_table
+from mppwatch_tools.tables.columns import roles
+from mppwatch_tools.tables.columns.layouts import select
+from mppwatch_tools.tables.formats.binary import memory_table
+from mppwatch_tools.tables.formats.files import PathName, about, bare_name, find_files, open_table
 from mppwatch_tools.tables.headers import Header
-from mppwatch_tools.tables.layouts import select
 from mppwatch_tools.tables.options import LogOptions, checked_options, options_in
 from mppwatch_tools.tables.parts import Part, Reading, read_part
 from mppwatch_tools.tables.table import NoReadingsError, Table
-from mppwatch_tools.tables.times import format_time
-from mppwatch_tools.tables.zones import zone_named
+from mppwatch_tools.tables.time.times import format_time
+from mppwatch_tools.tables.time.zones import zone_named
+from mppwatch_tools.terminal import output
 
 Note = Callable[[str], None]
 Tables = dict[str, Callable[[], AbstractContextManager[Table]]]  # how to open each, by name

@@ -9,17 +9,17 @@ import numpy as np
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.log import Floats
-from mppwatch_tools.tables.channels import LabelColumn, label_columns
-from mppwatch_tools.tables.error_codes import blank_error_codes
+from mppwatch_tools.tables.columns.channels import LabelColumn, label_columns
+from mppwatch_tools.tables.columns.layouts import Selection, Source
+from mppwatch_tools.tables.columns.tracking import StateColumn
 from mppwatch_tools.tables.headers import listed, unit_named
-from mppwatch_tools.tables.layouts import Selection, Source
 from mppwatch_tools.tables.numerals import NumberColumn, decimal_marks
 from mppwatch_tools.tables.options import LogOptions
-from mppwatch_tools.tables.stamps import STAMP, read_stamps
 from mppwatch_tools.tables.table import Cells, Dropped, Table
-from mppwatch_tools.tables.time_columns import joined, stated_zone
-from mppwatch_tools.tables.times import Stamps
-from mppwatch_tools.tables.tracking import StateColumn
+from mppwatch_tools.tables.time.stamps import STAMP, read_stamps
+from mppwatch_tools.tables.time.time_columns import joined, stated_zone
+from mppwatch_tools.tables.time.times import Stamps
+from mppwatch_tools.tables.values.error_codes import blank_error_codes
 
 _USUAL_UNITS = {"voltage": "V", "current": "A", "power": "W", "temperature": "°C"}
 

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mppwatch_model.errors import InputError
-from mppwatch_tools.output import warn
-from mppwatch_tools.tables.files import PathName, about, open_table
-from mppwatch_tools.tables.grid import CUT_SHORT, MISALIGNED
+from mppwatch_tools.tables.formats.files import PathName, about, open_table
+from mppwatch_tools.tables.formats.grid import CUT_SHORT, MISALIGNED
 from mppwatch_tools.tables.headers import Header, listed
 from mppwatch_tools.tables.numerals import NumberColumn, decimal_marks
 from mppwatch_tools.tables.options import LogOptions
 from mppwatch_tools.tables.table import Dropped, Table
+from mppwatch_tools.terminal.output import warn
 
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|average|avg|mean|median|min|max)\W*", re.I)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from mppwatch_agent.ports.linux.files import atomic_output
 from mppwatch_tools.log import Floats, Log
-from mppwatch_tools.tables.files import PathName
+from mppwatch_tools.tables.formats.files import PathName
 
 _ROWS_AT_ONCE = 8192
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from mppwatch_model.lockin import SEGMENT_PAIRS, rail_margin, reference
+from mppwatch_model.ac.lockin import SEGMENT_PAIRS, rail_margin, reference
 
 
 def correlate(samples: "array[int]", cycles: int, bits: int) -> list[int] | None:

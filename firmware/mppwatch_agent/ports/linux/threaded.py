@@ -3,8 +3,8 @@
 import threading
 from collections.abc import Callable
 
-from mppwatch_agent.feed import Feed
 from mppwatch_agent.interfaces import Clock, OpenSource, Settings
+from mppwatch_agent.sampling.feed import Feed
 
 _NO_HURRY_MS = 60_000
 _USUAL_BUSY_MS = 500

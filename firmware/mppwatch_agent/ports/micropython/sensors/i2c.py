@@ -2,7 +2,7 @@
 
 from machine import Pin, SoftI2C
 
-from mppwatch_agent.feed import load
+from mppwatch_agent.sampling.feed import load
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

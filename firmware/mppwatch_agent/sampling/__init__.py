@@ -1,0 +1,1 @@
+"""Polls the sources, and hands their readings to the channels."""

@@ -1,0 +1,36 @@
+"""The light in a log: its usable rows, its solar days and its energy."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.model import Model
+from mppwatch_tools.log import Floats, Log
+
+BRIGHT, DIM = 0.5, 0.15  # of the current in full light
+_JOULES_PER_KWH = 3.6e6
+
+
+def usable_rows(log: Log, model: Model, light: float = DIM) -> Log:
+    """Return the rows with every value, from a tracking converter, in at least this much light."""
+    usable = (log.i_mp * 1000 >= light * model.full_ma) & (log.v_mp > 0)
+    usable &= (log.temp_module >= -40) & (log.temp_module <= 100)
+    return log.rows(usable if log.tracking is None else usable & (log.tracking != 0))
+
+
+def solar_days(log: Log) -> NDArray[np.int64]:
+    """Number the days from one solar midnight to the next, wherever the system stands."""
+    some = log.rows(slice(None, None, len(log) // 100_003 + 1))
+    noon = np.angle(np.nansum(some.i_mp * np.exp(2j * np.pi * (some.time_s % DAY_S) / DAY_S)))
+    return (log.time_s - round((noon / (2 * np.pi) % 1 - 0.5) * DAY_S)) // DAY_S
+
+
+def energy_kwh(log: Log, weight: Floats | float = 1) -> float:
+    """Integrate the power. A gap in the log counts as no energy."""
+    if len(log) < 2:
+        return 0.0
+    steps_s = np.diff(log.time_s)
+    usual_s = np.median(steps_s)
+    power_w = np.maximum(log.v_mp, 0) * np.maximum(log.i_mp, 0) * weight
+    held_s = np.append(np.where(steps_s > max(3 * usual_s, 3600), usual_s, steps_s), usual_s)
+    return float(np.nansum(power_w * held_s)) / _JOULES_PER_KWH

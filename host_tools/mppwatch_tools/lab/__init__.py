@@ -1,0 +1,1 @@
+"""Tools that help to confirm a fault after a flag."""

@@ -1,0 +1,65 @@
+"""Set up the scan that the options describe, and serve its page until it is finished."""
+
+import argparse
+
+from mppwatch_model.errors import InputError
+from mppwatch_tools.lab.hotspot.bench import Bench
+from mppwatch_tools.lab.hotspot.cells import SIMULATED, ScannedCell, lay_out, read_scan
+from mppwatch_tools.lab.hotspot.server import ScanServer
+from mppwatch_tools.lab.hotspot.session import Session
+from mppwatch_tools.lab.hotspot.voltmeter import Voltmeter, configured_source
+from mppwatch_tools.terminal.output import note
+from mppwatch_tools.terminal.stopping import stop_on_signal
+
+_USUAL_LAYOUT = {"modules": 1, "cells": 60, "columns": 6}
+_PAPER_LAYOUT = {"modules": 8, "cells": 34, "columns": 4}
+_PAPER_LEAKY = [(2, 12), (2, 14), (2, 21)]
+
+
+def scan(args: argparse.Namespace) -> list[ScannedCell]:
+    cells = _new_or_resumed(args)
+    if any(cell.source and (cell.source == SIMULATED) != args.simulate for cell in cells):
+        raise InputError(f"{args.output} would mix real and simulated readings. Change -o.")
+    if args.simulate:
+        bench = _bench(args, cells)
+        voltmeter = Voltmeter(lambda: bench, args.dwell)
+        session = Session(args.output, cells, args.threshold, voltmeter, SIMULATED, bench.show)
+    else:
+        kind, open_source = configured_source(args.config, args.source)
+        voltmeter = Voltmeter(open_source, args.dwell)
+        session = Session(args.output, cells, args.threshold, voltmeter, kind)
+    with ScanServer(session, args.host, args.port) as server, stop_on_signal() as stop:
+        session.save()
+        note(f"Open {server.url} on the projector. Finish there, or with Ctrl-C.")
+        while not (server.finished or stop.requested):
+            server.handle_request()
+        server.one_at_a_time.acquire()  # lets a reading end, and no other begin
+    voltmeter.close()
+    return cells
+
+
+def _new_or_resumed(args: argparse.Namespace) -> list[ScannedCell]:
+    defaults = _PAPER_LAYOUT if args.simulate else _USUAL_LAYOUT
+    layout = {name: vars(args)[name] or default for name, default in defaults.items()}
+    fresh = lay_out(**layout, empty=set(args.empty or ()))
+    if not args.output.exists():
+        return fresh
+    stored = read_scan(args.output, layout["columns"], own_only=True)
+    places = [[(c.module, c.cell, c.row, c.column) for c in cells] for cells in (fresh, stored)]
+    if any(vars(args)[name] for name in (*layout, "empty")) and places[0] != places[1]:
+        raise InputError(
+            f"{args.output} has another layout. Leave out the layout to resume it, or change -o."
+        )
+    note(f"Resuming {args.output}.")
+    return stored
+
+
+def _bench(args: argparse.Namespace, cells: list[ScannedCell]) -> Bench:
+    if not all(cell.module.isdecimal() and int(cell.module) <= 40 for cell in cells):
+        raise InputError(f"the modules of {args.output} are not numbered 1 to 40. Change -o.")
+    places = {(int(cell.module), cell.cell) for cell in cells}
+    if not places.issuperset(args.leaky or ()):
+        raise InputError("a --leaky cell lies outside the string. Check --modules and --cells.")
+    leaky = places.intersection(args.leaky or _PAPER_LEAKY)
+    period_ms = min(round(1000 * args.dwell / 4), 1000)
+    return Bench(*max(places), leaky, args.lux, args.load_ohm, period_ms)

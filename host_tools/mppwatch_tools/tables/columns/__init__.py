@@ -1,0 +1,1 @@
+"""Works out which column holds which quantity."""

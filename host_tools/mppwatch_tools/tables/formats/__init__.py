@@ -1,0 +1,1 @@
+"""Turns files of each format into tables of text."""

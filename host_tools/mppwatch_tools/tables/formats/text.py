@@ -1,0 +1,153 @@
+"""Delimited text: its encoding, its lines and its separator."""
+
+import codecs
+import csv
+import re
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, islice, repeat
+
+from mppwatch_model.errors import InputError
+from mppwatch_tools.tables import limits
+from mppwatch_tools.tables.formats.grid import CUT_ROW, HEAD_ROWS, Row, grid_table, is_value
+from mppwatch_tools.tables.formats.last_line import ROWS_TO_COMPARE, looks_cut
+from mppwatch_tools.tables.table import NoReadingsError, Table
+
+Lines = tuple[list[str], bool]  # and whether a line break ends each
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_SEPARATORS = "\t;,|"
+_SPACES = " "
+# Between spaces, a date stays with its time of day, and a name with its unit.
+_SPACED_CELL = re.compile(
+    r'"([^"]*)"|((?:\d+[-/.]\d+[-/.]\d+ +(?=\d+:)|date +(?=time\b))?\S+(?: [\[(]\S*| [AP]M\b)?)',
+    re.IGNORECASE,
+)
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+# Digits are the same in every code page, so a wrong guess can only garble a column's name.
+codecs.register_error("mppwatch.western", _as_western)
+
+
+def text_table(blocks: Callable[[], Iterator[bytes]], encoding: str | None) -> Table:
+    every_line = chain.from_iterable(lines for lines, _ in _lines(blocks(), encoding))
+    head = list(islice(every_line, HEAD_ROWS))
+    start = "".join(head).lstrip()[:2000]
+    if not start:
+        raise NoReadingsError("it is empty. Export the readings again.")
+    if len(re.findall(r"[\x01-\x08\x0e-\x19]", start)) > len(start) / 50:
+        raise InputError("this is not a text table. Save the readings as CSV, xlsx or Parquet.")
+    if re.match(r'<[?!a-zA-Z][^,;\t]*>|\[?\s*\{\s*"', start):
+        raise InputError("this is HTML, XML or JSON, not a table. Export the readings as CSV.")
+    separator = _separator([line for line in head if line.strip()])
+    return grid_table(
+        lambda: chain.from_iterable(_blocks_of_rows(_lines(blocks(), encoding), separator)),
+        spaced=separator == _SPACES,
+    )
+
+
+def _blocks_of_rows(blocks: Iterator[Lines], separator: str) -> Iterator[Iterable[Row]]:
+    above: list[str] = []
+    for lines, ended in blocks:
+        rows = _rows(lines, separator)
+        if not ended and lines[0]:
+            earlier = [row for row in _rows(above, separator) if row]
+            rows = [CUT_ROW if looks_cut(row, earlier) else row for row in rows]
+        yield rows
+        above = (above + lines[-ROWS_TO_COMPARE:])[-ROWS_TO_COMPARE:]
+
+
+def _lines(blocks: Iterator[bytes], encoding: str | None) -> Iterator[Lines]:
+    """Yield the whole lines of each block, but for empty ones; then whatever follows them."""
+    first = next(blocks, b"")
+    try:
+        name = encoding or _encoding(first)
+        b"\0\0\0\0".decode(name)  # refuses codecs that are not for text
+        decoder = codecs.getincrementaldecoder(name)("mppwatch.western")
+    except (LookupError, UnicodeError):
+        raise InputError(f"there is no encoding {encoding!r}. Try cp1252 or utf-8.") from None
+    rest = ""
+    for block in chain([first], blocks):
+        # A power cut leaves runs of NUL in a logger's file; joined files leave byte-order marks.
+        text = rest + decoder.decode(block).replace("\0", "").replace("\ufeff", "")
+        *lines, rest = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+        if max(map(len, [rest, *lines])) > limits.LINE_CHARACTERS:
+            raise InputError(
+                f"a line is over {limits.LINE_CHARACTERS:,} characters long. "
+                "Export one row of readings a line."
+            )
+        yield list(filter(None, lines)), True
+    yield [rest.rstrip("\x1a")], False
+
+
+def _encoding(start: bytes) -> str:
+    for mark, name in _MARKS.items():
+        if start.startswith(mark):
+            return name
+    even, odd = start[:200:2].count(0), start[1:200:2].count(0)
+    if abs(even - odd) > len(start[:200]) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def _separator(lines: list[str]) -> str:
+    """Return the separator that leaves the most cells looking like numbers or times."""
+    body = lines[len(lines) // 2 :][-40:]
+
+    def clean_cells(separator: str) -> int:
+        rows = [row for line in body for row in _rows([line], separator) if len(row) > 1]
+        return sum(is_value(cell) for row in rows for cell in row[:50])
+
+    # The header has the separator too, which tells it from a decimal comma.
+    usable = [
+        separator
+        for separator in _SEPARATORS
+        if sum(separator in line for line in body) > len(body) / 2
+    ]
+    in_header = [
+        separator
+        for separator in usable
+        if any(re.search(rf"[^\d\s] *[{separator}]", line) for line in lines)
+    ]
+    if len(in_header) == 1:
+        return in_header[0]
+    return max(in_header or [*usable, _SPACES], key=clean_cells)
+
+
+def _rows(lines: list[str], separator: str) -> Iterable[list[str]]:
+    if separator == _SPACES:
+        cells = (_SPACED_CELL.findall(line.lstrip("# ")) for line in lines)
+        return ([quoted or bare for quoted, bare in row] for row in cells)
+    if '"' not in "".join(lines):
+        return map(str.split, lines, repeat(separator))
+    try:
+        whole = _whole_rows(lines, separator)
+        return list(csv.reader(whole, delimiter=separator, skipinitialspace=True))
+    except csv.Error as error:
+        raise InputError(f"a cell in quotes does not end ({error}). Mend its row.") from error
+
+
+def _whole_rows(lines: Iterable[str], separator: str) -> Iterator[str]:
+    """Join a quoted cell that spans lines, but let no stray quote swallow rows of readings."""
+    held = ""
+    for line in lines:
+        if held:
+            if line.count('"') % 2 and not is_value(line.partition(separator)[0].strip('"')):
+                line = f"{held} {line}"
+            else:
+                yield held.replace('"', "")
+            held = ""
+        if '"' in line and line.count('"') % 2:
+            held = line
+        else:
+            yield line
+    yield held.replace('"', "")

@@ -1,0 +1,210 @@
+"""Find the column, or the columns, that hold the time."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from itertools import takewhile
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mppwatch_model.errors import InputError
+from mppwatch_tools.tables.headers import Header, listed, required_columns
+from mppwatch_tools.tables.numerals import is_no_value, is_number, patterns
+from mppwatch_tools.tables.table import Cells, Table
+from mppwatch_tools.tables.time.stamps import UNREADABLE, is_time_of_day, read_stamps
+from mppwatch_tools.tables.time.zones import zone_in_header
+
+_TIME_WORD = re.compile(
+    r"t|ts|dt|.*(?:time|stamp|date|epoch|zeit).*|unix|utc|datum|fecha|hora|heure|data|ora|tijd"
+    r"|changed|updated|index|measured|hhmm(?:ss)?"
+)
+_USUAL_NAMES = ("timestamp", "datetime", "time", "lastchanged")
+_CLOCK_NAMES = (("time",), ("hhmm",), ("hhmmss",), ("zeit",), ("uhrzeit",))
+_DATE_PARTS = ("year|yyyy|yr|jahr", "month|mo|monat", "day|dd|tag")
+_CLOCK_PARTS = ("hour|hourending|hh|hr|stunde", "minute|min", "second|sec|ss|sekunde")
+_ZONE_NAME = re.compile(r"tz|(?:time)?zone|zeitzone|(?:utc|gmt|tz|timezone)offset")
+_ZONE_CELL = re.compile(r"UTC|[A-Z]{2,3}[TZ]|(?:UTC|GMT)?[-+](?:\d\d?(?::\d\d)?|\d{4})")
+_HALF_DAY = re.compile(r"(?i)[ap]\.?m\.?")
+_PACKED_CLOCK = re.compile(r"([01]\d|2[0-4])([0-5]\d)([0-5]\d)?")
+_MIDNIGHT = re.compile(r"[ T]0?0:00(?::00(?:\.0+)?)?$")
+_DATE_BEFORE = re.compile(r"^\d+-\d+-\d+[ T]")
+_PLAIN_PAIR = re.compile(r"\d+[-/.]\d+[-/.]\d\d+"), re.compile(r"\d+:[\d:]+(?: [AP]M)?")
+_DUMMY_DATE = re.compile("1899-12-3|1900-01-01")  # as a sheet's time of day may carry
+
+
+def time_columns(table: Table, wanted: Sequence[str]) -> list[int]:
+    """Return the columns that `joined` makes a stamp of: date, clock, AM or PM, and zone."""
+    columns = [column for name in wanted for column in required_columns(table.headers, name)]
+    columns = columns or _date_and_clock(table)
+    stamps = read_stamps(joined([table.sample[column] for column in columns]))
+    if _is_zoned(stamps):
+        return columns
+    ends = _holding(table, _HALF_DAY, range(len(table.headers)))[:1]
+    if not stated_zone(table, columns):
+        ends += _holding(table, _ZONE_CELL, _zone_columns(table))[:1]
+    longer = list(dict.fromkeys(columns + ends))
+    if longer == columns:
+        return columns
+    ended = read_stamps(joined([table.sample[column] for column in longer]))
+    return (
+        longer if np.count_nonzero(ended["kind"]) >= np.count_nonzero(stamps["kind"]) else columns
+    )
+
+
+def stated_zone(table: Table, times: Sequence[int]) -> str | None:
+    """Return the zone that the time's header names, or a column such as "timezone"."""
+    headers = [table.headers[column] for column in times]
+    if zone := zone_in_header(" ".join(f"{header.name} {header.remark}" for header in headers)):
+        return zone
+    cells = {
+        cell for column in _zone_columns(table) for cell in table.sample[column] if "/" in cell
+    }
+    return zone_in_header(cells.pop()) if len(cells) == 1 else None
+
+
+def is_named_time(header: Header) -> bool:
+    return any(map(_TIME_WORD.fullmatch, header.words))
+
+
+def _date_and_clock(table: Table) -> list[int]:
+    headers = table.headers
+    kinds = [_kind(header, cells) for header, cells in zip(headers, table.sample, strict=True)]
+    full, dates, clocks, day_numbers = (
+        [column for column, kind in enumerate(kinds) if kind == each]
+        for each in ("full", "date", "clock", "day number")
+    )
+    if full:
+        return [_best(table, full)]
+    parts = _named_parts(headers, _DATE_PARTS)
+    date = [_best(table, dates)] if dates else parts if len(parts) == 3 else []
+    clock = [_best(table, clocks)] if date and clocks else _named_parts(headers, _CLOCK_PARTS)
+    if date and clock:
+        return date + clock
+    if day_numbers:  # last, since a count of rows or of running hours looks the same
+        return [_best(table, day_numbers)]
+    if dates:
+        return date
+    named = [column for column, header in enumerate(headers) if is_named_time(header)]
+    if named and (cells := table.sample[named[0]]):
+        example = cells[int(np.argmax(read_stamps(cells)["kind"] == UNREADABLE))]
+        raise InputError(
+            f"column {listed([headers[named[0]].name])} holds {listed([example])}"
+            ", which is not a date with a time. Export times as 2024-03-31 14:00 or Unix time, "
+            "or name another column with --time-column."
+        )
+    raise InputError(
+        "no column holds dates and times. Name it with --time-column; "
+        f"the columns are {listed(header.name for header in headers)}."
+    )
+
+
+def joined(columns: list[Cells]) -> Cells:
+    """Return one stamp a row from the cells of `time_columns`."""
+    if len(columns) == 1:
+        return columns[0]
+    if len(columns) == 2 and all(
+        all(map(plain.fullmatch, set(cells)))
+        for plain, cells in zip(_PLAIN_PAIR, columns, strict=True)
+    ):
+        return list(map(" ".join, zip(*columns, strict=True)))  # as `_stamp` would, but sooner
+    return list(map(_stamp, zip(*(map(str.strip, cells) for cells in columns), strict=True)))
+
+
+def _stamp(row: tuple[str, ...]) -> str:
+    date, *rest = (cell.removesuffix(".0") for cell in row)
+    if len(date) <= 4 and date.isdigit():  # a year
+        year = date if len(date) == 4 else f"20{date:0>2}"
+        date, rest = "-".join([year, *rest[:2]]), rest[2:]
+    elif ":" in date and is_time_of_day(date):
+        date, rest[0] = rest[0], date
+    numbers = list(takewhile(str.isdigit, rest))
+    if numbers and (packed := _PACKED_CLOCK.fullmatch(numbers[0])):
+        rest[0] = ":".join(packed.groups("00"))
+    elif numbers:
+        rest[: len(numbers)] = [":".join([*numbers, "00"][:3])]
+    if rest and rest[0][:1].isdigit():
+        date, rest[0] = _MIDNIGHT.sub("", date), _DATE_BEFORE.sub("", rest[0])
+    return " ".join([date, *(cell or "?" for cell in rest)])
+
+
+def _zone_columns(table: Table) -> list[int]:
+    names = ("".join(header.words) for header in table.headers)
+    return [column for column, name in enumerate(names) if _ZONE_NAME.fullmatch(name)]
+
+
+def _holding(table: Table, pattern: re.Pattern[str], columns: Iterable[int]) -> list[int]:
+    return [column for column in columns if _mostly(pattern.fullmatch, table.sample[column])]
+
+
+def _mostly(test: Callable[[str], object], cells: Cells, share: float = 0.5) -> bool:
+    passed = sum(count for cell, count in Counter(cells).items() if test(cell.strip()))
+    return passed > share * len(cells)
+
+
+def _is_zoned(stamps: NDArray[np.void]) -> bool:
+    return bool(np.isfinite(stamps["offset_s"][stamps["kind"] != UNREADABLE]).any())
+
+
+def _kind(header: Header, cells: Cells) -> str | None:
+    cells, forms = cells[:100], patterns(cells[:100])
+    if blank := set(filter(is_no_value, set(forms))):
+        cells = [cell for cell, form in zip(cells, forms, strict=True) if form not in blank]
+        forms = patterns(cells)
+    # 12.05.24 may be a date too; its header tells.
+    dated = "dat" in header.name.lower() or "fecha" in header.words
+    if _mostly(lambda cell: is_time_of_day(cell) and (":" in cell or not dated), forms):
+        return "clock"
+    if _DUMMY_DATE.search("".join(cells)) and _mostly(_DUMMY_DATE.match, cells):
+        return "clock"
+    if numbers := _mostly(is_number, forms):
+        if header.name and not header.name.isdigit() and not is_named_time(header):
+            return None
+        if header.unit and header.unit.quantity != "time":
+            return None
+        if _mostly(re.compile(r"(19|20)\d{6}").fullmatch, cells):
+            return "date"
+        if header.words in _CLOCK_NAMES and _mostly(_PACKED_CLOCK.fullmatch, cells, 0.95):
+            return "clock"
+    stamps = read_stamps(cells)
+    stamps = stamps[stamps["kind"] != UNREADABLE]
+    if len(stamps) <= len(cells) / 2:
+        return None
+    if numbers and (stamps["date"][:, 0] == 1970).all() and not _is_zoned(stamps):
+        return "day number"
+    return "full" if (stamps["seconds"] % 86_400).any() else "date"
+
+
+def _best(table: Table, columns: list[int]) -> int:
+    """Prefer a time that moves with every row, then one with a zone, then the usual name."""
+    if len(columns) == 1:
+        return columns[0]
+    most = max(len(set(table.sample[column])) for column in columns)
+
+    def merit(column: int) -> tuple[bool, ...]:
+        header, cells = table.headers[column], table.sample[column]
+        return (
+            len(set(cells)) > 0.9 * most,
+            _is_zoned(read_stamps(cells)) or bool(zone_in_header(header.name)),
+            *("".join(header.words) == name for name in _USUAL_NAMES),
+        )
+
+    best = max(columns, key=merit)
+    rivals = [column for column in columns if merit(column) == merit(best)]
+    if not merit(best)[1] and len({tuple(table.sample[column]) for column in rivals}) > 1:
+        names = [table.headers[column].name for column in rivals]
+        raise InputError(
+            f"several columns could be the time: {listed(names)}. "
+            f"Choose one, as in --time-column {listed(names[:1])}."
+        )
+    return best
+
+
+def _named_parts(headers: Sequence[Header], patterns: Sequence[str]) -> list[int]:
+    columns: list[int] = []
+    for pattern in patterns:
+        found = [re.fullmatch(pattern, "".join(header.words)) is not None for header in headers]
+        if not any(found):
+            break
+        columns.append(found.index(True))
+    return columns

@@ -1,0 +1,1 @@
+"""Checks the readings, and puts them in order."""

@@ -1,0 +1,1 @@
+"""From the samples of an injected tone to impedance, and from impedance to evidence."""

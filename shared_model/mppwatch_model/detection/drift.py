@@ -1,0 +1,45 @@
+"""Finds slow change: the baseline has followed it, and now lies far from the reference."""
+
+from mppwatch_model.daily.bands import band_of
+from mppwatch_model.detection.baseline import Baseline
+from mppwatch_model.detection.diagnosis import MARGIN, Diagnosis, Hints
+from mppwatch_model.faults.causes import Causes
+from mppwatch_model.flags import CRACK
+from mppwatch_model.records import BAND, LIGHT, SHIFT
+
+_SURE = 30  # about 2.5 % on a quiet system, in the season of its reference
+_WORTH_A_LOOK_PPM = 15000
+_LEAST_SEASONAL_PPM = 5500
+_LEAST_SHAPE_PPM = 3000
+# Real probes follow the seasons and the weather with slopes that differ by about this much.
+_PPM_PER_CDEG = 3
+
+
+def diagnose_drift(
+    baseline: Baseline, causes: Causes, hints: Hints, season_cdeg: int
+) -> Diagnosis | None:
+    """Judge the baseline at the temperatures that the reference met, whatever the season."""
+    points = []
+    for light_pm in (200, 350, 500, 700, 900):
+        temp_cdeg = baseline.typical_cdeg(light_pm)
+        shift_ppm = baseline.predict_ppm(light_pm, temp_cdeg)
+        points.append([band_of(light_pm), light_pm, temp_cdeg, shift_ppm])
+    if abs(points[-1][SHIFT]) < _WORTH_A_LOOK_PPM:
+        return None
+    covariance = baseline.doubt(points)
+    seasonal = max(2 * baseline.wander_ppm + baseline.unreliability_ppm(), _LEAST_SEASONAL_PPM) ** 2
+    unseen = (_PPM_PER_CDEG * season_cdeg) ** 2
+    for row, point in zip(covariance, points):
+        for column in range(len(row)):
+            row[column] += unseen
+            row[column] += seasonal * (400000 + point[LIGHT] * points[column][LIGHT]) // 1000000
+        row[-1] += max(baseline.noise_ppm[point[BAND]] // 2, _LEAST_SHAPE_PPM) ** 2
+    found = Diagnosis(points, covariance, causes)
+    if found.strength < _SURE:
+        return None
+    hints.gradual = True
+    found.weigh(hints)
+    named = found.lead >= MARGIN or 2 * found.evidence >= 3 * _SURE
+    if found.cause.flag == CRACK and found.misfit > 2 * len(points):
+        return None
+    return found if named and found.evidence >= _SURE else None

@@ -1,0 +1,123 @@
+"""Days that look shifted, held back from the baseline until the shift is explained or gone."""
+
+from array import array
+
+from mppwatch_model.daily.bands import BANDS
+from mppwatch_model.detection.baseline import Baseline
+from mppwatch_model.numeric.fixed import median, middle_mean
+from mppwatch_model.records import BAND, COUNT, LIGHT, REACHED, SHIFT, TEMP, VARIANCE, Point
+
+_FIELDS = COUNT + 1  # of a point
+_WEIGHT = 1 << 48
+_DEEP_PPM = -40000
+_HOLD_TENTHS = 25  # of one unit of chi-squared
+
+
+class HeldDay:
+    def __init__(
+        self,
+        start_min: int,
+        end_min: int,
+        rise_cdeg: int | None,
+        points: list[Point],
+        level_ppm: int = 0,
+        level_variance: int = 1,
+    ) -> None:
+        self.start_min = start_min
+        self.end_min = end_min
+        self.rise_cdeg = rise_cdeg
+        self.level_ppm = level_ppm  # against the baseline, as it would be in full light
+        self.level_variance = level_variance
+        # Weeks of them may be held, and lists would take twice the memory.
+        self._packed = array("i", [value for point in points for value in point])
+
+    def points(self) -> list[Point]:
+        packed = self._packed
+        return [list(packed[at : at + _FIELDS]) for at in range(0, len(packed), _FIELDS)]
+
+    def in_band(self, band: int) -> list[Point]:
+        packed = self._packed
+        starts = range(0, len(packed), _FIELDS)
+        return [list(packed[at : at + _FIELDS]) for at in starts if packed[at + BAND] == band]
+
+    def brightest(self, field: int) -> int:
+        return self._packed[field - _FIELDS]
+
+    def fields(self) -> list[object]:
+        times = [self.start_min, self.end_min]
+        return times + [self.rise_cdeg, self.points(), self.level_ppm, self.level_variance]
+
+
+def find_onset(held: list[HeldDay]) -> int | None:
+    """Return the day from which a shift is most likely, or None if there is no shift.
+
+    A shift that has clearly gone again, such as snow, is deleted from `held`.
+    """
+    onset = None
+    best = weights = total = level_ppm = 0
+    for at in range(len(held) - 1, -1, -1):
+        weight = _WEIGHT // held[at].level_variance + 1
+        weights += weight
+        total += weight * held[at].level_ppm
+        tenths = 10 * total * total // (weights * _WEIGHT)
+        if tenths > max(best, _HOLD_TENTHS):
+            onset, best, level_ppm = at, tenths, total // weights
+    today = held[-1]
+    if onset is None or 2 * today.level_ppm * level_ppm >= level_ppm**2:
+        return onset
+    then_pm = median([day.brightest(LIGHT) for day in held[onset:-1]])
+    as_bright = 10 * today.brightest(LIGHT) >= 8 * then_pm
+    if as_bright and (today.level_ppm - level_ppm) ** 2 > 25 * today.level_variance:
+        del held[onset:-1]
+        return find_onset(held)
+    return onset
+
+
+def pool(days: list[HeldDay], baseline: Baseline) -> list[Point]:
+    """Return one point for each band, with COUNT the number of days behind it."""
+    pooled = []
+    for band in range(BANDS):
+        points = [point for day in days for point in day.in_band(band)]
+        if points:
+            means = [middle_mean([p[field] for p in points]) for field in (LIGHT, TEMP, SHIFT)]
+            variance = median([baseline.variance(point) for point in points])
+            reached = sum([day.brightest(BAND) >= band for day in days])
+            pooled.append([band] + means + [len(points), variance, reached])
+    return pooled
+
+
+def pooled_covariance(points: list[Point], baseline: Baseline) -> list[list[int]]:
+    """Return the lower triangle of the covariance of pooled shifts from the baseline."""
+    covariance = baseline.doubt(points)
+    # No signature is exact, least of all near a crack's knee.
+    bright_ppm = median([point[SHIFT] for point in points[-3:]])
+    dim_pm = min(points[-1][LIGHT] // 2, 400)
+    for at, point in enumerate(points):
+        row = covariance[at]
+        for column in range(at + 1):
+            # Weather comes in spells, so a few days prove less than their number suggests.
+            days = points[column][REACHED]
+            row[column] += baseline.shared_variance(point, points[column]) * 5 // (2 * days)
+        missed = point[REACHED] - point[COUNT]  # hourly samples step over some bands
+        row[-1] += (
+            baseline.shared_variance(point, point) * missed // (point[REACHED] * point[COUNT])
+        )
+        # In a deep loss, a dim band often holds shade, or what was left of the healthy morning.
+        slack_ppm = bright_ppm // (3 if bright_ppm < _DEEP_PPM and point[LIGHT] < dim_pm else 16)
+        # A thirtieth of a band's own variance is seasonal, and does not average out.
+        row[-1] += point[VARIANCE] * (point[COUNT] + 40) // (30 * point[COUNT]) + slack_ppm**2
+        row[-1] = max(row[-1], _stray_ppm(points, at) ** 2 // 2)
+    return covariance
+
+
+def _stray_ppm(points: list[Point], at: int) -> int:
+    """Return how far a band strays in a way that no lasting fault explains."""
+    shift_ppm, days = points[at][SHIFT], points[at][COUNT]
+    brighter = [other[SHIFT] for other in points[at + 1 :] for _ in range(other[COUNT])]
+    if len(brighter) > days:
+        # With the sun low, shade moves a dim band either way.
+        usual_ppm = median(brighter)
+        return max(min(usual_ppm, 0) - shift_ppm, shift_ppm - max(3 * usual_ppm // 2, 0), 0)
+    if at and not brighter and 2 * days < points[at - 1][COUNT]:
+        return shift_ppm - points[at - 1][SHIFT]  # the glare at a cloud's edge
+    return 0

@@ -1,0 +1,109 @@
+"""The causes that have been accepted. Their effect is taken out of later days."""
+
+from mppwatch_model.faults.signatures import (
+    CRACK_PERCENT,
+    FLAT,
+    LONG_STRING_CELLS,
+    SLOPE,
+    crack_size,
+    shift_ppm,
+)
+from mppwatch_model.flags import CRACK, SENSOR
+
+REPAIR = -1  # in place of a shape: the reverse of what a flag's cause has done
+
+_WHOLLY_REPAIRED_PM = 650
+_LOOSE_PM = -3500
+_LEAST_SUBSTRING_PM = -2000  # a smaller loss could as well be the probe
+
+
+class Cause:
+    """A flag's effect on the curve: a shape, times a signed scale in thousandths."""
+
+    def __init__(self, flag: str, shape: int, scale_pm: int) -> None:
+        self.flag = flag
+        self.shape = shape
+        self.scale_pm = scale_pm
+
+    def shift_ppm(self, light_pm: int, temp_cdeg: int, cells: int) -> int:
+        return self.scale_pm * shift_ppm(self.shape, light_pm, temp_cdeg, cells) // 1000
+
+    def error_ppm(self, cells: int) -> int:
+        """Return how far out this signature can be as the seasons turn."""
+        if self.flag == SENSOR and not self.is_loose_probe():
+            return 0
+        if self.shape in (FLAT, SLOPE):
+            tenths = 1 if self.shape == FLAT else 4
+        else:
+            tenths = 3 if self.crack_pm() < 180 else 9  # a large crack's knee is a cliff
+        return tenths * max([abs(self.shift_ppm(pm, 2500, cells)) for pm in (400, 1000)]) // 10
+
+    def is_loose_probe(self) -> bool:
+        return self.flag == SENSOR and self.shape == SLOPE and self.scale_pm < _LOOSE_PM
+
+    def crack_pm(self) -> int:
+        """Return the share of the cell, in thousandths, that a crack has cut off."""
+        percent = CRACK_PERCENT[crack_size(self.shape)]
+        # The shift grows faster than the crack, most of all for small ones.
+        return 10 * percent + (self.scale_pm - 1000) * percent**2 // (100 * (percent + 8))
+
+    def is_whole_substrings(self, cells: int) -> bool:
+        lost_cells = -self.scale_pm * cells // 100000
+        if self.shape != FLAT or self.scale_pm > _LEAST_SUBSTRING_PM:
+            return False
+        if cells > LONG_STRING_CELLS:
+            return lost_cells >= 14  # the count is too rough here to tell 30 cells from 24 or 36
+        return (11 if cells < 45 else 16) <= lost_cells <= 27 or lost_cells >= 34
+
+
+class Causes:
+    """At most one for each module flag, and one of each shape for the probe."""
+
+    def __init__(self, cells: int) -> None:
+        self.cells = cells
+        self.known: list[Cause] = []
+
+    def of(self, flag: str) -> Cause | None:
+        """Return a module flag's cause, or the probe's offset."""
+        for cause in self.known:
+            if cause.flag == flag and not (flag == SENSOR and cause.shape == SLOPE):
+                return cause
+        return None
+
+    def loose_probe(self) -> bool:
+        """True if the probe's shift is so large that it must have come off."""
+        return any(cause.is_loose_probe() for cause in self.known)
+
+    def shift_ppm(self, light_pm: int, temp_cdeg: int) -> int:
+        total = 0
+        for cause in self.known:
+            total += cause.shift_ppm(light_pm, temp_cdeg, self.cells)
+        return total
+
+    def accept(self, new: Cause, peak_ppm: int) -> bool:
+        """Take in a change whose largest effect is `peak_ppm`.
+
+        False if it is small enough to be an error in the signature of another, known fault.
+        """
+        same = None
+        for known in self.known:
+            if known.flag == new.flag:
+                if new.flag != SENSOR or (known.shape == SLOPE) == (new.shape == SLOPE):
+                    same = known
+            elif new.shape != REPAIR and peak_ppm < known.error_ppm(self.cells):
+                return False
+        if not same:
+            self.known.append(Cause(new.flag, new.shape, new.scale_pm))
+        elif new.shape == REPAIR and new.scale_pm > (
+            1000 if new.flag == SENSOR else _WHOLLY_REPAIRED_PM
+        ):
+            self.known.remove(same)
+        elif new.shape == REPAIR:
+            same.scale_pm = same.scale_pm * (1000 - new.scale_pm) // 1000
+        elif same.is_loose_probe() and 5 * new.scale_pm > -3 * same.scale_pm:
+            self.known.remove(same)  # it has been fixed again
+        elif new.flag == CRACK:
+            same.shape, same.scale_pm = new.shape, new.scale_pm  # it was fitted afresh, as a whole
+        else:
+            same.scale_pm += new.scale_pm
+        return True

@@ -1,0 +1,143 @@
+"""The robust fit of a reference, shared by a device that learns and by `calibrate`.
+
+Equating the corrected voltage with the curve gives an equation that is linear in all four
+unknowns: the temperature term and the curve's three coefficients.
+"""
+
+from mppwatch_model.detection.baseline import MID_LIGHT_PM, TYPICAL_RISE_CDEG
+from mppwatch_model.model import Model
+from mppwatch_model.numeric.fixed import divide, isqrt, ln_q16, median
+from mppwatch_model.numeric.linear import dot, solve
+from mppwatch_model.records import Reading
+from mppwatch_model.temperature import CELL_GAP_MV
+
+MIN_LIGHT_PM = 150
+MIN_READINGS = 12
+
+# A typical crystalline module, in thousandths of the base voltage, and how far others differ:
+# gap, base, log, linear. It steadies the fit where the data is narrow.
+_TYPICAL_PM = (2220, 1000, 55, -85)
+_SPREAD_PM = (150, 1000, 25, 50)
+_INDEPENDENT_READINGS = 150  # readings share the errors of their day, so more add little
+_ROUNDS = 10
+_MONTH_DAYS = 30
+_ONE = 65536
+
+
+def fit_model(days: list[list[Reading]], full_ma: int, cells: int = 0) -> Model | None:
+    """Fit the readings of several days. None if too few are bright enough."""
+    days = [[r for r in day if 1000 * r[1] >= MIN_LIGHT_PM * full_ma] for day in days]
+    readings = [reading for day in days for reading in day]
+    if len(readings) < MIN_READINGS:
+        return None
+    base_uv = _commonest_base_uv(readings, full_ma)
+    typical_uv = [base_uv * pm // 1000 for pm in _TYPICAL_PM]
+    terms_uv = typical_uv
+    scale_uv = base_uv // 70
+    for _ in range(_ROUNDS):
+        terms_uv, scale_uv = _refit(readings, full_ma, terms_uv, scale_uv, typical_uv)
+
+    gap_mv, base_mv, log_mv, linear_mv = [divide(uv, 1000) for uv in terms_uv]
+    at_mid_cdeg = [
+        temp_cdeg - (1000 * i_ma // full_ma - MID_LIGHT_PM) * TYPICAL_RISE_CDEG // 1000
+        for _, i_ma, temp_cdeg in readings
+    ]
+    # A probe that exaggerates the temperature must not invent cells that the voltage rules out.
+    likely_cells = max(base_mv * 10 // 6400, min(divide(gap_mv, CELL_GAP_MV), base_mv // 490), 1)
+    model = Model(
+        {
+            "cells": cells or likely_cells,
+            "gap_mv": gap_mv,
+            "full_ma": full_ma,
+            "base_mv": base_mv,
+            "log_mv": log_mv,
+            "linear_mv": linear_mv,
+            "scatter_ppm": 0,
+            "wander_ppm": 0,
+            "temp_cdeg": median(at_mid_cdeg),
+            "temp_spread_cdeg": spread(at_mid_cdeg),
+        }
+    )
+    model.scatter_ppm = min(scale_uv * 1000 // model.expected_mv(full_ma // 2), 1000000)
+    bright = [[model.residual_ppm(*r) for r in day if 2 * r[1] >= full_ma] for day in days]
+    model.wander_ppm = min(_wander_ppm([day for day in bright if len(day) > 2], model), 1000000)
+    return model
+
+
+def _wander_ppm(days: list[list[int]], model: Model) -> int:
+    """Return how much whole days differ, beyond the error of their own medians."""
+    if not days:
+        return 0
+    levels_ppm = [median(day) for day in days]
+    if len(days) > _MONTH_DAYS:
+        # The seasons are not noise, since the detector follows them: go from day to day.
+        levels_ppm = [(b - a) * 4 // 5 for a, b in zip(levels_ppm, levels_ppm[1:])]
+    own_variance = 3 * model.scatter_ppm**2 // (2 * median([len(day) for day in days]))
+    return isqrt(max(spread(levels_ppm) ** 2 - own_variance, 0))
+
+
+def spread(values: list[int]) -> int:
+    """Return the standard deviation, as the median absolute deviation implies it."""
+    middle = median(values)
+    return median([abs(value - middle) for value in values]) * 1483 // 1000
+
+
+def _equation(reading: Reading, full_ma: int) -> list[int]:
+    """Return the four factors of the unknowns in Q16, then what they must add up to in µV."""
+    v_mv, i_ma, temp_cdeg = reading
+    warming = 202500 - temp_cdeg  # 1 + α·ΔT, times 200,000
+    below = 200000 * (temp_cdeg + 27315)
+    return [
+        _ONE * (2500 - temp_cdeg) * warming // below,
+        _ONE,
+        ln_q16(i_ma) - ln_q16(full_ma),
+        _ONE * i_ma // full_ma,
+        1000 * v_mv * 29815 * warming // below,
+    ]
+
+
+def _commonest_base_uv(readings: list[Reading], full_ma: int) -> int:
+    """Start from the densest cluster, which survives much shade or a battery that is often full."""
+    bases = []
+    for reading in readings:
+        row = _equation(reading, full_ma)
+        bases.append((row[4] * _ONE * 1000 // max(dot(row, list(_TYPICAL_PM)), 1), row[3]))
+    bases.sort()
+    first = weight = best_weight = best_uv = 0
+    for base_uv, light in bases:
+        weight += light
+        while 100 * bases[first][0] < 97 * base_uv:
+            weight -= bases[first][1]
+            first += 1
+        if weight > best_weight:
+            best_weight, best_uv = weight, (base_uv + bases[first][0]) // 2
+    return best_uv
+
+
+def _refit(
+    readings: list[Reading], full_ma: int, terms_uv: list[int], scale_uv: int, typical_uv: list[int]
+) -> tuple[list[int], int]:
+    """Make one round of least squares with Tukey's weights; return the new terms and scale."""
+    normal = [[0] * 5 for _ in range(4)]
+    reach_uv = 9 * scale_uv // 2
+    errors = []
+    for reading in readings:
+        # Worked out afresh in each round: a board has more time than memory.
+        row = _equation(reading, full_ma)
+        error = abs(row[4] - dot(terms_uv, row) // _ONE)
+        if error < reach_uv:
+            errors.append(error)
+            weight = (64 - 64 * error * error // (reach_uv * reach_uv)) ** 2
+            row[4] *= _ONE
+            for sums, factor in zip(normal, row):
+                factor *= weight
+                for column in range(5):
+                    sums[column] += factor * row[column]
+    one_reading = 64 * 64 * _ONE * _ONE * max(len(errors) // _INDEPENDENT_READINGS, 1)
+    for term, sums in enumerate(normal):
+        spread_uv = typical_uv[1] * _SPREAD_PM[term] // 1000
+        pull = one_reading * scale_uv**2 // spread_uv**2 + 1
+        sums[term] += pull
+        sums[4] += pull * typical_uv[term]
+    floor_uv = typical_uv[1] // 4000 + 1
+    return solve(normal), max(median(errors or [scale_uv]) * 1483 // 1000, floor_uv)

@@ -1,0 +1,224 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import brentq
+
+from mppwatch_model.errors import InputError
+from mppwatch_tools.lab.iv.analysis import analyse
+from mppwatch_tools.lab.iv.sweep import tidy
+from mppwatch_tools.simulation.cell import Cell
+from mppwatch_tools.simulation.panels import parallel_curve
+from mppwatch_tools.simulation.string import Defect, String
+from support import needs
+
+HEALTHY = parallel_curve([String()])
+
+
+def shaded(*shades):
+    """A 60-cell module with one good-shunt cell shaded in each of its first substrings."""
+    defects = tuple(Defect(20 * n, shade=s, shunt_ohm=200) for n, s in enumerate(shades))
+    return String(cells_per_module=60, diodes_per_module=3, defects=defects)
+
+
+def save(path, v, i):
+    np.savetxt(path, np.c_[v, i], delimiter=",", header="v,i", comments="")
+    return path
+
+
+@pytest.mark.parametrize(
+    ("name", "p_mp", "steps"),
+    [("healthy_high", 254.3, 0), ("healthy_low", 81.9, 0), ("substring_bypassed", 125.0, 1)],
+)
+def test_real_sweeps(mppwatch, name, p_mp, steps):
+    result = mppwatch("iv", needs.data_file(f"iv/{name}.csv"), "--json").json
+    assert result["p_mp"] == pytest.approx(p_mp, rel=0.005)
+    assert (result["steps"], result["warnings"]) == (steps, [])
+
+
+def test_key_points_match_pvlib():
+    from pvlib import pvsystem
+
+    model = (9.0, 2e-10, 0.35, 400, 1.55)
+    theirs = pvsystem.singlediode(*model)
+    v = np.linspace(0, theirs["v_oc"], 200)
+    ours = analyse(tidy(v, pvsystem.i_from_v(v, *model)))
+    for key in ("i_sc", "v_oc", "p_mp", "v_mp", "i_mp"):
+        assert getattr(ours, key) == pytest.approx(theirs[key], rel=1e-3)
+    slope = (pvsystem.v_from_i(0, *model) - pvsystem.v_from_i(0.01, *model)) / 0.01
+    assert ours.r_oc_ohm == pytest.approx(slope, rel=0.05)
+
+
+# Table 1 of Alsoeidat et al.: Pmp, Isc·Voc, fill factor, normalised efficiency.
+TABLE_1 = [
+    (3.410, 4.216, 0.8089, 1),
+    (3.343, 4.221, 0.7920, 0.98034),
+    (3.338, 4.195, 0.7959, 0.97891),
+    (3.209, 4.043, 0.7937, 0.94093),
+    (2.942, 3.722, 0.7904, 0.86272),
+    (0.279, 0.364, 0.7677, 0.08194),
+]
+
+
+def sweep_with(path, p_mp, virtual_w):
+    x = np.linspace(0, 1, 400)
+    power = brentq(lambda n: np.max(x * (1 - x**n)) - p_mp / virtual_w, 2, 100)
+    return save(path, 5.4 * x, virtual_w / 5.4 * (1 - x**power))
+
+
+@pytest.mark.parametrize(("p_mp", "virtual_w", "fill_factor", "efficiency"), TABLE_1)
+def test_table_1_follows_from_its_powers(
+    mppwatch, tmp_path, p_mp, virtual_w, fill_factor, efficiency
+):
+    curve = sweep_with(tmp_path / "a.csv", p_mp, virtual_w)
+    reference = sweep_with(tmp_path / "b.csv", *TABLE_1[0][:2])
+    result = mppwatch("iv", curve, "--reference", reference, "--json").json
+    # The paper rounds its powers to 1 mW, which leaves the last row's ratio open by 0.002.
+    assert result["fill_factor"] == pytest.approx(fill_factor, abs=0.002)
+    assert result["normalised_efficiency"] == pytest.approx(efficiency, abs=0.0002)
+
+
+@pytest.mark.parametrize("shades", [(), (0.15,), (0.6,), (0.92,), (0.3, 0.6), (0.6, 0.8)])
+@pytest.mark.parametrize(("points", "noise"), [(60, 0), (200, 0.003), (20_000, 0.02)])
+def test_steps_and_power_through_noise(shades, points, noise):
+    string, rng = shaded(*shades), np.random.default_rng(1)
+    v, i = parallel_curve([string])
+    volts = np.linspace(0, v[-1], points)
+    found = analyse(tidy(volts, np.interp(volts, v, i) + rng.normal(0, noise * i[0], points)))
+    assert len(found.step_corners) == len(shades)
+    # A step's peak is a cusp, so no analysis can see it between two coarse points.
+    assert found.p_mp == pytest.approx(np.max(volts * np.interp(volts, v, i)), rel=0.01)
+    assert found.v_oc == pytest.approx(v[-1], rel=0.005)
+
+
+def test_order_sign_spikes_and_overrun_change_nothing():
+    v, i = HEALTHY
+    spiked = i.copy()
+    spiked[[50, 300]] = 0, 40
+    messy_v = np.r_[-1.2, v, v[-1] + [0.5, 1], np.nan]
+    messy_i = np.r_[30, spiked, 0, 0, 1]
+    found, clean = analyse(tidy(messy_v[::-1], -messy_i[::-1])), analyse(tidy(v, i))
+    assert found.step_corners == []
+    for key in ("i_sc", "v_oc", "p_mp"):
+        assert getattr(found, key) == pytest.approx(getattr(clean, key), rel=1e-3)
+
+
+@pytest.mark.parametrize("damage", ["--crack", "--shade"])
+def test_breakdown_without_a_diode_is_no_bypass_step(mppwatch, damage):
+    words = ["--simulate", "series", "--modules", 1, "--diodes", 0, damage, 0.92]
+    assert mppwatch("iv", *words, "--json").json["steps"] == 0
+
+
+@pytest.mark.parametrize("shades", [(), (0.5,)])
+@pytest.mark.parametrize(("digit_v", "digit_a"), [(0.01, 0.1), (1, 0.001), (1, 0.1)])
+def test_a_meter_with_few_digits_makes_no_step(shades, digit_v, digit_a):
+    v, i = parallel_curve([shaded(*shades)])
+    found = analyse(tidy(np.round(v / digit_v) * digit_v, np.round(i / digit_a) * digit_a))
+    assert len(found.step_corners) == len(shades)
+
+
+@pytest.mark.parametrize("points", range(12, 20))
+def test_the_peak_of_a_coarse_sweep_is_found_between_its_points(points):
+    v, i = HEALTHY
+    volts = np.linspace(0, v[-1], points)
+    found = analyse(tidy(volts, np.interp(volts, v, i)))
+    assert found.p_mp == pytest.approx(np.max(v * i), rel=0.007)
+
+
+def test_a_point_read_twice_does_not_set_the_slope():
+    v, i = (np.r_[column[::7], column[-1]] for column in HEALTHY)
+    again = analyse(tidy(np.r_[v[:-3], v[-1] - 0.05, v[-1]], np.r_[i[:-3], 0.02, 0]))
+    assert again.r_oc_ohm == pytest.approx(analyse(tidy(*HEALTHY)).r_oc_ohm, rel=0.3)
+
+
+def test_two_sweeps_in_one_file_are_noticed():
+    v, i = (column[::3] for column in HEALTHY)
+    assert "several sweeps" in analyse(tidy(np.r_[v, v], np.r_[i, 0.8 * i])).warnings[0]
+
+
+def test_a_shorted_substring_leaves_no_step_but_shows_against_a_reference(mppwatch, tmp_path):
+    shorted = save(tmp_path / "a.csv", *parallel_curve([String(lost_substrings=1)]))
+    healthy = save(tmp_path / "b.csv", *HEALTHY)
+    assert "--reference would show it" in mppwatch("iv", shorted).out
+    assert "Voc is down 11.5 V, or 52 %" in mppwatch("iv", shorted, "--reference", healthy).out
+    assert "Voc is down" not in mppwatch("iv", healthy, "--reference", healthy).out
+
+
+def test_changing_light_is_noticed():
+    v, i = HEALTHY
+    [warning] = analyse(tidy(v, i * np.where((v > 5) & (v < 9), 0.9, 1))).warnings
+    assert "light changed" in warning
+
+
+@settings(max_examples=60)
+@given(st.lists(st.tuples(st.integers(-3, 30), st.integers(-2, 6)), min_size=10, max_size=450))
+def test_any_table_gives_a_sane_result_or_a_clear_error(points):
+    try:
+        found = analyse(tidy(*np.array(points, float).T))
+    except InputError:
+        return
+    assert 0 < found.fill_factor <= 1
+    assert min(found.i_sc, found.v_oc, found.v_mp) > 0
+
+
+def test_light_ratio_scales_the_efficiency(mppwatch, tmp_path):
+    v, i = HEALTHY
+    words = ["iv", save(tmp_path / "a.csv", v, i / 2), "--json"]
+    words += ["--reference", save(tmp_path / "b.csv", v, i)]
+    assert "--light-ratio" in mppwatch(*words).err
+    scaled = mppwatch(*words, "--light-ratio", 0.5)
+    assert (scaled.json["normalised_efficiency"], scaled.err) == (pytest.approx(1), "")
+
+
+def test_the_papers_series_parallel_and_bypass_findings(mppwatch):
+    def left(words):
+        return mppwatch("iv", "--simulate", *words.split(), "--json").json["normalised_efficiency"]
+
+    alone = left("series --modules 1 --diodes 0 --crack 0.92")
+    assert alone < left("series --modules 1 --diodes 0 --shade 0.92")
+    assert left("series --diodes 0 --crack 0.92") == pytest.approx(0.1, abs=0.04)
+    assert 0.4 < left("series --diodes 1 --crack 0.92") < 0.5
+    parallel = left("parallel --diodes 0 --crack 0.92")
+    assert parallel == pytest.approx((1 + alone) / 2, abs=0.01)
+    assert left("parallel --diodes 1 --crack 0.92") == pytest.approx(parallel, rel=1e-6)
+
+
+def test_a_weak_parallel_string_takes_current_at_open_circuit():
+    strong, weak = String(), String(Cell(photocurrent=0.5))
+    v, _ = parallel_curve([strong, weak])
+    circulating_a = brentq(lambda amps: strong.voltage(amps) - weak.voltage(-amps), 0, 5)
+    assert v[-1] == pytest.approx(strong.voltage(circulating_a), rel=1e-4)
+
+
+def test_a_simulated_curve_reads_back(mppwatch, tmp_path):
+    words = ["--simulate", "series", "--crack", 0.6, "--output", tmp_path / "a.csv"]
+    outcome = mppwatch("iv", *words, "--plot", tmp_path / "a.svg")
+    assert "step" in (tmp_path / "a.svg").read_text()
+    assert outcome.out.splitlines()[-1] == mppwatch("iv", tmp_path / "a.csv").out.splitlines()[-1]
+    assert "Step at" in outcome.out
+
+
+@pytest.mark.parametrize(
+    ("v", "i", "cause"),
+    [
+        ([1, 2, 3], [3, 2, 1], "3 usable voltages"),
+        (HEALTHY[0], 0 * HEALTHY[1], "no power"),
+        (HEALTHY[0][:300], HEALTHY[1][:300], "near open circuit"),
+        (HEALTHY[0][200:], HEALTHY[1][200:], "near short circuit"),
+    ],
+)
+def test_bad_sweeps(mppwatch, tmp_path, v, i, cause):
+    assert cause in mppwatch("iv", save(tmp_path / "a.csv", v, i)).refusal
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("", "CURVE"),
+        ("a.csv --diodes 0", "needs --simulate"),
+        ("a.csv --light-ratio 2", "Add --reference"),
+        ("--simulate series --reference a.csv", "its own reference"),
+    ],
+)
+def test_bad_options(mppwatch, words, cause):
+    assert cause in mppwatch("iv", *words.split()).refusal
