@@ -1,4 +1,4 @@
-"""mppwatch from Python, for notebooks and scripts. See docs/python-api.md.
+"""mppwatch from Python, for notebooks and scripts. See docs/reference/python-api.md.
 
 Wherever a function takes `data`, it takes a pandas DataFrame, a mapping of column names to arrays,
 a path or a list of paths, or a `Log` from `read_log`. Bad input raises `InputError`.

@@ -22,7 +22,7 @@ def parameters_of(function):
 
 def documented_with(name):
     """Return the names that stand on one line of the manual with this one."""
-    lines = (ROOT / "docs/python-api.md").read_text(encoding="utf-8").splitlines()
+    lines = (ROOT / "docs/reference/python-api.md").read_text(encoding="utf-8").splitlines()
     named = [set(re.findall(r"`(?:api\.)?(\w+)", line)) for line in lines]
     return {word for words in named if name in words for word in words}
 

@@ -11,7 +11,7 @@ from mppwatch_tools.terminal.output import add_json_option, print_json, warn
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("config", metavar="CONFIG", help="a TOML file; see docs/boards.md")
+    add("config", metavar="CONFIG", help="a TOML file; see docs/start/boards.md")
     add("--board", choices=BOARDS, help="default: the config's board")
     add("-o", "--output", type=Path, required=True, metavar="DIR", help="the folder to write")
     add_json_option(parser)

@@ -12,7 +12,7 @@ from mppwatch_tools.terminal.output import warn
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("config", metavar="CONFIG", help="a TOML file; see docs/config.md")
+    add("config", metavar="CONFIG", help="a TOML file; see docs/reference/config.md")
     add("--board", choices=BOARDS, help="check it for this board, whatever the file says")
     add("--probe", action="store_true", help="read each source once, and print what it gives")
     add_timeout_option(parser, 10, "a probed source")

@@ -10,7 +10,11 @@ from mppwatch_tools.terminal.output import add_json_option, note
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("config", metavar="CONFIG", help="a TOML file; see docs/config.md")
+    parser.add_argument(
+        "config",
+        metavar="CONFIG",
+        help="a TOML file; see docs/reference/config.md",
+    )
     add_json_option(parser)
 
 

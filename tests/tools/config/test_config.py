@@ -189,7 +189,7 @@ def test_probe_prints_values_or_what_is_wrong(mppwatch, write, tmp_path):
 
 
 def test_the_manual_names_every_key():
-    manual = (ROOT / "docs/config.md").read_text()
+    manual = (ROOT / "docs/reference/config.md").read_text()
     kinds = [key for kind in playback.SOURCE_KINDS.values() for key in kind.keys]
     own = [*loading.top_level_keys(False), *MQTT_KEYS, *loading.SOURCE_KEYS, *loading.CHANNEL_KEYS]
     named = {*own, *kinds} - set(LogOptions._fields)  # the reader has a page of its own
