@@ -76,7 +76,7 @@ def test_bad_input(logs, call, cause):
 def test_the_example_in_the_docs_runs(logs, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     write_log(logs["crack"], "roof.csv")
-    page = (ROOT / "docs" / "python-api.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/python-api.md").read_text("utf-8")
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
     assert "crack" in capsys.readouterr().out
     assert "A cell is probably cracked" in (tmp_path / "roof.html").read_text("utf-8")
