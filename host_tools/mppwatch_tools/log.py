@@ -21,10 +21,11 @@ class Log:
     time_s: NDArray[np.int64]  # Unix time
     v_mp: Floats  # V
     i_mp: Floats  # A
-    temp_module: Floats  # °C
-    tracking: Floats | None = None  # the converter's own word: 1 tracking, 0 limited or off
+    temp_module: Floats  # °C; all NaN where there is no probe
+    tracking: Floats | None = None  # as the converter reports it: 1 tracking, 0 limited or off
     extra: dict[str, Floats] = field(default_factory=dict)  # further columns, such as impedance
     name: str = "log"
+    temp_air: Floats | None = None  # °C
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -37,6 +38,7 @@ class Log:
             i_mp=self.i_mp[which],
             temp_module=self.temp_module[which],
             tracking=None if self.tracking is None else self.tracking[which],
+            temp_air=None if self.temp_air is None else self.temp_air[which],
             extra={name: column[which] for name, column in self.extra.items()},
         )
 

@@ -6,9 +6,12 @@ SUBSTRING_LOSS = "substring_loss"
 VOLTAGE_LOSS = "voltage_loss"
 SHADING = "shading"
 SENSOR = "sensor"
+NO_OUTPUT = "no_output"
+CURRENT_LOSS = "current_loss"
 
 MODULE_FLAGS = (CRACK, SERIES_RESISTANCE, SUBSTRING_LOSS, VOLTAGE_LOSS)
-FLAGS = MODULE_FLAGS + (SHADING, SENSOR)
+CALL_OUT_FLAGS = MODULE_FLAGS + (NO_OUTPUT, CURRENT_LOSS)  # they send someone to the roof
+FLAGS = MODULE_FLAGS + (SHADING, SENSOR, NO_OUTPUT, CURRENT_LOSS)
 
 _CLEARED = {
     CRACK: "The signs of a cracked cell are gone.",
@@ -17,6 +20,8 @@ _CLEARED = {
     VOLTAGE_LOSS: "The voltage is back to normal.",
     SHADING: "The loss from shade or snow has ended.",
     SENSOR: "The readings are usable again.",
+    NO_OUTPUT: "The channel gives power again.",
+    CURRENT_LOSS: "The current is back to normal.",
 }
 _MAX_WAITING = 2 * len(FLAGS)
 
