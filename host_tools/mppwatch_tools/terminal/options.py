@@ -4,6 +4,7 @@ import argparse
 import math
 from collections.abc import Callable
 
+from mppwatch_model.errors import InputError
 from mppwatch_model.model import MAX_CELLS
 
 
@@ -51,8 +52,32 @@ def add_number(
 
 
 def add_cells_option(parser: argparse._ActionsContainer) -> None:
-    text = "cells in series in the whole string (default: found from the data)"
+    """Declare --cells, for a whole string, and --half-cut."""
+    text = "the number of cells in the whole string (default: found from the data)"
     add_number(parser, "--cells", whole_number(1, MAX_CELLS), "N", text)
+    add_half_cut_option(parser)
+
+
+def add_half_cut_option(parser: argparse._ActionsContainer) -> None:
+    """Declare --half-cut and --no-half-cut. With neither, `half_cut` is None: it is not known."""
+    parser.add_argument(
+        "--half-cut",
+        action=argparse.BooleanOptionalAction,
+        help="whether the modules have half cells. If so, --cells counts half cells, "
+        "as a data sheet does: 108 half cells are 54 in series",
+    )
+
+
+def cells_in_series(cells: int | None, half_cut: bool | None) -> int | None:
+    """Turn the count that --cells gives into the number of cells in series."""
+    if cells is None or not half_cut:
+        return cells
+    if cells % 2:
+        raise InputError(
+            f"{cells} half cells cannot form two equal halves. With --half-cut, "
+            "give --cells the number of half cells on the data sheet, such as 108."
+        )
+    return cells // 2
 
 
 def add_timeout_option(parser: argparse.ArgumentParser, default_s: int, awaited: str) -> None:
