@@ -11,7 +11,13 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from mppwatch_tools.tables.logs import read_log, read_log_from_args
+    from mppwatch_tools.tables.formats.folders import find_systems
+    from mppwatch_tools.tables.logs import (
+        read_log,
+        read_log_from_args,
+        read_system,
+        read_system_from_args,
+    )
     from mppwatch_tools.tables.options import add_log_options
     from mppwatch_tools.tables.plain import read_columns
     from mppwatch_tools.tables.time.times import parse_time
@@ -19,20 +25,26 @@ if TYPE_CHECKING:
 
 __all__ = [
     "add_log_options",
+    "find_systems",
     "parse_time",
     "read_columns",
     "read_log",
     "read_log_from_args",
+    "read_system",
+    "read_system_from_args",
     "write_csv",
     "write_log",
 ]
 
 _MODULES = {
     "add_log_options": "options",
+    "find_systems": "formats.folders",
     "parse_time": "time.times",
     "read_columns": "plain",
     "read_log": "logs",
     "read_log_from_args": "logs",
+    "read_system": "logs",
+    "read_system_from_args": "logs",
     "write_csv": "writing",
     "write_log": "writing",
 }

@@ -34,10 +34,12 @@ def assemble(parts: list[Part], reading: Reading, name: str) -> Log:
         [_merged(kinds.pop(kind), reading) for kind in list(kinds)], reading.no_values
     )
     series = _without_strays(series, reading)
+    air = series.values.pop("air_temperature", None)
+    series.values.setdefault("temperature", np.full(len(series.time_s), np.nan))
     v_mp, i_mp, temp_module = plausible(series.values, reading)
     tracking = series.values.pop("tracking", None)
     extra = {role: values for role, values in series.values.items() if role not in QUANTITIES}
-    return Log(series.time_s, v_mp, i_mp, temp_module, tracking, extra, name)
+    return Log(series.time_s, v_mp, i_mp, temp_module, tracking, extra, name, air)
 
 
 def _check_zones_agree(parts: list[Part], reading: Reading) -> None:

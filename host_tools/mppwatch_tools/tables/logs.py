@@ -2,8 +2,10 @@
 
 import argparse
 import os
+import re
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, ExitStack, nullcontext
+from dataclasses import replace
 from functools import partial
 from io import IOBase
 from pathlib import Path
@@ -32,6 +34,32 @@ Tables = dict[str, Callable[[], AbstractContextManager[Table]]]  # how to open e
 def read_log_from_args(paths: PathName | Iterable[PathName], args: argparse.Namespace) -> Log:
     """Read with the options of `add_log_options`, and say on standard error how."""
     return read_log(paths, note=output.note, **options_in(args))
+
+
+def read_system_from_args(
+    paths: PathName | Iterable[PathName], args: argparse.Namespace
+) -> list[Log]:
+    """Read with the options of `add_log_options`, and say on standard error how."""
+    return read_system(paths, note=output.note, **options_in(args))
+
+
+def read_system(data: Any, *, note: Note = lambda _: None, **options: Any) -> list[Log]:
+    """Read every channel of what `read_log` takes."""
+    try:
+        return [read_log(data, note=note, **options)]
+    except InputError as error:
+        numbers = re.findall(r"'v(\d+)'", str(error).partition(";")[0])
+        if len(numbers) < 2 or "could be the voltage" not in str(error):
+            raise
+    logs = []
+    for number in numbers:
+        columns = {"voltage_column": f"v{number}", "current_column": f"i{number}"}
+        log = read_log(data, note=note, **options | columns)
+        if (log.i_mp > 0.2).sum() > 3:
+            logs.append(replace(log, name=f"pv{number}"))
+        else:
+            note(f"pv{number} is left out: it never carries current")
+    return logs
 
 
 def read_log(source: Any, *, note: Note = lambda _: None, **options: Any) -> Log:
@@ -100,6 +128,10 @@ def _check_complete(parts: list[Part], offered: list[Header], options: LogOption
     if not offered:
         raise InputError("no file there holds rows of readings. Export them again.")
     found = {"current" if role == "power" else role for part in parts for role in part.values}
-    for quantity in ("voltage", "current", "temperature"):
+    for quantity in (
+        "voltage",
+        "current",
+        *(["temperature"] if options.temperature_column else []),
+    ):
         if quantity not in found:
             raise InputError(roles.explain_missing(quantity, offered, options))

@@ -24,6 +24,7 @@ _HELP = {
     "current_column": ("NAME", "PV current; several are added up"),
     "power_column": ("NAME", "PV power, in place of current; several are added up"),
     "temperature_column": ("NAME", "module temperature; several are averaged"),
+    "air_temperature_column": ("NAME", "outdoor air temperature; several are averaged"),
     "tracking_column": ("NAME", "the converter's state; or 'none' to ignore it"),
     "tracking_value": ("TEXT", "a state that means tracking; may be repeated"),
     "voltage_unit": (None, "overrides the header"),
@@ -60,6 +61,7 @@ class LogOptions(NamedTuple):
     repeats: str | None = None
     sheet: str | None = None
     encoding: str | None = None
+    air_temperature_column: Sequence[str] = ()
 
     def columns(self, role: str) -> Sequence[str]:
         return getattr(self, f"{role}_column")

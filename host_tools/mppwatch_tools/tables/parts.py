@@ -94,7 +94,7 @@ def _reader(source: Source, mark: str, options: LogOptions) -> NumberColumn | St
     if source.role == "tracking":
         return StateColumn(source.header, options)
     unit = unit_named(options.unit(source.role) or "") or source.header.unit
-    return NumberColumn(mark, unit if unit and unit.quantity == source.role else None)
+    return NumberColumn(mark, unit if unit and source.role.endswith(unit.quantity) else None)
 
 
 def _filtered(

@@ -13,6 +13,10 @@ def table(**columns):
     return "\n".join([",".join(["time", *(f'"{name}"' for name in columns)]), *rows])
 
 
+def has_no_probe(log):
+    return np.isnan(log.temp_module).all()
+
+
 def with_name(quantity, name):
     return table(**dict(zip((USUAL | {quantity: name}).values(), (30, 8, 45), strict=True)))
 
@@ -67,22 +71,25 @@ def test_usual_names_and_their_units(read, quantity, names, value):
         ("temp_module", "Solar charger temperature|PV inverter temp|Umgebungstemperatur|Ta"),
     ],
 )
-def test_battery_ac_and_ambient_are_never_the_modules(refusal, quantity, names):
+def test_battery_ac_and_ambient_are_never_the_modules(read, refusal, quantity, names):
     for name in names.split("|"):
-        assert "it has no " in refusal(with_name(quantity, name)), name
+        if quantity == "temp_module":
+            assert has_no_probe(read(with_name(quantity, name))), name
+        else:
+            assert "it has no " in refusal(with_name(quantity, name)), name
 
 
-def test_plain_names_beside_a_battery_are_the_controllers_own(refusal):
+def test_plain_names_beside_a_battery_are_the_controllers_own(read, refusal):
     columns = {"PV voltage": 30, "Battery voltage": 13, "Current": 8, "Tmod": 45}
     assert "no PV current" in refusal(table(**columns))
     columns = {"PV voltage": 30, "Battery voltage": 13, "PV current": 8, "Temperature": 45}
-    assert "no module temperature" in refusal(table(**columns))
+    assert has_no_probe(read(table(**columns)))
 
 
-def test_plain_names_beside_an_ac_side_are_the_inverters_own(refusal):
-    assert "no module temp" in refusal(table(vdc=30, idc=8, temperature=45, pac=230))
+def test_plain_names_beside_an_ac_side_are_the_inverters_own(read, refusal):
+    assert has_no_probe(read(table(vdc=30, idc=8, temperature=45, pac=230)))
     assert "no PV current" in refusal(table(vdc=30, power=230, tmod=45, frequency=50))
-    assert "no module temp" in refusal(table(vpv=30, ipv=8, cell_temperature=25, soc=80))
+    assert has_no_probe(read(table(vpv=30, ipv=8, cell_temperature=25, soc=80)))
 
 
 def test_a_marked_power_outranks_a_plain_current(read):
@@ -96,9 +103,9 @@ def test_one_trackers_voltage_is_not_paired_with_anothers_current(read, refusal)
     assert read(text, voltage_column="vpv1", power_column="ppv").i_mp[0] == 16
 
 
-def test_the_airs_and_the_loggers_temperatures_are_known_by_their_company(refusal):
-    assert "no module temp" in refusal(table(v=30, i=8, temperature=20, humidity=60))
-    assert "no module temp" in refusal(table(RECORD=1, v=30, i=8, PanelTemp=20))
+def test_the_airs_and_the_loggers_temperatures_are_known_by_their_company(read):
+    assert has_no_probe(read(table(v=30, i=8, temperature=20, humidity=60)))
+    assert has_no_probe(read(table(RECORD=1, v=30, i=8, PanelTemp=20)))
 
 
 def test_two_voltages_stop_with_the_option_that_settles_it(read, refusal):
@@ -214,13 +221,14 @@ def test_real_exports_load_with_column_options_at_most(name, columns, rows, firs
     assert log.time_s[-1] - log.time_s[0] < 7 * 86400
 
 
-@pytest.mark.parametrize(
-    ("name", "cause"),
-    [("tracerData2021-01-12.csv", "no module temperature"), ("SolarHistory.csv", "only daily")],
-)
-def test_real_exports_of_no_use_are_refused_with_the_cause(name, cause):
-    with pytest.raises(InputError, match=cause):
-        read_log(data_file(f"exports/{name}"))
+def test_a_charge_controllers_log_needs_no_probe():
+    log = read_log(data_file("exports/tracerData2021-01-12.csv"))
+    assert (log.v_mp[0], log.i_mp[0], has_no_probe(log)) == (0.07, 0.02, True)
+
+
+def test_daily_maxima_are_refused_with_the_cause():
+    with pytest.raises(InputError, match="only daily"):
+        read_log(data_file("exports/SolarHistory.csv"))
 
 
 @pytest.mark.parametrize("device", ["Solar Charger [279]", "MPPT charge controller", "PV inverter"])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from mppwatch_model.errors import InputError
 from mppwatch_tools.tables.columns import roles
 from mppwatch_tools.tables.columns.tracking import tracking_column
-from mppwatch_tools.tables.headers import Header, listed, required_columns
+from mppwatch_tools.tables.headers import Header, columns_named, listed, required_columns
 from mppwatch_tools.tables.options import LogOptions
 from mppwatch_tools.tables.table import Table
 from mppwatch_tools.tables.time.time_columns import time_columns
@@ -84,6 +84,10 @@ def _choose(
     choice = roles.choose(headers, taken, options)
     if "voltage" in choice and (state := tracking_column(headers, taken, options)) is not None:
         choice["tracking"] = [state]
+    air = [at for name in options.air_temperature_column for at in columns_named(headers, name)]
+    air = air or [at for at, header in enumerate(headers) if "ambient" in header.words]
+    if "voltage" in choice and air:
+        choice["air_temperature"] = air[:1]
     return [(role, column) for role, columns in choice.items() for column in columns]
 
 

@@ -32,6 +32,10 @@ def find_channels(paths: Sequence[Path], apart_from: Sequence[Path] = ()) -> dic
     return channels
 
 
+def find_systems(paths: Sequence[Path], apart_from: Sequence[Path] = ()) -> dict[str, Path]:
+    return find_channels(paths, apart_from)
+
+
 def _is_channel(path: Path) -> bool:
     if path.is_dir():
         return not path.name.startswith(".") and bool(tables_under(path))
