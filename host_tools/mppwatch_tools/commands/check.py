@@ -6,6 +6,7 @@ import argparse
 from mppwatch_model.errors import InputError, OperationError
 from mppwatch_tools.config import load_config
 from mppwatch_tools.config.boards import BOARDS, doubts
+from mppwatch_tools.config.broker import FEWER_FLAGS_NOTE
 from mppwatch_tools.terminal.options import add_timeout_option
 from mppwatch_tools.terminal.output import warn
 
@@ -31,6 +32,8 @@ def run(args: argparse.Namespace) -> None:
         f"{args.config} is valid: {config['device']} on {config['board'] or 'Linux'} watches "
         f"{', '.join(config['channels'])} and publishes {outlet}."
     )
+    if mqtt and not mqtt["all_flags"]:
+        print(FEWER_FLAGS_NOTE)
     if args.probe:
         from mppwatch_tools.running.probing import probe
 

@@ -46,10 +46,18 @@ MQTT_KEYS = {
     "client_id": keys.text(None),
     "dialect": keys.choice(DIALECTS, "json"),
     "commands": keys.boolean(False),
+    "all_flags": keys.later(keys.boolean(None)),
     "outbox": keys.whole(8, 100_000, None),
     "sparkplug_group": keys.name("mppwatch"),
     "sparkplug_primary_host": keys.name(None),
 }
+
+
+FEWER_FLAGS_NOTE = (
+    "The flags no_output and current_loss, and the evidence siblings, are left out of MQTT events "
+    "and states, because an older subscriber may refuse them. To send them, set all_flags = true "
+    "in [mqtt]."
+)
 
 
 def mqtt_settings(url: str, **login: str | None) -> Settings:
@@ -60,7 +68,7 @@ def mqtt_settings(url: str, **login: str | None) -> Settings:
     if checker.problems:
         raise InputError(checker.problems[0])
     finish_connection(settings)
-    return {**settings, "outbox": LINUX_OUTBOX, "open": DIALECTS["json"]}
+    return {**settings, "outbox": LINUX_OUTBOX, "all_flags": True, "open": DIALECTS["json"]}
 
 
 def finish_connection(settings: Settings, board: str | None = None) -> None:

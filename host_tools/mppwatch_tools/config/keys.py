@@ -21,6 +21,7 @@ class Checker:
         self.board = board  # None on Linux
         self.problems: list[str] = []
         self.missing_secrets: list[str] = []
+        self.suits_first_release = True  # so far, release 0.1 would have accepted the config
 
     def table(self, where: str, given: object, keys: "Keys") -> Settings:
         """Return the settings of one table. A key that is wrong, or has no default, is None."""
@@ -37,6 +38,8 @@ class Checker:
         settings: Settings = {}
         for name, key in keys.items():
             value = given.get(name, key.default)
+            if key.is_later and name in given:
+                self.suits_first_release = False
             if key.secret:
                 value = self._secret(prefix, name, given, key.default)
             if value is REQUIRED and name not in misspelt:
@@ -80,6 +83,7 @@ class Key(NamedTuple):
     default: Any = REQUIRED  # as a user would write it; None makes the key optional
     stored_as: str = ""  # its name in the settings, if that differs
     secret: bool = False
+    is_later: bool = False  # see `later`
 
 
 Keys = Mapping[str, Key]
@@ -106,6 +110,11 @@ class Kind(NamedTuple):
 def key(parse: Callable[[Any], Any], default: Any = REQUIRED, stored_as: str = "") -> Key:
     """Declare a key by a function of its value that raises InputError."""
     return Key(lambda value, where, checker: parse(value), default, stored_as)
+
+
+def later(declared: Key) -> Key:
+    """Mark a key that release 0.1 lacks. A config that uses one has `all_flags` by default."""
+    return declared._replace(is_later=True)
 
 
 def text(default: Any = REQUIRED) -> Key:

@@ -20,18 +20,11 @@ from mppwatch_tools.config.broker import (
 from mppwatch_tools.config.converter_kinds import CONVERTER_KINDS
 from mppwatch_tools.config.keys import Checker, Key, Keys, Kind
 from mppwatch_tools.config.sensor_kinds import SENSOR_KINDS
+from mppwatch_tools.config.wiring import wire_channels
 from mppwatch_tools.model_file import read_model
 
 SOURCE_KINDS = {**SENSOR_KINDS, **CONVERTER_KINDS, **playback.SOURCE_KINDS}
 AC_KINDS = {**ac_kinds.AC_KINDS, **playback.AC_KINDS}
-
-# A channel's key, and the output that it asks of a source.
-_QUANTITIES = {
-    "voltage": "v_mv",
-    "current": "i_ma",
-    "temperature": "temp_cdeg",
-    "tracking": "tracking",
-}
 _LARGEST_FILE_BYTES = 4_000_000
 
 
@@ -50,9 +43,7 @@ def load_config(
         given["board"] = board
     checker = Checker(os.path.dirname(os.path.abspath(path)), given.get("board"))
     config = checker.table("", given, top_level_keys(bool(checker.board)))
-    for name, channel in (config["channels"] or {}).items():
-        if channel:
-            _wire(f"channels.{name}", channel, config["sources"] or {}, checker)
+    wire_channels(config, SOURCE_KINDS, checker)
     if not checker.problems:
         checker.problems += playback.clashes(config) + hardware.clashes(config)
     for message in checker.missing_secrets:
@@ -62,16 +53,20 @@ def load_config(
     if checker.problems:
         heading = f"{path} has {len(checker.problems)} problems:"
         raise InputError("\n  ".join([heading, *checker.problems]))
-    _fill_in(config)
+    _fill_in(config, checker.suits_first_release)
     return config
 
 
-def _fill_in(config: Settings) -> None:
+def _fill_in(config: Settings, suits_first_release: bool) -> None:
     """Work out the defaults that depend on other keys."""
     for source in config["sources"].values():
         source["sample_s"] = config["sample_s"]
         source["max_age_s"] = source["max_age_s"] or max(30, 3 * config["sample_s"])
+    for channel in config["channels"].values():
+        channel["group"] = channel["group"] or ""
     if mqtt := config["mqtt"]:
+        if mqtt["all_flags"] is None:  # a subscriber may check against the first JSON Schema
+            mqtt["all_flags"] = not suits_first_release
         mqtt["client_id"] = mqtt["client_id"] or f"mppwatch-{config['device']}"
         roomy = max(LINUX_OUTBOX, 20 * len(config["channels"]))
         mqtt["outbox"] = mqtt["outbox"] or (BOARD_OUTBOX if config["board"] else roomy)
@@ -157,36 +152,17 @@ def _channel(given: object, where: str, checker: Checker) -> Settings | None:
     return checker.table(where, given, CHANNEL_KEYS)
 
 
-def _wire(where: str, channel: Settings, sources: Settings, checker: Checker) -> None:
-    """Replace the channel's references by `inputs`: the sources of V, I, T and tracking."""
-    default = channel.pop("source")
-    own = {quantity: channel.pop(quantity) for quantity in _QUANTITIES}
-    problems = []
-    channel["inputs"] = []
-    for quantity, output in _QUANTITIES.items():
-        source = own[quantity] or default or (own["voltage"] if quantity == "tracking" else None)
-        wire = None
-        if not source:
-            if quantity != "tracking":
-                problems.append(f'{where} has no {quantity}. Add {quantity} = "SOURCE".')
-        elif source not in sources:
-            hint = keys.suggest(source, sources) if sources else f"Add [sources.{source}]."
-            problems.append(f"{where}: there is no source {source!r}. {hint}")
-        elif sources[source]:  # else its own problem has been named
-            if output in SOURCE_KINDS[sources[source]["kind"]].outputs(sources[source]):
-                wire = source
-            elif quantity != "tracking" or own[quantity]:
-                hint = f'Set {quantity} = "SOURCE", with a source that does.'
-                problems.append(f"{where}: {source} gives no {quantity}. {hint}")
-        channel["inputs"].append(wire)
-    checker.problems += dict.fromkeys(problems)
-
-
 SOURCE_KEYS = {"max_age_s": keys.whole(1, 86_400, None)}
 CHANNEL_KEYS = {
     "source": keys.text(None),
-    **{quantity: keys.text(None) for quantity in _QUANTITIES},
+    "voltage": keys.text(None),
+    "current": keys.text(None),
+    "temperature": keys.text(None),
+    "tracking": keys.text(None),
+    "air_temperature": keys.later(keys.text(None)),
+    "group": keys.later(keys.name(None)),
     "cells": keys.whole(1, MAX_CELLS, None),
+    "half_cut": keys.later(keys.boolean(None)),
     "model": Key(_model, None),
     "ac": Key(_ac, None),
 }

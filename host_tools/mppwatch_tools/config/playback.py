@@ -7,6 +7,27 @@ from mppwatch_tools.config.keys import Driver, Key, Kind
 from mppwatch_tools.tables.options import LogOptions, checked_options
 
 _READINGS = ("v_mv", "i_ma", "temp_cdeg")
+_FIRST_LOG_OPTIONS = (
+    "current_column",
+    "current_unit",
+    "date_order",
+    "decimal",
+    "encoding",
+    "no_value",
+    "power_column",
+    "power_unit",
+    "repeats",
+    "sheet",
+    "temperature_column",
+    "temperature_unit",
+    "time_column",
+    "timezone",
+    "tracking_column",
+    "tracking_value",
+    "voltage_column",
+    "voltage_unit",
+    "where",
+)
 _PLAYER = Driver("mppwatch_tools.running.playback:Player")
 
 
@@ -22,13 +43,13 @@ def _log_option(name: str) -> Key:
         checked_options({name: given})
         return given
 
-    return keys.key(parse, None)
+    return keys.key(parse, None)._replace(is_later=name not in _FIRST_LOG_OPTIONS)
 
 
 SOURCE_KINDS = {
     "log": Kind(
         {"file": keys.path(), **{name: _log_option(name) for name in LogOptions._fields}},
-        lambda settings: (*_READINGS, "tracking"),
+        lambda settings: (*_READINGS, "tracking", "air_cdeg"),
         linux=_PLAYER,
     ),
     "simulator": Kind(

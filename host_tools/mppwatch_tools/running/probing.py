@@ -37,7 +37,8 @@ def probe(config: Settings, timeout_s: float) -> dict[str, tuple[bool, str]]:
 class _Probe(ThreadedFeed):
     def __init__(self, clock: SystemClock, name: str, settings: Settings) -> None:
         super().__init__(clock, name, settings, lambda _: None)
-        self._outputs = list(SOURCE_KINDS[settings["kind"]].outputs(settings))
+        outputs = SOURCE_KINDS[settings["kind"]].outputs(settings)
+        self._outputs = [output for output in outputs if output != "air_cdeg"]
 
     def done(self) -> bool:
         return bool(self.error) or all(o in self._readings for o in self._outputs if o in _UNITS)

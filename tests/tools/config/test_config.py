@@ -17,6 +17,11 @@ from support.needs import ROOT
 
 SIMULATED = '[sources.sun]\nkind = "simulator"\ndays = 1\n[channels.pv1]\nsource = "sun"\n'
 GOOD = 'device = "roof"\n' + SIMULATED
+WIRED = """device = "roof"
+sources.meter = { kind = "ina228", shunt_ohm = 0.002 }
+sources.probe = { kind = "ds18b20" }
+[channels.pv1]
+"""
 MQTT = '[mqtt]\nbroker = "BROKER"\n'
 
 
@@ -72,7 +77,8 @@ def test_every_problem_is_named_at_once(mppwatch, write):
         (GOOD.replace("pv1", '"#"'), "not a valid name"),
         (GOOD.replace("pv1", '".."'), "not a valid name"),
         (GOOD.replace("roof", "roof\\n"), "not a valid name"),
-        (GOOD.replace('source = "sun"', 'voltage = "sun"\ncurrent = "sun"'), "no temperature"),
+        (GOOD.replace('source = "sun"', 'voltage = "sun"'), "no current"),
+        (GOOD + 'temperature = "sun"\nair_temperature = "sun"', "on a module and in the air"),
         (GOOD + 'tracking = "sun"', "sun gives no tracking"),
         (GOOD + 'model = "absent"', "there is no file"),
         (GOOD + 'model = "agent.toml"', "not a whole mppwatch model"),
@@ -88,6 +94,48 @@ def test_one_problem_is_one_line(mppwatch, write, content, cause):
         outcome = mppwatch(command, write(content))
         assert cause in outcome.refusal
         assert outcome.err.count("\n") == 1
+
+
+@pytest.mark.parametrize(
+    ("channel", "inputs", "air_output"),
+    [
+        ('source = "meter"', ["meter", "meter", None, None, None], None),
+        ('source = "meter"\ntemperature = "probe"', ["meter", "meter", "probe", None, None], None),
+        (
+            'source = "meter"\nair_temperature = "probe"',
+            ["meter", "meter", None, None, "probe"],
+            "temp_cdeg",
+        ),
+        (
+            'source = "probe"\nvoltage = "meter"\ncurrent = "meter"\nair_temperature = "probe"',
+            ["meter", "meter", None, None, "probe"],
+            "temp_cdeg",
+        ),
+    ],
+)
+def test_a_probe_is_on_the_module_or_in_the_air_or_absent(write, channel, inputs, air_output):
+    wired = load_config(write(WIRED + channel))["channels"]["pv1"]
+    assert (wired["inputs"], wired["air_output"]) == (inputs, air_output)
+    assert (wired["group"], wired["half_cut"]) == ("", None)
+
+
+@pytest.mark.parametrize(
+    ("in_channel", "in_mqtt", "all_flags"),
+    [
+        ('temperature = "probe"', "", False),
+        ('temperature = "probe"', "all_flags = true", True),
+        ("", "", True),
+        ("", "all_flags = false", False),
+        ('temperature = "probe"\ngroup = "east"', "", True),
+        ('temperature = "probe"\nhalf_cut = false', "", True),
+    ],
+)
+def test_only_a_config_of_the_first_release_holds_back_the_new_flags(
+    mppwatch, write, in_channel, in_mqtt, all_flags
+):
+    path = write(f'{WIRED}source = "meter"\n{in_channel}\n{MQTT}{in_mqtt}')
+    assert load_config(path)["mqtt"]["all_flags"] is all_flags
+    assert ("set all_flags = true" in mppwatch("check", path).out) is not all_flags
 
 
 def test_a_kind_is_refused_where_it_cannot_run(mppwatch, write):
