@@ -149,7 +149,12 @@ def _ac(given: object, where: str, checker: Checker) -> Settings | None:
 def _channel(given: object, where: str, checker: Checker) -> Settings | None:
     if not isinstance(given, dict):
         raise InputError("each channel is a table of its own. Write [channels.NAME].")
-    return checker.table(where, given, CHANNEL_KEYS)
+    channel = checker.table(where, given, CHANNEL_KEYS)
+    if channel["half_cut"] and channel["cells"]:  # the agent counts the cells in series
+        if channel["cells"] % 2:
+            raise InputError("with half_cut, cells counts half cells. Give an even number.")
+        channel["cells"] //= 2
+    return channel
 
 
 SOURCE_KEYS = {"max_age_s": keys.whole(1, 86_400, None)}

@@ -138,6 +138,14 @@ def test_only_a_config_of_the_first_release_holds_back_the_new_flags(
     assert ("set all_flags = true" in mppwatch("check", path).out) is not all_flags
 
 
+def test_half_cells_are_counted_as_on_a_data_sheet(write):
+    assert (
+        load_config(write(GOOD + "half_cut = true\ncells = 108"))["channels"]["pv1"]["cells"] == 54
+    )
+    with pytest.raises(InputError, match="even number"):
+        load_config(write(GOOD + "half_cut = true\ncells = 55"))
+
+
 def test_a_kind_is_refused_where_it_cannot_run(mppwatch, write):
     assert (
         "simulator does not work on pico_w"
