@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import subprocess
 import textwrap
 from functools import partial
@@ -13,6 +14,7 @@ import numpy as np
 from mppwatch_tools.simulation.string import String
 from mppwatch_tools.simulation.synthetic import synthetic_log
 from mppwatch_tools.simulation.weather import make_weather
+from support.hardware.chips import Ina228
 from support.micropython import SOURCE_FOLDERS, run_64_bit
 from support.needs import ROOT, program
 
@@ -58,6 +60,7 @@ def _script(folder, source, values):
 def pico_example(top="", mqtt=None, ac=False):
     """Return the text of the Pico W example, with more top-level keys and another [mqtt]."""
     text = (ROOT / "deploy/examples/pico_w.toml").read_text().replace("your password", "secret")
+    text = re.sub(r"(?m)^shunt_ohm = \S+", f"shunt_ohm = {Ina228.shunt_ohm}", text)
     if mqtt:
         text = text.replace('broker = "mqtt://localhost:1883"', mqtt)
     for line in ("[channels.pv1.ac]", "kind", "inject") if ac else ():
@@ -65,13 +68,20 @@ def pico_example(top="", mqtt=None, ac=False):
     return top + text
 
 
-def store_sunlight(folder, days, faulty=None, fault_day=0):
-    """Write the readings that hardware/sunlight.py plays."""
+def store_sunlight(folder, days, faulty=None, fault_day=0, current_share=1):
+    """Write the readings that hardware/sunlight.py plays. The second string stays healthy.
+
+    From `fault_day` on, the first is `faulty` and gives `current_share` of its current.
+    """
     weather = make_weather(days, seed=1)
-    log = synthetic_log(
-        String(), weather, faulty=faulty, onset_s=weather.time_s[0] + 86400 * fault_day
-    )
-    rows = np.column_stack([log.v_mp, log.i_mp, log.temp_module])
+    onset_s = weather.time_s[0] + 86400 * fault_day
+    first = synthetic_log(String(), weather, faulty=faulty, onset_s=onset_s)
+    second = synthetic_log(String(), weather, seed=1)
+    after = weather.time_s >= onset_s
+    first.i_mp[after] *= current_share
+    if not current_share:
+        first.v_mp[after] *= 1.2  # an open circuit
+    rows = np.column_stack([first.v_mp, first.i_mp, first.temp_module, second.v_mp, second.i_mp])
     rows.astype("<f4").tofile(folder / "sunlight.bin")
 
 

@@ -1,10 +1,8 @@
-"""The heap of the Pico W example, with AC, on a 32-bit build of MicroPython."""
+"""The heap of a Pico W's bundle, on a 32-bit build of MicroPython."""
 
 from functools import partial
 
-from mppwatch_tools.bundling import bundle
-from mppwatch_tools.config import load_config
-from support.board import HARDWARE, pico_example, run_script, store_sunlight
+from support.board import HARDWARE, run_script
 from support.micropython import run_32_bit
 
 FOLDERS = [HARDWARE / "offline", HARDWARE]
@@ -74,7 +72,8 @@ def life():
             sunlight.advance(wait_ms if wait_ms <= 20 else 150_000)
         yield
         daily[quarter // 4] = max(daily[quarter // 4], gc.mem_alloc() - before)
-    state = json.loads(board.agent.device.channels[0].state(0, board.agent.device.health()))
+    device = board.agent.device
+    states = [json.loads(channel.state(0, device.health())) for channel in device.channels]
     overlay_bytes = 0
     for modules in together:
         yield
@@ -88,7 +87,7 @@ def life():
             delattr(mppwatch_agent, module.split(".")[1])
     print(json.dumps({
         "daily": list(daily), "overlay_bytes": overlay_bytes, "harness_bytes": before,
-        "loads": loads, "published": socket.published, "state": state,
+        "loads": loads, "published": socket.published, "states": states,
     }))
 
 def resume(steps=life()):
@@ -101,17 +100,6 @@ def resume(steps=life()):
 
 resume()
 """
-
-
-def prepare(folder, days, sweep_interval_s, faulty=None, fault_day=0, architecture=None):
-    """Write the bundle and its weather. With no sweep interval, there is no AC."""
-    mqtt = 'broker = "mqtt://127.0.0.1"\nkeepalive_s = 3600'
-    text = pico_example("sample_s = 300\npublish_s = 3600\n", mqtt, ac=bool(sweep_interval_s))
-    ac_keys = f"interval_s = {sweep_interval_s}" if sweep_interval_s else ""
-    (folder / "roof.toml").write_text(text + ac_keys)
-    bundle.write(bundle.build(load_config(folder / "roof.toml"), architecture), folder / "board")
-    store_sunlight(folder / "board", days, faulty, fault_day)
-    return folder / "board"
 
 
 def live_heap(board, days, offline_days, run=run_32_bit, tls=False):

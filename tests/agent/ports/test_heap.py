@@ -1,21 +1,24 @@
-"""The Pico W example's heap on 32-bit MicroPython. The count is exact, and no clock is involved."""
+"""A Pico W's heap on 32-bit MicroPython. The count is exact, and no clock is involved."""
 
 import pytest
 
-from support.board_heap import live_heap, prepare
+from support.board_heap import live_heap
+from support.roof import Roof
 
 DAYS = 16
+LIMIT_BYTES = 100_000
 
 
 @pytest.fixture(scope="module")
 def life(tmp_path_factory):
     """It learns its reference, judges a few days, and loses its broker on the last."""
-    board = prepare(tmp_path_factory.mktemp("heap"), DAYS, sweep_interval_s=86_400)
+    board = Roof(DAYS, sweep_interval_s=86_400).prepare(tmp_path_factory.mktemp("heap"))
     return live_heap(board, DAYS, offline_days=(DAYS - 1, DAYS))
 
 
 def test_the_whole_bundle_samples_sweeps_learns_and_publishes(life):
-    state, sweep = life["state"], life["state"]["impedance"]
+    [state] = life["states"]
+    sweep = state["impedance"]
     assert sweep["magnitude_ohm"][0] == pytest.approx(sweep["v_mp"] / sweep["i_mp"], rel=0.06)
     assert state["smallest_resistance_ohm"]
     assert (state["health"]["source_errors"], state["health"]["problem"]) == (0, None)
@@ -23,10 +26,18 @@ def test_the_whole_bundle_samples_sweeps_learns_and_publishes(life):
 
 
 def test_it_stays_under_100_kb_and_gives_each_overlay_back(life):
-    assert max(life["daily"]) < 100_000
+    assert max(life["daily"]) < LIMIT_BYTES
     # An overlay that stayed would add far more than the readings that learning sets free.
     assert life["daily"][-2] < life["daily"][0] + 5000
 
 
 def test_no_overlay_is_loaded_for_a_sample_or_a_state_message(life):
     assert max(life["loads"].values()) < 4 * DAYS  # there are 24 states a day
+
+
+@pytest.mark.parametrize("probe", [True, False], ids=["probe", "no_probe"])
+def test_two_strings_stay_under_100_kb_while_one_dies(tmp_path, probe):
+    roof = Roof(3, strings=2, probe=probe, calibrated=True, fault_day=1, current_share=0)
+    life = live_heap(roof.prepare(tmp_path), roof.days, offline_days=(2, 3))
+    assert [state["health"]["source_errors"] for state in life["states"]] == [0, 0]
+    assert max(life["daily"]) < LIMIT_BYTES
