@@ -8,10 +8,10 @@ from mppwatch_model.daily.bands import EDGES_PM, UNTRACKED_PPM
 from mppwatch_model.daily.clipping import no_ceilings, unlimited_slots
 from mppwatch_model.daily.day import CURRENT, DAY_S, PROBE, VOLTAGE, Day
 from mppwatch_model.daily.screening import working_slots
-from mppwatch_model.detection.ac_evidence import AcWitness
-from mppwatch_model.detection.pipeline import Judge
+from mppwatch_model.detection.ac_evidence import AcEvidence
+from mppwatch_model.detection.pipeline import Pipeline
 from mppwatch_model.detection.sensitivity import Limits
-from mppwatch_model.detection.sensor_health import ChannelHealth
+from mppwatch_model.detection.sensor_health import SensorHealth
 from mppwatch_model.flags import FLAGS, MODULE_FLAGS, Finding, FlagBoard
 from mppwatch_model.learning.learner import Learner, full_light_ma
 from mppwatch_model.model import MAX_I_MA, MAX_V_MV, MIN_V_MV, Model
@@ -26,8 +26,9 @@ if TYPE_CHECKING:
 
 STATE_VERSION = 1
 
-_SUN_WARMTH_CDEG = 2000
+_SUN_WARMTH_CDEG = 2000  # only sun warms a module this far above its lowest reading
 _DARK_WEEK_MIN = 7 * 1440
+_OPEN_CIRCUIT_PART = 32  # a voltage this far above any Vmp, with no current, is open circuit
 _MAX_STEP_S = 1000 * DAY_S
 
 
@@ -35,10 +36,10 @@ class Detector:
     """Watches one channel. With no model it learns one; `cells`, if known, is then taken as is."""
 
     model: Model | None
-    _ac: AcWitness
-    _channels: ChannelHealth
+    _ac: AcEvidence
+    _sensors: SensorHealth
     _ceilings: list[list[int]]
-    _judge: Judge | None
+    _pipeline: Pipeline | None
     _planned_min: int
 
     def __init__(self, model: Model | None = None, cells: int = 0) -> None:
@@ -107,30 +108,32 @@ class Detector:
 
     def close_day(self) -> None:
         """Judge the readings so far. `update` does this at nightfall; call it when a log ends."""
-        day, judge = self._day, self._judge
-        if day.finish_slot() and judge:
-            judge.add_slot(day)
+        day, pipeline = self._day, self._pipeline
+        if day.finish_slot() and pipeline:
+            pipeline.add_slot(day)
         if not day.open:
             return
         slots = day.slots()
-        full_ma = judge.model.full_ma if judge else self._learner.full_light_ma(slots)
-        slots, dead = working_slots(slots, full_ma, judge.changes.rise_cdeg if judge else None)
+        full_ma = pipeline.model.full_ma if pipeline else self._learner.full_light_ma(slots)
+        slots, dead = working_slots(
+            slots, full_ma, pipeline.changes.rise_cdeg if pipeline else None
+        )
         if dead is None:
-            dead = day.blind_channel()
+            dead = day.blind_sensor()
         start_min = self._clock_min - day.age_s // 60
         day.clear()
         self._ac.close_day()
-        self._channels.close_day(dead, bool(slots), not (judge and judge.doubts_probe()))
+        self._sensors.close_day(dead, bool(slots), not (pipeline and pipeline.doubts_probe()))
         slots = unlimited_slots(slots, self._ceilings)
-        if dead is not None or self._channels.doubted:
+        if dead is not None or self._sensors.doubted:
             slots = []
-            if judge:
-                judge.dips.end()
-        if not judge:
+            if pipeline:
+                pipeline.dips.end()
+        if not pipeline:
             self._use(self._learner.add_day(slots))
         else:
-            judge.close_day(slots, start_min, self._clock_min)
-            if judge.changes.is_outgrown():
+            pipeline.close_day(slots, start_min, self._clock_min)
+            if pipeline.changes.is_outgrown():
                 self.relearn()
         self._plan_next_day()
         self.revision += 1
@@ -152,7 +155,7 @@ class Detector:
         if i_ma < self._lit_ma:
             idle = i_ma < self._lit_ma >> 2 and self._is_open_circuit()
             return "not_tracking" if idle else "night"
-        if self._temp_cdeg is None or v_mv < MIN_V_MV or self._channels.dead_days:
+        if self._temp_cdeg is None or v_mv < MIN_V_MV or self._sensors.dead_days:
             return "no_data"
         if self._tracking is False or (self.residual_ppm or 0) >= UNTRACKED_PPM:
             return "not_tracking"
@@ -167,7 +170,7 @@ class Detector:
     def v25_mv(self) -> int | None:
         """The last voltage, corrected to 25 °C; None without a model or a reading in daylight."""
         v_mv, temp_cdeg = self._v_mv, self._temp_cdeg
-        if not self.model or v_mv is None or temp_cdeg is None or self._channels.dead_days:
+        if not self.model or v_mv is None or temp_cdeg is None or self._sensors.dead_days:
             return None
         if v_mv < MIN_V_MV or (self._i_ma or 0) < self._lit_ma:
             return None
@@ -181,7 +184,7 @@ class Detector:
 
     def limits(self) -> Limits | None:
         """Return the smallest faults that would show now; None while learning."""
-        return self._judge.limits() if self._judge else None
+        return self._pipeline.limits() if self._pipeline else None
 
     def relearn(self) -> None:
         """Forget the reference and the flags, as after a repair."""
@@ -205,9 +208,9 @@ class Detector:
             "ceilings": self._ceilings,
             "findings": [self.findings[flag].fields() for flag in FLAGS if flag in self.findings],
             "learner": stored(self._learner),
-            "channels": stored(self._channels),
+            "channels": stored(self._sensors),
             "model": self.model.fields() if self.model else None,
-            "judge": self._judge.state() if self._judge else None,
+            "judge": self._pipeline.state() if self._pipeline else None,
         }
         return seal_in_pieces("detector state", STATE_VERSION, state)
 
@@ -217,37 +220,37 @@ class Detector:
         detector = cls()
         detector._clock_min, detector._clock_s = divmod(state["clock_s"], 60)
         detector._day.resume(state["day"])
-        detector._ac = AcWitness.resumed(state["ac"])
+        detector._ac = AcEvidence.resumed(state["ac"])
         detector._ceilings = state["ceilings"]
         for fields in state["findings"]:
             detector.findings[fields[0]] = Finding(*fields)
         restore(detector._learner, state["learner"])
-        restore(detector._channels, state["channels"])
+        restore(detector._sensors, state["channels"])
         detector._use(state["model"] and Model(state["model"]))
-        if detector._judge:
-            detector._judge.resume(state["judge"])
+        if detector._pipeline:
+            detector._pipeline.resume(state["judge"])
         detector._plan_next_day()
         detector._lit_ma = state["lit_ma"]
         detector._dark_cdeg = state["dark_cdeg"]
         return detector
 
     def _start(self, model: Model | None, cells: int) -> None:
-        self._ac = AcWitness(model.ac if model else None)  # first, as it may refuse the model
+        self._ac = AcEvidence(model.ac if model else None)  # first, as it may refuse the model
         for flag in FLAGS:
             self._board.set(flag, None, "The reference was replaced.")
         self._learner = Learner(cells)
         self._day.clear()
         self._ceilings = no_ceilings()
-        self._channels = ChannelHealth(self._board)
+        self._sensors = SensorHealth(self._board)
         self._use(model)
         self._plan_next_day()
         self.revision += 1
 
     def _use(self, model: Model | None) -> None:
-        self.model, self._judge = model, None
+        self.model, self._pipeline = model, None
         if model:
             self._learner.days = []
-            self._judge = Judge(model, self._clock_min, self._board, self._channels, self._ac)
+            self._pipeline = Pipeline(model, self._clock_min, self._board, self._sensors, self._ac)
 
     def _seems_loaded(self) -> bool:
         """True if the converter holds a working voltage, at which a sunlit module gives current."""
@@ -260,7 +263,10 @@ class Detector:
         model, v_mv, temp_cdeg = self.model, self._v_mv, self._temp_cdeg
         if not model or v_mv is None or temp_cdeg is None:
             return False
-        return model.corrected_mv(v_mv, temp_cdeg) > model.base_mv + (model.base_mv >> 5)
+        return (
+            model.corrected_mv(v_mv, temp_cdeg)
+            > model.base_mv + model.base_mv // _OPEN_CIRCUIT_PART
+        )
 
     def _pass_time(self, dt_s: int) -> bool:
         """True if the day is to be closed. The caller does that, to spare a board's stack."""
@@ -268,11 +274,13 @@ class Detector:
         if self._clock_s >= 60:
             self._clock_min += self._clock_s // 60
             self._clock_s %= 60
-        day, judge = self._day, self._judge
-        if judge:
-            judge.dips.advance(dt_s)
+        day, pipeline = self._day, self._pipeline
+        if pipeline:
+            pipeline.dips.advance(dt_s)
         # A lost substring is not left to wait for nightfall.
-        if day.open and ((day.advance(dt_s) and judge and judge.add_slot(day)) or day.is_over()):
+        if day.open and (
+            (day.advance(dt_s) and pipeline and pipeline.add_slot(day)) or day.is_over()
+        ):
             return True
         if not self.model and self._clock_min - self._planned_min > _DARK_WEEK_MIN:
             self._learner.days.clear()  # a glitch may have set the scale out of reach

@@ -11,6 +11,10 @@ else:
     Slot = tuple
     Reading = Point = list
 
+SECOND, SLOT_MV, SLOT_MA, SLOT_CDEG = 0, 1, 2, 3  # of a slot
+READING_MV, READING_MA, READING_CDEG = 0, 1, 2
+
+# Of a point:
 BAND = 0
 LIGHT = 1  # thousandths of the model's full current
 TEMP = 2  # centidegrees

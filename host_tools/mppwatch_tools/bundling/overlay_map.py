@@ -55,14 +55,14 @@ OVERLAYS = {
     "learning": ["*.learner:Learner.add_day", "*.fit:*"],
     "condensing": ["*.bands:condense"],
     "judging": [
-        "*.pipeline:Judge.__init__",
-        "*.pipeline:Judge.resume",
-        "*.pipeline:Judge._prepare",
+        "*.pipeline:Pipeline.__init__",
+        "*.pipeline:Pipeline.resume",
+        "*.pipeline:Pipeline._prepare",
         "*.baseline:*",
         "*.causes:*",
         "*.changes:*",
-        # Not HeldDay.points, for which saving would load all this once for each held day.
-        "*.pending_days:[!H]*",
+        # Not PendingDay.points, for which saving would load all this once for each day.
+        "*.pending_days:[!P]*",
         "*.sensitivity:*",
         "*.signatures:*",
     ],

@@ -16,11 +16,13 @@ DAY_S = 86400
 NIGHT_S = 3 * 3600
 
 _SLOTS = DAY_S // SLOT_S + 1
-_BLIND_S = 4 * 3600
-_MOSTLY_BLIND_S = 2 * 3600
+_JITTER_S = 30  # a slot ends this much early, so that a logger's jitter does not pair its samples
+_LONGEST_STEP_S = 3600  # a sample speaks for at most this long
+_BLIND_S = 4 * 3600  # without a break: the sensor is dead, whatever else the day holds
+_MOSTLY_BLIND_S = 2 * 3600  # enough where that was most of the day
 _MAX_IN_SLOT = 512  # keeps the sums small integers
 
-# The channels.
+# The sensors.
 PROBE = 0
 VOLTAGE = 1
 CURRENT = 2
@@ -44,7 +46,7 @@ class Day:
 
     def __init__(self) -> None:
         self._slots = array("i", [0] * (4 * _SLOTS))
-        self.blind_s = [0, 0, 0]  # daylight for which each channel gave nothing usable
+        self.blind_s = [0, 0, 0]  # daylight for which each sensor gave nothing usable
         self.clear()
 
     def state(self) -> "dict[str, Any]":
@@ -62,7 +64,7 @@ class Day:
         self.age_s = 0  # since the first reading
         self.open = False
         self.blind_s[PROBE] = self.blind_s[VOLTAGE] = self.blind_s[CURRENT] = 0
-        self.seen_s = 0  # daylight with every channel working
+        self.seen_s = 0  # daylight with every sensor working
         self.run_s = 0  # blind without a break; it stands once it is long enough
         self.idle_s = 0
         self.samples = 0
@@ -72,14 +74,13 @@ class Day:
         """Let time pass. True if that finished a slot, whose means are then in the attributes."""
         self.age_s += dt_s
         self.idle_s += dt_s
-        # A little short of a slot, so that a logger's jitter does not pair its samples.
-        return self.age_s - self.slot_s >= SLOT_S - 30 and self.finish_slot()
+        return self.age_s - self.slot_s >= SLOT_S - _JITTER_S and self.finish_slot()
 
     def is_over(self) -> bool:
         return self.idle_s > NIGHT_S or self.age_s >= DAY_S or self.count == _SLOTS
 
     def add(self, dt_s: int, v_mv: int, i_ma: int, temp_cdeg: int) -> None:
-        self.seen_s += dt_s if dt_s < 3600 else 3600
+        self.seen_s += dt_s if dt_s < _LONGEST_STEP_S else _LONGEST_STEP_S
         if self.run_s < _BLIND_S:
             self.run_s = 0
         self.open = True
@@ -95,11 +96,11 @@ class Day:
         self.i_ma += i_ma
         self.temp_cdeg += temp_cdeg
 
-    def add_blind(self, channel: int, dt_s: int) -> None:
+    def add_blind(self, sensor: int, dt_s: int) -> None:
         self.open = True
         self.idle_s = 0
-        self.blind_s[channel] += min(dt_s, 3600)
-        self.run_s += min(dt_s, 3600)
+        self.blind_s[sensor] += min(dt_s, _LONGEST_STEP_S)
+        self.run_s += min(dt_s, _LONGEST_STEP_S)
 
     def finish_slot(self) -> bool:
         samples = self.samples
@@ -115,8 +116,8 @@ class Day:
         self.count += 1
         return True
 
-    def blind_channel(self) -> int | None:
-        """Return the channel that gave nothing for hours on end, or for most of the day."""
+    def blind_sensor(self) -> int | None:
+        """Return the sensor that gave nothing for hours on end, or for most of the day."""
         longest_s = max(self.blind_s)
         if self.run_s >= _BLIND_S or longest_s > max(self.seen_s, _MOSTLY_BLIND_S):
             return self.blind_s.index(longest_s)

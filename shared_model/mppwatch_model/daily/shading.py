@@ -1,4 +1,9 @@
-"""Follows deep losses of voltage slot by slot, to tell those that last from those that pass."""
+"""Follows deep losses of voltage slot by slot, to tell those that last from those that pass.
+
+Those that pass are shade. Their share s of each day's energy is smoothed over about a week:
+
+    shade ← shade + (s - shade) / 7
+"""
 
 from mppwatch_model.daily.bands import BANDS, DIP_PPM, band_of
 
@@ -6,7 +11,10 @@ _RAISE_PPM = 10000  # of the energy of the last week or so
 _CLEAN_PPM = 5000  # of one day's
 _SUNNY_PM = 500
 _DAYS_TO_CLEAR = 10
-_CAP = 1 << 28
+_MEMORY_DAYS = 7
+_COMPARABLE_TENTHS = 6  # of a dip's mean light; a dimmer slot cannot end it
+_TYPICAL_PART = 3  # a slot within this part of a dip's mean depth is typical of it
+_CAP = 1 << 28  # keeps the sums small integers
 
 
 class Dips:
@@ -33,7 +41,8 @@ class Dips:
         self.shade_ppm = 0  # the recent share of energy lost to dips that passed
         self.shaded = False
         self.clean_days = 0
-        self.passed = self.day_light = 0
+        self.passed = 0  # light times depth in thousandths, summed over today's finished dips
+        self.day_light = 0  # today's light, summed over its slots
         self.end()
 
     def end(self) -> None:
@@ -41,8 +50,8 @@ class Dips:
         self.age_s = 0
         self.length_s = 0  # from its first slot to its last
         self.judged_s = 0  # its length when a day last closed
-        self.back = False
-        self.slots = self.light = self.lost = 0
+        self.back = False  # the last slot was back at the usual voltage
+        self.slots = self.light = self.lost = 0  # its count, and its sums as above
 
     def explain(self) -> None:
         """A fault or a repair accounts for the recent dips, so they were not shade."""
@@ -66,9 +75,11 @@ class Dips:
                 self.slots += 1
                 self.light += light_pm
                 self.lost += light_pm * (below_ppm // 1000)
-            return 3 * abs(self.lost // self.light - below_ppm // 1000) < below_ppm // 1000
+            return (
+                _TYPICAL_PART * abs(self.lost // self.light - below_ppm // 1000) < below_ppm // 1000
+            )
         back = 2 * abs(below_ppm) < self.depth_ppm[band]
-        if back and 5 * light_pm * self.slots >= 3 * self.light:
+        if back and 10 * light_pm * self.slots >= _COMPARABLE_TENTHS * self.light:
             if self.back:
                 self.passed = min(self.passed + self.lost, _CAP)
                 self.end()
@@ -81,7 +92,7 @@ class Dips:
             self.clean_days = 0
         elif peak_pm >= _SUNNY_PM:  # a dull day casts no shadow
             self.clean_days += 1
-        self.shade_ppm += (lost_ppm - self.shade_ppm) // 7
+        self.shade_ppm += (lost_ppm - self.shade_ppm) // _MEMORY_DAYS
         if self.clean_days >= _DAYS_TO_CLEAR:
             self.shaded = False
             self.shade_ppm = 0

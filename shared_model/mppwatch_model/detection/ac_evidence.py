@@ -1,7 +1,7 @@
 """What the AC measurement says, in the terms that the detector needs. Silent without sweeps."""
 
-from mppwatch_model.detection.diagnosis import Hints
 from mppwatch_model.detection.messages import resistance_uohm
+from mppwatch_model.detection.priors import Hints
 from mppwatch_model.faults.signatures import UNIT_PPM
 from mppwatch_model.flags import CRACK, SERIES_RESISTANCE
 from mppwatch_model.model import Model
@@ -14,11 +14,11 @@ if TYPE_CHECKING:
     from mppwatch_model.ac.monitor import AcMonitor
     from mppwatch_model.ac.sweep import Sweep
 
-_TRUSTED_S = 3600
-_TRUSTED_DAYS = 7
+_TRUSTED_S = 3600  # how long a sweep speaks for the tracker
+_TRUSTED_DAYS = 7  # how long a sunny day's sweeps speak for the resistance
 
 
-class AcWitness:
+class AcEvidence:
     STORED = ("risen", "extra_uohm", "limit_uohm", "days_old")
 
     def __init__(self, reference: list[int] | None) -> None:
@@ -35,10 +35,10 @@ class AcWitness:
         return state
 
     @classmethod
-    def resumed(cls, state: "dict[str, Any]") -> "AcWitness":
-        witness = cls(state["monitor"])
-        restore(witness, state)
-        return witness
+    def resumed(cls, state: "dict[str, Any]") -> "AcEvidence":
+        evidence = cls(state["monitor"])
+        restore(evidence, state)
+        return evidence
 
     def observe(self, sweep: "Sweep") -> None:
         self._monitor = self._monitor or _monitor(None)
@@ -78,7 +78,7 @@ class AcWitness:
         hints.confirmed = [flag for flag in (CRACK, SERIES_RESISTANCE) if self.confirms(flag)]
         if self.knows_resistance:
             most_uohm = max(self.extra_uohm, 0) + self.limit_uohm
-            hints.wait_for_ac = self.days_old > 0  # its word is from before today
+            hints.wait_for_ac = self.days_old > 0  # its last reading is from before today
             hints.most_resistance_pm = 1000 * most_uohm // max(resistance_uohm(model, UNIT_PPM), 1)
         return hints
 

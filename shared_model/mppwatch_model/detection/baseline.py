@@ -1,8 +1,17 @@
 """Follows a healthy system's slow wander about its reference, and learns its noise.
 
-A Kalman filter tracks four terms of the residual: a level, a slope with light, a bend at low
-light, and a slope with temperature. Their covariance says how well any point can be predicted,
+A Kalman filter tracks four terms x of the residual: a level, a slope with light, a bend at low
+light, and a slope with temperature. Their covariance P says how well any point can be predicted,
 so caution after a gap, or at a temperature or current not met before, needs no rule of its own.
+
+    each day that passes    P ← P + Q                         `age`
+    a day's points          z = H·x + noise of covariance R   `features`, `variance`
+    taking them in          S = H·P·Hᵀ + R = L·Lᵀ             `learn`
+                            G = L⁻¹·H·P
+                            x ← x + Gᵀ·L⁻¹·(z - H·x)
+                            P ← P - Gᵀ·G
+
+R has two parts: each band's own noise, and the day's weather, which moves all bands together.
 """
 
 from mppwatch_model.daily.bands import EDGES_PM
@@ -13,14 +22,31 @@ from mppwatch_model.records import BAND, COUNT, LIGHT, SHIFT, TEMP, Point
 
 MID_LIGHT_PM = 600
 TYPICAL_RISE_CDEG = 2500  # of a module's temperature, from no light to full light
+STEP_TO_DAY_PM = 800  # a day's scatter over that of the step between two days, which are alike
 
 _LN_MID_Q16 = ln_q16(MID_LIGHT_PM)
-_MIN_NOISE_PPM = 2000
-_MIN_WANDER_PPM = 2000
 _WEIGHT = 1 << 44  # over a variance, this leaves a whole number with digits to spare
-_MAX_GAP_DAYS = 200
+_TERM_CDEG = 2500  # the temperature term is the shift over this many degrees
+
+# The quietest field log scatters by about this much. A fit that claims less has seen few days.
+_LEAST_FIRST_NOISE_PPM = 2500
+_LEAST_NOISE_PPM = 2000
+# Noise grows in weak light as (200 + light) / (50 + light).
+_NOISE_ABOVE_PM, _NOISE_BELOW_PM = 200, 50
+_LEAST_TEMP_SPREAD_CDEG = 400  # a wider range of temperatures narrows that term's first doubt
+_FIRST_TEMP_WANDERS = 3
+
+_MAX_GAP_DAYS = 200  # by then the season is as far away as it gets
 _LEAST_DRIFT_PPM = 3000  # the seasons move even a quiet system
-_WINDY_PPM = 4200
+_DRIFT_PART = 14  # Q lets the terms move by one day's wander in 14² days
+_WINDY_PPM = 4200  # wind alone does not make days differ by more; a poor probe does
+_POOR_PROBE_TIMES = 3  # its errors last for months, and are this much larger than they look
+
+_ODD_DAY_CHI2 = 4  # a day that is further out counts for less
+_ODD_POINT_CHI2 = 3  # and so does a point
+_CLEAR_DAY_VARIANCES = 3  # a day that is measured worse than this teaches nothing about wander
+_WEATHER_IN_THE_DARK_PM = 400  # the share of a day's shift that does not scale with the light
+_FOLLOW_PART = 64  # noise is learned over about this many days
 
 
 class Baseline:
@@ -28,15 +54,18 @@ class Baseline:
 
     def __init__(self, model: Model) -> None:
         self._mid_cdeg = model.temp_cdeg
-        self.wander_ppm = max(model.wander_ppm, model.scatter_ppm // 2, 2500)  # of a whole day
-        scatter_ppm = max(model.scatter_ppm, 2500)
-        self.noise_ppm = [scatter_ppm * (200 + edge) // (50 + edge) for edge in EDGES_PM]
+        # The standard deviation of a whole day, and that of one slot in each band.
+        self.wander_ppm = max(model.wander_ppm, model.scatter_ppm // 2, _LEAST_FIRST_NOISE_PPM)
+        scatter_ppm = max(model.scatter_ppm, _LEAST_FIRST_NOISE_PPM)
+        self.noise_ppm = [
+            scatter_ppm * (_NOISE_ABOVE_PM + edge) // (_NOISE_BELOW_PM + edge) for edge in EDGES_PM
+        ]
         self.last_level_ppm = 0
         self.terms_ppm = [0, 0, 0, 0]
         self.covariance = [[0] * 4 for _ in range(4)]
         wander = self.wander_ppm
-        # The temperature term is only as good as the range of temperatures behind it.
-        per_25_k = 3 * wander * 400 // max(model.temp_spread_cdeg, 400)
+        spread_cdeg = max(model.temp_spread_cdeg, _LEAST_TEMP_SPREAD_CDEG)
+        per_25_k = _FIRST_TEMP_WANDERS * wander * _LEAST_TEMP_SPREAD_CDEG // spread_cdeg
         self._widen((wander, wander, 2 * wander, per_25_k), 1)
 
     def typical_cdeg(self, light_pm: int) -> int:
@@ -47,13 +76,17 @@ class Baseline:
         """Return each term's effect on a point, in thousandths."""
         brighter = light_pm - MID_LIGHT_PM
         bend = ((ln_q16(light_pm) - _LN_MID_Q16) * MID_LIGHT_PM >> 16) - brighter
-        return [1000, brighter, bend, (temp_cdeg - self.typical_cdeg(light_pm)) * 2 // 5]
+        warmer_cdeg = temp_cdeg - self.typical_cdeg(light_pm)
+        return [1000, brighter, bend, 1000 * warmer_cdeg // _TERM_CDEG]
 
     def predict_ppm(self, light_pm: int, temp_cdeg: int) -> int:
         return dot(self.features(light_pm, temp_cdeg), self.terms_ppm) // 1000
 
     def variance(self, point: Point) -> int:
-        """Return the variance of one day's point, apart from what the whole day shares."""
+        """Return the variance of one day's point, apart from what the whole day shares.
+
+        Slots share a third of their variance: σ²·(1/3 + 2/3n) for n slots.
+        """
         return self.noise_ppm[point[BAND]] ** 2 * (point[COUNT] + 2) // (3 * point[COUNT])
 
     def shared_variance(self, a: Point, b: Point) -> int:
@@ -62,7 +95,7 @@ class Baseline:
 
     def unreliability_ppm(self) -> int:
         """Return the lasting error to expect where days differ by more than wind explains."""
-        return 3 * max(self.wander_ppm - _WINDY_PPM, 0)
+        return _POOR_PROBE_TIMES * max(self.wander_ppm - _WINDY_PPM, 0)
 
     def doubt(self, points: list[Point]) -> list[list[int]]:
         """Return the lower triangle of the covariance of the predictions for these points."""
@@ -75,7 +108,7 @@ class Baseline:
         return doubt
 
     def age(self, days: int) -> None:
-        step = max(self.wander_ppm, _LEAST_DRIFT_PPM) // 14
+        step = max(self.wander_ppm, _LEAST_DRIFT_PPM) // _DRIFT_PART
         self._widen((step, step, 2 * step, step), min(days, _MAX_GAP_DAYS))
 
     def loosen(self, by_ppm: int) -> None:
@@ -95,19 +128,19 @@ class Baseline:
         features, links, covariance = self._project(points)
         errors = [p[SHIFT] - dot(f, self.terms_ppm) // 1000 for p, f in zip(points, features)]
         level_ppm, level_variance = self.day_level(points, errors)
-        surprise = max(level_ppm**2 // (4 * level_variance), 1)  # an odd day counts for less
+        surprise = max(level_ppm**2 // (_ODD_DAY_CHI2 * level_variance), 1)
         own_errors = self._own_errors(points, errors)
         for row, point, own_error in zip(covariance, points, own_errors):
             for column in range(len(row)):
                 row[column] += surprise * self.shared_variance(point, points[column])
-            row[-1] += max(self.variance(point), own_error**2 // 3)
+            row[-1] += max(self.variance(point), own_error**2 // _ODD_POINT_CHI2)
         if len(points) > 2:
             for point, own_error in zip(points, own_errors):
                 self._learn_noise(point, own_error)
-        if level_variance < 3 * self.wander_ppm**2:
+        if level_variance < _CLEAR_DAY_VARIANCES * self.wander_ppm**2:
             # Taken from day to day, so that a shift which the terms have yet to follow is no noise.
             step_ppm = (level_ppm - self.last_level_ppm) * self.wander_ppm // isqrt(level_variance)
-            self.wander_ppm = _follow(self.wander_ppm, step_ppm * 4 // 5, _MIN_WANDER_PPM)
+            self.wander_ppm = _follow(self.wander_ppm, step_ppm * STEP_TO_DAY_PM // 1000)
             self.last_level_ppm = level_ppm
 
         lower = cholesky(covariance)
@@ -143,6 +176,7 @@ class Baseline:
     def _project(
         self, points: list[Point]
     ) -> tuple[list[list[int]], list[list[int]], list[list[int]]]:
+        """Return H, H·P, and the lower triangle of H·P·Hᵀ."""
         features = [self.features(point[LIGHT], point[TEMP]) for point in points]
         links = [[dot(row, feature) // 1000 for row in self.covariance] for feature in features]
         doubt = [
@@ -154,7 +188,7 @@ class Baseline:
     def _learn_noise(self, point: Point, error_ppm: int) -> None:
         band = point[BAND]
         as_one_slot = error_ppm * isqrt(30000 * point[COUNT] // (point[COUNT] + 2)) // 100
-        self.noise_ppm[band] = _follow(self.noise_ppm[band], as_one_slot, _MIN_NOISE_PPM)
+        self.noise_ppm[band] = _follow(self.noise_ppm[band], as_one_slot)
 
     def _widen(self, steps_ppm: tuple[int, int, int, int], times: int) -> None:
         for term, step in enumerate(steps_ppm):
@@ -162,15 +196,16 @@ class Baseline:
 
 
 def _shared_ppm(a: Point, b: Point) -> int:
-    """Return the share of a variance in full light that two points have in common."""
+    """Return the share of a variance in full light that two points share: 1/4 + 3/4·a·b."""
     return 250000 + 3 * a[LIGHT] * b[LIGHT] // 4
 
 
 def _effect_pm(point: Point) -> int:
     """Return the share of a day's shift in full light that shows at this point."""
-    return 400 + 6 * point[LIGHT] // 10
+    return _WEATHER_IN_THE_DARK_PM + (1000 - _WEATHER_IN_THE_DARK_PM) * point[LIGHT] // 1000
 
 
-def _follow(sigma: int, error: int, floor: int) -> int:
+def _follow(sigma: int, error: int) -> int:
     """Nudge a standard deviation so that one error in four exceeds 1.15 of it, however far."""
-    return max(sigma + (3 * sigma if 20 * abs(error) > 23 * sigma else -sigma) // 64, floor)
+    step = 3 * sigma if 100 * abs(error) > 115 * sigma else -sigma
+    return max(sigma + step // _FOLLOW_PART, _LEAST_NOISE_PPM)

@@ -1,16 +1,17 @@
 """Finds lasting changes of the curve, a day at a time.
 
-A step shows in the held days, against the baseline. A slow change shows in the baseline itself,
+A step shows in the pending days, against the baseline. A slow change shows in the baseline itself,
 against the reference. Either way the cause is taken out of later days, so detection goes on.
 """
 
 from mppwatch_model.detection.baseline import Baseline
-from mppwatch_model.detection.decision import SURE, days_agree, is_certain, must_wait, vote
-from mppwatch_model.detection.diagnosis import MARGIN, Diagnosis, Hints
+from mppwatch_model.detection.decision import SURE, Case, must_wait, vote
+from mppwatch_model.detection.diagnosis import MARGIN, Diagnosis
 from mppwatch_model.detection.drift import diagnose_drift
-from mppwatch_model.detection.pending_days import HeldDay, find_onset, pool, pooled_covariance
+from mppwatch_model.detection.pending_days import PendingDay, find_onset, pool, pooled_covariance
+from mppwatch_model.detection.priors import Hints
 from mppwatch_model.faults.causes import Cause, Causes
-from mppwatch_model.faults.signatures import FLAT
+from mppwatch_model.faults.hypotheses import FLAT
 from mppwatch_model.flags import CRACK, SENSOR, SUBSTRING_LOSS, VOLTAGE_LOSS
 from mppwatch_model.model import Model
 from mppwatch_model.numeric.fixed import median
@@ -21,13 +22,20 @@ if TYPE_CHECKING:
     from typing import Any
 
 LASTING_MIN = 52 * 60  # longer than snow that melts within two days
-MAX_HELD_DAYS = 24
+MAX_PENDING_DAYS = 24  # as many as a board has room for
 
 _DAY_MIN = 1440
-_STALE_MIN = 20 * _DAY_MIN
+_STALE_MIN = 20 * _DAY_MIN  # days on either side of such a gap are not pooled
 _LEAST_FLAT_LOSS_PM = -2500  # a smaller sudden one is likelier the probe
 _GLARING_PM = 2000  # light beyond what the reference can speak for
 _AFTER_A_GAP_PPM = 5000  # a long outage often ends with work on the system
+_GLARING_DAYS = 7
+_SEASON_DAYS = 8  # the memory of how warm the season is
+_RISE_DAYS = 12  # and of the probe's rise
+_DIP_DATES_MIN = 3 * _DAY_MIN  # a dip younger than this dates the onset
+_UNSETTLED_DAYS = 2  # before an onset, which may yet turn out to belong to the shift
+# The size of a change is wrong by about this part of it. One that was not accepted stays whole.
+_ACCEPTED_ERROR_PART, _REFUSED_ERROR_PART = 10, 2
 
 
 class ChangeFinder:
@@ -36,25 +44,25 @@ class ChangeFinder:
     def __init__(self, model: Model, clock_min: int) -> None:
         self.baseline = Baseline(model)
         self.causes = Causes(model.cells)
-        self.held: list[HeldDay] = []
+        self.pending: list[PendingDay] = []
         self.rise_cdeg: int | None = None  # the probe's usual rise in full light
         self.learned_min = clock_min  # how far the baseline has been aged
         self.season_cdeg = 0  # how much warmer than the reference's the recent days were
         self.glaring_days = 0  # with far more light than the reference ever saw
-        self.suspicious = False  # the held days show a shift that has no name yet
+        self.suspicious = False  # the pending days show a shift that has no name yet
 
     def state(self) -> "dict[str, Any]":
         state = stored(self)
         state["baseline"] = stored(self.baseline)
         state["causes"] = [[c.flag, c.shape, c.scale_pm] for c in self.causes.known]
-        state["held"] = [day.fields() for day in self.held]
+        state["held"] = [day.fields() for day in self.pending]
         return state
 
     def resume(self, state: "dict[str, Any]") -> None:
         restore(self, state)
         restore(self.baseline, state["baseline"])
         self.causes.known = [Cause(*fields) for fields in state["causes"]]
-        self.held = [HeldDay(*fields) for fields in state["held"]]
+        self.pending = [PendingDay(*fields) for fields in state["held"]]
 
     def usual_ppm(self, light_pm: int, temp_cdeg: int) -> int:
         """Return the residual to expect if nothing new has happened."""
@@ -65,47 +73,48 @@ class ChangeFinder:
         """Return the temperature that this light has brought of late."""
         return self.baseline.typical_cdeg(light_pm) + self.season_cdeg
 
-    def add_day(self, day: HeldDay, hints: Hints, dip_min: int | None) -> Cause | None:
+    def add_day(self, day: PendingDay, hints: Hints, dip_min: int | None) -> Cause | None:
         """Return the change that this day makes certain. `dip_min`: when a lasting dip began."""
-        if self.held and day.start_min - self.held[-1].end_min > _STALE_MIN:
-            self._release(len(self.held))
-        if not self.held and day.start_min - self.learned_min > _STALE_MIN:
+        if self.pending and day.start_min - self.pending[-1].end_min > _STALE_MIN:
+            self._release(len(self.pending))
+        if not self.pending and day.start_min - self.learned_min > _STALE_MIN:
             self._age_to(day.start_min)
             self.baseline.loosen(_AFTER_A_GAP_PPM)
         errors = self._errors(day.points())
         errors_ppm = [point[SHIFT] for point in errors]
         day.level_ppm, day.level_variance = self.baseline.day_level(errors, errors_ppm)
         warmer = [p[TEMP] - self.usual_cdeg(p[LIGHT]) for p in errors if p[LIGHT] <= 1000]
-        self.season_cdeg += sum(warmer) // (8 * len(warmer) or 1)
-        self.held.append(day)
+        self.season_cdeg += sum(warmer) // (_SEASON_DAYS * len(warmer) or 1)
+        self.pending.append(day)
         self.glaring_days += day.brightest(LIGHT) > _GLARING_PM
         self.suspicious = False
 
-        onset = find_onset(self.held)
+        onset = find_onset(self.pending)
         if onset is None:
-            self._release(len(self.held))
+            self._release(len(self.pending))
             return self._judge_drift(hints)
-        days = self.held[onset:]
-        if dip_min is not None and day.start_min - dip_min < 3 * _DAY_MIN:
+        days = self.pending[onset:]
+        if dip_min is not None and day.start_min - dip_min < _DIP_DATES_MIN:
             # Its slots date it better than whole days can. The day it began in is half healthy.
-            days = [held for held in self.held if held.start_min > dip_min] or days[-1:]
-            self.held = [held for held in self.held if held.end_min < dip_min] + days
-            onset = len(self.held) - len(days)
+            days = [each for each in self.pending if each.start_min > dip_min] or days[-1:]
+            self.pending = [each for each in self.pending if each.end_min < dip_min] + days
+            onset = len(self.pending) - len(days)
         # The days before the shift make the best baseline for it, once its onset is settled.
-        self._release(max(onset - 2 if len(days) > 2 else 0, min(onset, self._overflow())))
+        settled = onset - _UNSETTLED_DAYS if len(days) > _UNSETTLED_DAYS else 0
+        self._release(max(settled, min(onset, self._overflow())))
         lasted = dip_min is not None or day.end_min - days[0].start_min >= LASTING_MIN
         cause = self._judge_step(days, hints, lasted, dip_min is not None)
         if self._overflow():
-            self._release(len(self.held))
+            self._release(len(self.pending))
         return cause
 
     def is_outgrown(self) -> bool:
         """True if the reference was made in light too weak to judge by, and nothing is amiss."""
         faults = [cause for cause in self.causes.known if cause.flag != SENSOR]
-        return self.glaring_days >= 7 and not faults and not self.suspicious
+        return self.glaring_days >= _GLARING_DAYS and not faults and not self.suspicious
 
     def _overflow(self) -> int:
-        return max(len(self.held) - MAX_HELD_DAYS, 0)
+        return max(len(self.pending) - MAX_PENDING_DAYS, 0)
 
     def _errors(self, points: list[Point]) -> list[Point]:
         """Take the usual shift out of each point's."""
@@ -121,7 +130,7 @@ class ChangeFinder:
         return found.cause
 
     def _judge_step(
-        self, days: list[HeldDay], hints: Hints, lasted: bool, unbroken: bool
+        self, days: list[PendingDay], hints: Hints, lasted: bool, unbroken: bool
     ) -> Cause | None:
         points = self._errors(pool(days, self.baseline))
         found = Diagnosis(points, pooled_covariance(points, self.baseline), self.causes)
@@ -136,21 +145,21 @@ class ChangeFinder:
         if overdue and found.cause.flag == CRACK and found.lead < MARGIN:
             found.weigh(hints, cracks=False)  # nobody is sent to a roof on a tie
         cause = found.cause
-        if cause.flag in hints.confirmed and not self.causes.of(cause.flag):
-            if 4 * found.evidence < SURE:
-                return None
-        elif not (lasted and self._is_proven(found, days, overdue)):
-            return None
-        if must_wait(found, hints, unbroken or overdue):
+        case = Case(found, hints, self.causes.of(cause.flag) is not None)
+        case.lasted, case.unbroken, case.overdue = lasted, unbroken, overdue
+        for day in days:
+            case.votes.append(vote(found, self._errors(day.points()), self.baseline))
+        if must_wait(case):
             return None
 
         if cause.is_whole_substrings(self.causes.cells):
             cause.flag = SUBSTRING_LOSS
-        self._release(len(self.held) - len(days))
+        self._release(len(self.pending) - len(days))
         # A small flat loss is likely the probe, but stays on account in case more follows.
         on_account = cause.flag == VOLTAGE_LOSS and 0 > cause.scale_pm > _LEAST_FLAT_LOSS_PM
         accepted = not on_account and self.causes.accept(cause, found.peak_ppm)
-        self.baseline.loosen(found.peak_ppm // (10 if accepted else 2))
+        part = _ACCEPTED_ERROR_PART if accepted else _REFUSED_ERROR_PART
+        self.baseline.loosen(found.peak_ppm // part)
         self.rise_cdeg = median(rises) if rises else self.rise_cdeg
         self._release(len(days))
         self.suspicious = False
@@ -158,14 +167,9 @@ class ChangeFinder:
             return Cause(SENSOR, FLAT, cause.scale_pm)
         return cause if accepted else None
 
-    def _is_proven(self, found: Diagnosis, days: list[HeldDay], overdue: bool) -> bool:
-        if not is_certain(found, len(days), overdue, self.causes.of(CRACK) is not None):
-            return False
-        return days_agree([vote(found, self._errors(day.points()), self.baseline) for day in days])
-
     def _release(self, count: int) -> None:
-        """Let the baseline take in the oldest held days."""
-        for day in self.held[:count]:
+        """Let the baseline take in the oldest pending days."""
+        for day in self.pending[:count]:
             self._age_to(day.end_min)
             points = day.points()
             for point in points:
@@ -173,8 +177,8 @@ class ChangeFinder:
             self.baseline.learn(points)
             if day.rise_cdeg is not None:
                 before = day.rise_cdeg if self.rise_cdeg is None else self.rise_cdeg
-                self.rise_cdeg = before + (day.rise_cdeg - before) // 12
-        del self.held[:count]
+                self.rise_cdeg = before + (day.rise_cdeg - before) // _RISE_DAYS
+        del self.pending[:count]
 
     def _age_to(self, minute: int) -> None:
         self.baseline.age((minute - self.learned_min + _DAY_MIN // 2) // _DAY_MIN)

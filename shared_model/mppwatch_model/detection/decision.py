@@ -1,54 +1,165 @@
 """Decides whether the diagnosis of a step is sure enough to send someone to the modules.
 
-`overdue` means that no more days can be held, so that waiting would bring no more evidence.
+Each rule is a function that is True when it objects. `must_wait` lists them all.
 """
 
 from mppwatch_model.detection.baseline import Baseline
-from mppwatch_model.detection.diagnosis import MARGIN, Diagnosis, Hints
-from mppwatch_model.faults.causes import REPAIR
-from mppwatch_model.faults.signatures import FLAT, SLOPE
+from mppwatch_model.detection.diagnosis import MARGIN, Diagnosis
+from mppwatch_model.detection.priors import Hints
+from mppwatch_model.faults.hypotheses import FLAT, REPAIR, SLOPE
 from mppwatch_model.flags import CRACK, SENSOR, SERIES_RESISTANCE
 from mppwatch_model.records import BAND, LIGHT, SHIFT, TEMP, Point
 
 SURE = 14  # the chi-squared that a step must explain
 LEAST_PPM = 9000  # however quiet the system, a smaller step is not worth a visit
 
+_SHORT_RUN = 56  # more, over (days - 1)², because odd weather seldom lasts five days
+_MANY_SHAPES = 2  # more for a crack, which has many shapes to fit the noise with
+_SECOND_OPINION_PART = 4  # of SURE is enough for a cause that AC has confirmed
+
+_MISFIT_A_POINT, _MISFIT_BASE = 3, 6  # a right signature seldom leaves more chi-squared
+_MISFIT_PART = 4  # and this part of the evidence, as a large fault shows its errors
+
 _PROBE_WAIT_DAYS = 10  # absorbing a crack by mistake would hide it for good
+_EARLY_PROBE_LEAD = 5 * MARGIN
+_EARLY_CRACK_LEAD = 24  # over the days: some shape of crack fits a few days of a probe's shift
+
+_SLIGHT_PM = -1600  # hourly means read this low through a spell of broken cloud
+_SPELL_DAYS = 9
 _THAW_CDEG = 800  # snow can lie on modules that stay colder than this
 _THAW_WAIT_DAYS = 10
-_SLIGHT_PM = -1600  # a smaller resistance must outlast a spell of cloud
-_SPELL_DAYS = 9
-_PLAIN_IN_DULL_LIGHT_PPM = 40000
+_SNOW_LIGHT_PM = 600
+_PLAIN_PPM = 40000  # a shift that is plain even in dull light
 _DEEP_PPM = 100000  # as deep as shade or snow usually is
+_BRIGHT_PART = 4  # of the fitted drop, which the bright bands must show
+
+_VOTE_PERCENT = 40  # of the effect, which a day must show to vote for it
+_LEAST_TO_VOTE = 4000000  # the information of a day that would show it at 2 standard deviations
 
 
-def is_certain(found: Diagnosis, days: int, overdue: bool, cracked: bool) -> bool:
-    """True if DC alone proves the cause. `cracked` means that a crack is already known."""
-    cause = found.cause
-    # Odd weather seldom lasts five days. A crack has many shapes to fit the noise with.
-    needed = SURE + 56 // max(days - 1, 2) ** 2 + (2 if cause.flag == CRACK else 0)
-    if found.evidence < needed or _may_be_weather(found, days):
-        return False
-    if not _is_in_sight(found, overdue, cracked):
-        return False
-    allowed_misfit = 3 * len(found.points) + 6 + found.evidence // 4
-    if overdue:
-        return found.misfit <= 2 * allowed_misfit
-    if found.misfit > allowed_misfit:
-        return False
-    if cause.flag == SENSOR and days < _PROBE_WAIT_DAYS:
-        return found.lead >= (MARGIN if cause.scale_pm < 0 else 5 * MARGIN)
-    # One of the many shapes of crack can fit a few days of a probe's shift by chance.
-    return found.lead >= MARGIN + (24 // days if cause.flag == CRACK else 0)
+class Case:
+    """A diagnosis, and what is known of the days behind it."""
+
+    def __init__(self, found: Diagnosis, hints: Hints, known: bool) -> None:
+        self.found = found
+        self.hints = hints
+        self.known = known  # its flag has a cause already
+        self.votes: list[bool | None] = []  # one for each day
+        self.lasted = False  # for longer than snow usually lies
+        self.unbroken = False  # every slot since its onset has shown a deep loss
+        self.overdue = False  # no more days can be kept, so waiting brings no more evidence
 
 
-def must_wait(found: Diagnosis, hints: Hints, unbroken: bool) -> bool:
-    """True for a loss that even AC's word does not settle yet."""
-    if found.cause.scale_pm >= 0:
+def must_wait(case: Case) -> bool:
+    if may_be_shade(case) or awaits_ac(case):
+        return True
+    found = case.found
+    if found.cause.flag in case.hints.confirmed and not case.known:
+        return _SECOND_OPINION_PART * found.evidence < SURE
+    return (
+        not case.lasted
+        or lacks_evidence(case)
+        or may_be_broken_cloud(case)
+        or may_be_snow(case)
+        or may_be_frost(case)
+        or lacks_bright_light(case)
+        or is_too_small(case)
+        or lacks_a_rise(case)
+        or shows_only_in_dim_light(case)
+        or fits_badly(case)
+        or has_a_close_rival(case)
+        or days_disagree(case)
+    )
+
+
+def may_be_shade(case: Case) -> bool:
+    """A fault as deep as shade would show in every slot."""
+    found = case.found
+    deep = found.cause.scale_pm < 0 and found.peak_ppm > _DEEP_PPM
+    return deep and not (case.unbroken or case.overdue)
+
+
+def awaits_ac(case: Case) -> bool:
+    """The next sunny day's sweeps will tell resistance from a loose probe."""
+    found = case.found
+    return case.hints.wait_for_ac and found.cause.scale_pm < 0 and found.peak_ppm < _PLAIN_PPM
+
+
+def lacks_evidence(case: Case) -> bool:
+    needed = SURE + _SHORT_RUN // max(len(case.votes) - 1, 2) ** 2
+    if case.found.cause.flag == CRACK:
+        needed += _MANY_SHAPES
+    return case.found.evidence < needed
+
+
+def may_be_broken_cloud(case: Case) -> bool:
+    cause = case.found.cause
+    slight = cause.shape == SLOPE and _SLIGHT_PM < cause.scale_pm < 0
+    return slight and len(case.votes) < _SPELL_DAYS
+
+
+def may_be_snow(case: Case) -> bool:
+    """Snow dims the current as it lowers the voltage."""
+    found = case.found
+    deep = found.cause.shape == SLOPE and found.peak_ppm > _DEEP_PPM
+    return deep and found.points[-1][LIGHT] < _SNOW_LIGHT_PM
+
+
+def may_be_frost(case: Case) -> bool:
+    found = case.found
+    frozen = max([point[TEMP] for point in found.points]) < _THAW_CDEG
+    return frozen and min(found.effect_ppm) < -_PLAIN_PPM and len(case.votes) < _THAW_WAIT_DAYS
+
+
+def lacks_bright_light(case: Case) -> bool:
+    """Dull days can prove only a large, flat shift."""
+    found = case.found
+    plain = found.cause.shape in (FLAT, REPAIR) and found.peak_ppm > _PLAIN_PPM
+    return found.bright_shift_ppm() is None and not plain
+
+
+def is_too_small(case: Case) -> bool:
+    cause = case.found.cause
+    if cause.shape == REPAIR or (cause.flag == CRACK and case.known):
+        return case.found.peak_ppm < LEAST_PPM
+    return cause.flag != CRACK and 10 * abs(cause.scale_pm) < LEAST_PPM
+
+
+def lacks_a_rise(case: Case) -> bool:
+    """Where a new crack only lowers the voltage, wait for light that might show it rise."""
+    found = case.found
+    if found.cause.flag != CRACK or case.known or found.shows_a_rise():
         return False
-    if found.peak_ppm > _DEEP_PPM:
-        return not unbroken  # a fault this deep would show in every slot
-    return hints.wait_for_ac and found.peak_ppm < _PLAIN_IN_DULL_LIGHT_PPM
+    return not (case.overdue and (found.bright_shift_ppm() or 0) < -LEAST_PPM)
+
+
+def shows_only_in_dim_light(case: Case) -> bool:
+    """Resistance shows most in bright light, so the dim bands have some other cause."""
+    found = case.found
+    resistance = found.cause.flag == SERIES_RESISTANCE and found.cause.shape == SLOPE
+    return resistance and _BRIGHT_PART * (found.bright_shift_ppm() or 0) > found.effect_ppm[-1]
+
+
+def fits_badly(case: Case) -> bool:
+    found = case.found
+    allowed = _MISFIT_A_POINT * len(found.points) + _MISFIT_BASE + found.evidence // _MISFIT_PART
+    return found.misfit > (2 * allowed if case.overdue else allowed)
+
+
+def has_a_close_rival(case: Case) -> bool:
+    """A wrong name wastes the visit."""
+    cause, days, needed = case.found.cause, len(case.votes), MARGIN
+    if cause.flag == SENSOR and cause.scale_pm >= 0 and days < _PROBE_WAIT_DAYS:
+        needed = _EARLY_PROBE_LEAD
+    elif cause.flag == CRACK:
+        needed += _EARLY_CRACK_LEAD // days
+    return case.found.lead < needed and not case.overdue
+
+
+def days_disagree(case: Case) -> bool:
+    """Two thirds of the days that could show the effect must do so, and the last of them too."""
+    cast = [each for each in case.votes if each is not None]
+    return sum(cast) < 2 or not cast[-1] or 3 * sum(cast) < 2 * len(cast)
 
 
 def vote(found: Diagnosis, errors: list[Point], baseline: Baseline) -> bool | None:
@@ -59,34 +170,4 @@ def vote(found: Diagnosis, errors: list[Point], baseline: Baseline) -> bool | No
         weight = 1000000 * by_band[point[BAND]] // baseline.variance(point)
         information += weight * by_band[point[BAND]]
         total += weight * point[SHIFT]
-    return 5 * total > 2 * information if information > 4000000 else None
-
-
-def days_agree(votes: list[bool | None]) -> bool:
-    """True if most of the days that could show the effect do, and the last of them too."""
-    cast = [each for each in votes if each is not None]
-    return sum(cast) >= 2 and cast[-1] and 3 * sum(cast) >= 2 * len(cast)
-
-
-def _may_be_weather(found: Diagnosis, days: int) -> bool:
-    cause = found.cause
-    if cause.shape == SLOPE and _SLIGHT_PM < cause.scale_pm < 0 and days < _SPELL_DAYS:
-        return True  # hourly means read this low through a spell of broken cloud
-    if cause.shape == SLOPE and found.peak_ppm > _DEEP_PPM and found.points[-1][LIGHT] < 600:
-        return True  # snow dims the current as it lowers the voltage
-    frozen = max([point[TEMP] for point in found.points]) < _THAW_CDEG
-    return frozen and min(found.effect_ppm) < -_PLAIN_IN_DULL_LIGHT_PPM and days < _THAW_WAIT_DAYS
-
-
-def _is_in_sight(found: Diagnosis, overdue: bool, cracked: bool) -> bool:
-    cause, bright_ppm = found.cause, found.bright_shift_ppm()
-    if bright_ppm is None:
-        return cause.shape in (FLAT, REPAIR) and found.peak_ppm > _PLAIN_IN_DULL_LIGHT_PPM
-    if cause.shape == REPAIR or (cause.flag == CRACK and cracked):
-        return found.peak_ppm >= LEAST_PPM
-    if cause.flag == CRACK:
-        # Where a crack only lowers the voltage, wait for light that might show it rise.
-        return found.shows_a_rise() or (overdue and bright_ppm < -LEAST_PPM)
-    if cause.flag == SERIES_RESISTANCE and 4 * bright_ppm > found.effect_ppm[-1]:
-        return False  # it shows most in bright light, so the dim bands have some other cause
-    return 10 * abs(cause.scale_pm) >= LEAST_PPM
+    return 100 * total > _VOTE_PERCENT * information if information > _LEAST_TO_VOTE else None

@@ -2,15 +2,20 @@
 
 from mppwatch_model.daily.bands import band_of
 from mppwatch_model.detection.baseline import Baseline
-from mppwatch_model.detection.diagnosis import MARGIN, Diagnosis, Hints
+from mppwatch_model.detection.diagnosis import MARGIN, Diagnosis
+from mppwatch_model.detection.priors import Hints
 from mppwatch_model.faults.causes import Causes
 from mppwatch_model.flags import CRACK
 from mppwatch_model.records import BAND, LIGHT, SHIFT
 
 _SURE = 30  # about 2.5 % on a quiet system, in the season of its reference
-_WORTH_A_LOOK_PPM = 15000
-_LEAST_SEASONAL_PPM = 5500
-_LEAST_SHAPE_PPM = 3000
+_PLAIN = 45  # evidence at which a change is flagged even if its name is in doubt
+_CRACK_MISFIT_A_POINT = 2
+_WORTH_A_LOOK_PPM = 15000  # less cannot reach _SURE, so the work is spared
+_LIGHTS_PM = (200, 350, 500, 700, 900)
+_LEAST_SEASONAL_PPM = 5500  # the stable field logs wander this far with the seasons
+_SEASONAL_IN_THE_DARK_PPM = 400000  # the share of that variance which does not scale with light
+_LEAST_SHAPE_PPM = 3000  # the error of the baseline's four terms at any one point
 # Real probes follow the seasons and the weather with slopes that differ by about this much.
 _PPM_PER_CDEG = 3
 
@@ -20,7 +25,7 @@ def diagnose_drift(
 ) -> Diagnosis | None:
     """Judge the baseline at the temperatures that the reference met, whatever the season."""
     points = []
-    for light_pm in (200, 350, 500, 700, 900):
+    for light_pm in _LIGHTS_PM:
         temp_cdeg = baseline.typical_cdeg(light_pm)
         shift_ppm = baseline.predict_ppm(light_pm, temp_cdeg)
         points.append([band_of(light_pm), light_pm, temp_cdeg, shift_ppm])
@@ -31,15 +36,15 @@ def diagnose_drift(
     unseen = (_PPM_PER_CDEG * season_cdeg) ** 2
     for row, point in zip(covariance, points):
         for column in range(len(row)):
-            row[column] += unseen
-            row[column] += seasonal * (400000 + point[LIGHT] * points[column][LIGHT]) // 1000000
+            shared_ppm = _SEASONAL_IN_THE_DARK_PPM + point[LIGHT] * points[column][LIGHT]
+            row[column] += unseen + seasonal * shared_ppm // 1000000
         row[-1] += max(baseline.noise_ppm[point[BAND]] // 2, _LEAST_SHAPE_PPM) ** 2
     found = Diagnosis(points, covariance, causes)
     if found.strength < _SURE:
         return None
     hints.gradual = True
     found.weigh(hints)
-    named = found.lead >= MARGIN or 2 * found.evidence >= 3 * _SURE
-    if found.cause.flag == CRACK and found.misfit > 2 * len(points):
+    named = found.lead >= MARGIN or found.evidence >= _PLAIN
+    if found.cause.flag == CRACK and found.misfit > _CRACK_MISFIT_A_POINT * len(points):
         return None
     return found if named and found.evidence >= _SURE else None

@@ -1,7 +1,7 @@
 """Puts a cause into a field crew's terms: a size, the power it costs, and what to check."""
 
 from mppwatch_model import flags
-from mppwatch_model.detection.diagnosis import PROBE_CDEG_PER_PERCENT
+from mppwatch_model.detection.priors import PROBE_CDEG_PER_PERCENT
 from mppwatch_model.faults import signatures
 from mppwatch_model.faults.causes import Cause
 from mppwatch_model.flags import Finding
@@ -10,7 +10,7 @@ from mppwatch_model.numeric.fixed import decimal, divide
 
 # The tracker gives up a little current, so Vmp falls by less than I·R.
 _DROP_PER_IR_PM = 876
-_DEAD_CHANNELS = (
+_DEAD_SENSORS = (
     "The module temperature is missing, stuck or impossible. Check the probe and its cable.",
     "The voltage is missing or does not move. Check its sensor, and that the converter tracks.",
     "The current is missing, zero in the sun, or does not move. Check its sensor and cable.",
@@ -62,7 +62,7 @@ def module_finding(
 
 def _crack(cause: Cause | None, evidence: tuple[str, ...], cells: int) -> Finding:
     advice = (
-        "Look for a dropping or a leaf on the glass; if it is clean, look for the cell with a "
+        "Look for bird droppings or a leaf on the glass; if it is clean, look for the cell with a "
         "thermal camera. 'mppwatch hotspot scan' finds cells that would overheat."
     )
     if not cause:
@@ -99,8 +99,8 @@ def shading(loss_ppm: int) -> Finding:
     return Finding(flags.SHADING, 100 * loss_ppm, "percent", loss_ppm, message)
 
 
-def dead_channel(channel: int, days: int) -> Finding:
-    message = _DEAD_CHANNELS[channel] + " Faults cannot be seen until it works."
+def dead_sensor(sensor: int, days: int) -> Finding:
+    message = _DEAD_SENSORS[sensor] + " Faults cannot be seen until it works."
     return Finding(flags.SENSOR, 1000000 * days, "day", 0, message)
 
 

@@ -1,4 +1,4 @@
-"""Days that look shifted, held back from the baseline until the shift is explained or gone."""
+"""Days that look shifted, kept out of the baseline until the shift is explained or gone."""
 
 from array import array
 
@@ -9,11 +9,20 @@ from mppwatch_model.records import BAND, COUNT, LIGHT, REACHED, SHIFT, TEMP, VAR
 
 _FIELDS = COUNT + 1  # of a point
 _WEIGHT = 1 << 48
+_KEEP_TENTHS = 25  # of one unit of chi-squared: days that show less of a shift are released
+_AS_BRIGHT_PERCENT = 80  # a dimmer day cannot show that a shift has gone
+_GONE_CHI2 = 25
+
+_SPELL_HALF_DAYS = 5  # weather comes in spells, so 2.5 days prove as much as one
+_SEASONAL_PART = 30  # of a band's own variance, which does not average out
+_SIGNATURE_ERROR_PART = 16  # of the shift: no signature is exact, least of all near a knee
+# In a deep loss, a dim band often holds shade, or what was left of the healthy morning.
 _DEEP_PPM = -40000
-_HOLD_TENTHS = 25  # of one unit of chi-squared
+_DIM_PM = 400
+_DIM_ERROR_PART = 3
 
 
-class HeldDay:
+class PendingDay:
     def __init__(
         self,
         start_min: int,
@@ -28,7 +37,7 @@ class HeldDay:
         self.rise_cdeg = rise_cdeg
         self.level_ppm = level_ppm  # against the baseline, as it would be in full light
         self.level_variance = level_variance
-        # Weeks of them may be held, and lists would take twice the memory.
+        # Weeks of them may be pending, and lists would take twice the memory.
         self._packed = array("i", [value for point in points for value in point])
 
     def points(self) -> list[Point]:
@@ -48,32 +57,32 @@ class HeldDay:
         return times + [self.rise_cdeg, self.points(), self.level_ppm, self.level_variance]
 
 
-def find_onset(held: list[HeldDay]) -> int | None:
+def find_onset(pending: list[PendingDay]) -> int | None:
     """Return the day from which a shift is most likely, or None if there is no shift.
 
-    A shift that has clearly gone again, such as snow, is deleted from `held`.
+    A shift that has clearly gone again, such as snow, is deleted from `pending`.
     """
     onset = None
     best = weights = total = level_ppm = 0
-    for at in range(len(held) - 1, -1, -1):
-        weight = _WEIGHT // held[at].level_variance + 1
+    for at in range(len(pending) - 1, -1, -1):
+        weight = _WEIGHT // pending[at].level_variance + 1
         weights += weight
-        total += weight * held[at].level_ppm
+        total += weight * pending[at].level_ppm
         tenths = 10 * total * total // (weights * _WEIGHT)
-        if tenths > max(best, _HOLD_TENTHS):
+        if tenths > max(best, _KEEP_TENTHS):
             onset, best, level_ppm = at, tenths, total // weights
-    today = held[-1]
+    today = pending[-1]
     if onset is None or 2 * today.level_ppm * level_ppm >= level_ppm**2:
         return onset
-    then_pm = median([day.brightest(LIGHT) for day in held[onset:-1]])
-    as_bright = 10 * today.brightest(LIGHT) >= 8 * then_pm
-    if as_bright and (today.level_ppm - level_ppm) ** 2 > 25 * today.level_variance:
-        del held[onset:-1]
-        return find_onset(held)
+    then_pm = median([day.brightest(LIGHT) for day in pending[onset:-1]])
+    as_bright = 100 * today.brightest(LIGHT) >= _AS_BRIGHT_PERCENT * then_pm
+    if as_bright and (today.level_ppm - level_ppm) ** 2 > _GONE_CHI2 * today.level_variance:
+        del pending[onset:-1]
+        return find_onset(pending)
     return onset
 
 
-def pool(days: list[HeldDay], baseline: Baseline) -> list[Point]:
+def pool(days: list[PendingDay], baseline: Baseline) -> list[Point]:
     """Return one point for each band, with COUNT the number of days behind it."""
     pooled = []
     for band in range(BANDS):
@@ -87,25 +96,26 @@ def pool(days: list[HeldDay], baseline: Baseline) -> list[Point]:
 
 
 def pooled_covariance(points: list[Point], baseline: Baseline) -> list[list[int]]:
-    """Return the lower triangle of the covariance of pooled shifts from the baseline."""
+    """Return the lower triangle of the covariance of pooled shifts from the baseline.
+
+    It is the baseline's own doubt, plus the weather that the bands share, plus on the diagonal:
+
+        (4/3 · daily / days + daily / 30) + weather of the missed days + signature error²
+    """
     covariance = baseline.doubt(points)
-    # No signature is exact, least of all near a crack's knee.
     bright_ppm = median([point[SHIFT] for point in points[-3:]])
-    dim_pm = min(points[-1][LIGHT] // 2, 400)
+    dim_pm = min(points[-1][LIGHT] // 2, _DIM_PM)
     for at, point in enumerate(points):
-        row = covariance[at]
+        row, days = covariance[at], point[COUNT]
         for column in range(at + 1):
-            # Weather comes in spells, so a few days prove less than their number suggests.
-            days = points[column][REACHED]
-            row[column] += baseline.shared_variance(point, points[column]) * 5 // (2 * days)
-        missed = point[REACHED] - point[COUNT]  # hourly samples step over some bands
-        row[-1] += (
-            baseline.shared_variance(point, point) * missed // (point[REACHED] * point[COUNT])
-        )
-        # In a deep loss, a dim band often holds shade, or what was left of the healthy morning.
-        slack_ppm = bright_ppm // (3 if bright_ppm < _DEEP_PPM and point[LIGHT] < dim_pm else 16)
-        # A thirtieth of a band's own variance is seasonal, and does not average out.
-        row[-1] += point[VARIANCE] * (point[COUNT] + 40) // (30 * point[COUNT]) + slack_ppm**2
+            weather = baseline.shared_variance(point, points[column])
+            row[column] += weather * _SPELL_HALF_DAYS // (2 * points[column][REACHED])
+        missed = point[REACHED] - days  # hourly samples step over some bands
+        missed_variance = baseline.shared_variance(point, point) * missed // (point[REACHED] * days)
+        own_variance = point[VARIANCE] * (4 * _SEASONAL_PART // 3 + days) // (_SEASONAL_PART * days)
+        deep_and_dim = bright_ppm < _DEEP_PPM and point[LIGHT] < dim_pm
+        error_ppm = bright_ppm // (_DIM_ERROR_PART if deep_and_dim else _SIGNATURE_ERROR_PART)
+        row[-1] += own_variance + missed_variance + error_ppm**2
         row[-1] = max(row[-1], _stray_ppm(points, at) ** 2 // 2)
     return covariance
 

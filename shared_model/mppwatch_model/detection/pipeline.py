@@ -1,35 +1,37 @@
-"""Judges the modules against one model, and posts their flags and `shading`."""
+"""Takes each day through the steps of detection, and posts the module flags and `shading`."""
 
 from mppwatch_model.daily.bands import DIP_PPM, EDGES_PM, condense, probe_rise_cdeg
 from mppwatch_model.daily.day import Day
 from mppwatch_model.daily.shading import Dips
 from mppwatch_model.detection import messages
-from mppwatch_model.detection.ac_evidence import AcWitness
+from mppwatch_model.detection.ac_evidence import AcEvidence
 from mppwatch_model.detection.changes import LASTING_MIN, ChangeFinder
-from mppwatch_model.detection.pending_days import HeldDay
+from mppwatch_model.detection.pending_days import PendingDay
 from mppwatch_model.detection.sensitivity import Limits
-from mppwatch_model.detection.sensor_health import ChannelHealth
-from mppwatch_model.faults.causes import REPAIR
+from mppwatch_model.detection.sensor_health import SensorHealth
+from mppwatch_model.faults.hypotheses import REPAIR
 from mppwatch_model.flags import CRACK, MODULE_FLAGS, SENSOR, SHADING, FlagBoard
 from mppwatch_model.model import Model
-from mppwatch_model.records import LIGHT, Slot, restore, stored
+from mppwatch_model.records import LIGHT, SECOND, Slot, restore, stored
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
 _LASTING_S = 60 * LASTING_MIN
+_DIP_HEAD_START_MIN = 90  # a slot is judged when it ends, which in an hourly log is an hour late
+_DIP_SIGMAS = 3
 
 
-class Judge:
+class Pipeline:
     def __init__(
-        self, model: Model, clock_min: int, board: FlagBoard, channels: ChannelHealth, ac: AcWitness
+        self, model: Model, clock_min: int, board: FlagBoard, sensors: SensorHealth, ac: AcEvidence
     ) -> None:
         self.model = model
         self.changes = ChangeFinder(model, clock_min)
         self.dips = Dips()
         self._board = board
-        self._channels = channels
+        self._sensors = sensors
         self._ac = ac
         self._limits: Limits | None = None
         self._prepare()
@@ -76,19 +78,23 @@ class Judge:
     def _judge_day(self, slots: list[Slot], start_min: int, clock_min: int) -> None:
         model, changes, dips = self.model, self.changes, self.dips
         points = condense(slots, model, dips.usual_ppm, changes.baseline.noise_ppm)
-        self._channels.count_day(bool(points))
+        self._sensors.count_day(bool(points))
         if not points:
             return
-        first_min, last_min = start_min + slots[0][0] // 60, start_min + slots[-1][0] // 60
-        day = HeldDay(first_min, last_min, probe_rise_cdeg(slots, model.full_ma), points)
-        # A slot is judged when it ends, which in an hourly log is an hour after it began.
-        dip_min = clock_min - dips.age_s // 60 - 90 if dips.length_s >= _LASTING_S else None
+        first_min, last_min = (
+            start_min + slots[0][SECOND] // 60,
+            start_min + slots[-1][SECOND] // 60,
+        )
+        day = PendingDay(first_min, last_min, probe_rise_cdeg(slots, model.full_ma), points)
+        dip_min = None
+        if dips.length_s >= _LASTING_S:
+            dip_min = clock_min - dips.age_s // 60 - _DIP_HEAD_START_MIN
         cause = changes.add_day(day, self._ac.hints(model), dip_min)
         if cause:
             dips.explain()
             if cause.flag == SENSOR and cause.shape != REPAIR:
                 denied = cause.scale_pm < 0 and self._ac.knows_resistance
-                self._channels.probe_shifted(cause.scale_pm, ("dc", "ac") if denied else ("dc",))
+                self._sensors.probe_shifted(cause.scale_pm, ("dc", "ac") if denied else ("dc",))
         may_raise = not changes.suspicious and CRACK not in self._board.findings
         dips.close_day(points[-1][LIGHT], may_raise)
         self._board.set(SHADING, messages.shading(dips.shade_ppm) if dips.shaded else None)
@@ -98,6 +104,6 @@ class Judge:
         self._limits = None
         changes = self.changes
         for band, edge_pm in enumerate(EDGES_PM):
-            light_pm = edge_pm * 9 // 8 + 25
+            light_pm = edge_pm * 9 // 8 + 25  # about the middle of the band
             self.dips.usual_ppm[band] = changes.usual_ppm(light_pm, changes.usual_cdeg(light_pm))
-            self.dips.depth_ppm[band] = max(DIP_PPM, 3 * changes.baseline.noise_ppm[band])
+            self.dips.depth_ppm[band] = max(DIP_PPM, _DIP_SIGMAS * changes.baseline.noise_ppm[band])

@@ -1,14 +1,16 @@
-"""Decides when the `sensor` flag is up: a channel has died, or the probe has shifted."""
+"""Decides when the `sensor` flag is up: a sensor has died, or the probe has shifted."""
 
 from mppwatch_model.detection import messages
 from mppwatch_model.flags import SENSOR, FlagBoard
 
-_DAYS_TO_TRUST_A_CHANNEL = 3
+_DAYS_TO_TRUST = 3
+_DAYS_TO_DOUBT = 3  # a sensor that was dead this long may be coming and going
+_DAYS_TO_TRUST_AFTER_DOUBT = 9
 _DAYS_TO_SHOW_A_SHIFT = 7
 _DAYS_TO_GIVE_UP = 7
 
 
-class ChannelHealth:
+class SensorHealth:
     STORED = ("dead_days", "days_to_clear", "doubted", "useless_days")
 
     def __init__(self, board: FlagBoard) -> None:
@@ -16,14 +18,14 @@ class ChannelHealth:
         self.dead_days = 0
         self.days_to_clear = 0
         self.useless_days = 0
-        self.doubted = False  # a channel that has been dead for days may be coming and going
+        self.doubted = False  # the modules are not judged while this holds
 
-    def close_day(self, dead_channel: int | None, worked: bool, may_clear: bool) -> None:
-        if dead_channel is not None:
+    def close_day(self, dead_sensor: int | None, worked: bool, may_clear: bool) -> None:
+        if dead_sensor is not None:
             self.dead_days += 1
-            self.doubted = self.doubted or self.dead_days > 2
-            self.days_to_clear = _DAYS_TO_TRUST_A_CHANNEL * (3 if self.doubted else 1)
-            self._board.set(SENSOR, messages.dead_channel(dead_channel, self.dead_days))
+            self.doubted = self.doubted or self.dead_days >= _DAYS_TO_DOUBT
+            self.days_to_clear = _DAYS_TO_TRUST_AFTER_DOUBT if self.doubted else _DAYS_TO_TRUST
+            self._board.set(SENSOR, messages.dead_sensor(dead_sensor, self.dead_days))
         elif worked:
             self.dead_days = 0
             self.days_to_clear = max(self.days_to_clear - 1, 0)
@@ -33,10 +35,10 @@ class ChannelHealth:
                 self._board.set(SENSOR, None)
 
     def count_day(self, usable: bool) -> None:
-        """Note whether a day with sound channels gave anything to judge the modules by."""
+        """Note whether a day with sound sensors gave anything to judge the modules by."""
         self.useless_days = 0 if usable else self.useless_days + 1
         if self.useless_days >= _DAYS_TO_GIVE_UP:
-            self.days_to_clear = _DAYS_TO_TRUST_A_CHANNEL
+            self.days_to_clear = _DAYS_TO_TRUST
             self._board.set(SENSOR, messages.far_above(self.useless_days))
 
     def probe_shifted(self, scale_pm: int, evidence: tuple[str, ...]) -> None:

@@ -1,19 +1,31 @@
 """The causes that have been accepted. Their effect is taken out of later days."""
 
+from mppwatch_model.faults.hypotheses import FLAT, REPAIR, SLOPE, WHOLE_PM
 from mppwatch_model.faults.signatures import (
     CRACK_PERCENT,
-    FLAT,
     LONG_STRING_CELLS,
-    SLOPE,
     crack_size,
     shift_ppm,
 )
 from mppwatch_model.flags import CRACK, SENSOR
+from mppwatch_model.temperature import REFERENCE_CDEG
 
-REPAIR = -1  # in place of a shape: the reverse of what a flag's cause has done
+_WHOLLY_REPAIRED_PM = 650  # of a cause; what is left is likelier an error of its size
+_LOOSE_PM = -3500  # a probe that reads 8 K low in the sun has come off
+_FIXED_AGAIN_PERCENT = 60  # of a loose probe's shift
 
-_WHOLLY_REPAIRED_PM = 650
-_LOOSE_PM = -3500
+# How far out each kind of signature can be as the seasons turn.
+_FLAT_ERROR_PERCENT = 10
+_SLOPE_ERROR_PERCENT = 40
+_SMALL_CRACK_ERROR_PERCENT = 30
+_LARGE_CRACK_ERROR_PERCENT = 90  # its knee is a cliff
+_LARGE_CRACK_PM = 180
+_ERROR_LIGHTS_PM = (400, 1000)
+
+# A substring has 18 to 24 cells, or 12 in a small module. These bounds allow for a rough count.
+_SMALL_MODULE_CELLS = 45
+_FEWEST_IN_SMALL_MODULE, _FEWEST_IN_STRING, _FEWEST_IN_MODULE = 11, 14, 16
+_MOST_IN_ONE, _FEWEST_IN_TWO = 27, 34
 _LEAST_SUBSTRING_PM = -2000  # a smaller loss could as well be the probe
 
 
@@ -33,10 +45,13 @@ class Cause:
         if self.flag == SENSOR and not self.is_loose_probe():
             return 0
         if self.shape in (FLAT, SLOPE):
-            tenths = 1 if self.shape == FLAT else 4
+            percent = _FLAT_ERROR_PERCENT if self.shape == FLAT else _SLOPE_ERROR_PERCENT
+        elif self.crack_pm() < _LARGE_CRACK_PM:
+            percent = _SMALL_CRACK_ERROR_PERCENT
         else:
-            tenths = 3 if self.crack_pm() < 180 else 9  # a large crack's knee is a cliff
-        return tenths * max([abs(self.shift_ppm(pm, 2500, cells)) for pm in (400, 1000)]) // 10
+            percent = _LARGE_CRACK_ERROR_PERCENT
+        shifts_ppm = [abs(self.shift_ppm(pm, REFERENCE_CDEG, cells)) for pm in _ERROR_LIGHTS_PM]
+        return percent * max(shifts_ppm) // 100
 
     def is_loose_probe(self) -> bool:
         return self.flag == SENSOR and self.shape == SLOPE and self.scale_pm < _LOOSE_PM
@@ -44,16 +59,18 @@ class Cause:
     def crack_pm(self) -> int:
         """Return the share of the cell, in thousandths, that a crack has cut off."""
         percent = CRACK_PERCENT[crack_size(self.shape)]
-        # The shift grows faster than the crack, most of all for small ones.
+        # The shift grows faster than the crack, most of all for small ones: as its size to the
+        # power 1 + 8 %/size.
         return 10 * percent + (self.scale_pm - 1000) * percent**2 // (100 * (percent + 8))
 
     def is_whole_substrings(self, cells: int) -> bool:
-        lost_cells = -self.scale_pm * cells // 100000
+        lost_cells = -self.scale_pm * cells // WHOLE_PM
         if self.shape != FLAT or self.scale_pm > _LEAST_SUBSTRING_PM:
             return False
         if cells > LONG_STRING_CELLS:
-            return lost_cells >= 14  # the count is too rough here to tell 30 cells from 24 or 36
-        return (11 if cells < 45 else 16) <= lost_cells <= 27 or lost_cells >= 34
+            return lost_cells >= _FEWEST_IN_STRING  # too rough here to tell 30 cells from 24 or 36
+        fewest = _FEWEST_IN_SMALL_MODULE if cells < _SMALL_MODULE_CELLS else _FEWEST_IN_MODULE
+        return fewest <= lost_cells <= _MOST_IN_ONE or lost_cells >= _FEWEST_IN_TWO
 
 
 class Causes:
@@ -100,7 +117,7 @@ class Causes:
             self.known.remove(same)
         elif new.shape == REPAIR:
             same.scale_pm = same.scale_pm * (1000 - new.scale_pm) // 1000
-        elif same.is_loose_probe() and 5 * new.scale_pm > -3 * same.scale_pm:
+        elif same.is_loose_probe() and 100 * new.scale_pm > -_FIXED_AGAIN_PERCENT * same.scale_pm:
             self.known.remove(same)  # it has been fixed again
         elif new.flag == CRACK:
             same.shape, same.scale_pm = new.shape, new.scale_pm  # it was fitted afresh, as a whole

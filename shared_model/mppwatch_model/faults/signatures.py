@@ -6,21 +6,25 @@ tracker drives the cell into reverse, and Vmp stays or falls. The shunt is unkno
 so there is one shape for each pair of crack size and shunt.
 """
 
-SLOPE = 0  # 1 % at full light, in proportion to current: resistance, or a probe's contact
-FLAT = 1  # 1 % at every current: lost cells, or a probe's offset
-UNIT_PPM = 10000
+from mppwatch_model.faults.hypotheses import FLAT, KNEE, SLOPE
+from mppwatch_model.temperature import REFERENCE_CDEG
+
+UNIT_PPM = 10000  # the shift of SLOPE and FLAT in full light at 25 °C
 
 CRACK_PERCENT = (7, 8, 10, 14, 20, 30, 50)
 SHUNT_PM = (500, 700, 1000, 1400, 2000, 3200, 8000)  # of the paper's 7 Ω in a 5 A cell
-CRACK_SHAPES = range(2, 2 + len(CRACK_PERCENT) * len(SHUNT_PM))
+CRACK_SHAPES = range(KNEE, KNEE + len(CRACK_PERCENT) * len(SHUNT_PM))
 CELLS_PER_SUBSTRING = 22  # between the usual 18 and 24, with the diode's drop
-LONG_STRING_CELLS = 100
+LONG_STRING_CELLS = 100  # more than any one module has in series
+_VMP_LOSS_PM_A_10_K = 32  # of a typical crystalline module
 
 TABLE_CELLS = 60
 COOL_CDEG = 1000
 HOT_CDEG = 5500
+_BEYOND_PM = 200  # how far the line through those two temperatures is followed past them
 _STEP_PM = 60
 STIFFNESS_PM = range(0, 13 * _STEP_PM, _STEP_PM)
+_COOL_ROW, _HOT_ROW, _LOSS_ROW = 0, 1, 2
 # In hundredths of a percent, against stiffness. Each size of crack has three rows: the shift of
 # Vmp when cool, the shift when hot, and the power lost at 25 °C.
 # It comes from the simulator, through mppwatch_tools.simulation.crack_table.
@@ -55,11 +59,11 @@ def crack_shape(size: int, shunt: int) -> int:
 
 
 def crack_size(shape: int) -> int:
-    return (shape - CRACK_SHAPES[0]) // len(SHUNT_PM)
+    return (shape - KNEE) // len(SHUNT_PM)
 
 
 def crack_shunt(shape: int) -> int:
-    return (shape - CRACK_SHAPES[0]) % len(SHUNT_PM)
+    return (shape - KNEE) % len(SHUNT_PM)
 
 
 def shift_ppm(shape: int, light_pm: int, temp_cdeg: int, cells: int) -> int:
@@ -67,16 +71,21 @@ def shift_ppm(shape: int, light_pm: int, temp_cdeg: int, cells: int) -> int:
         return UNIT_PPM
     if shape == SLOPE:
         # The same drop is a larger share of a hot module's lower voltage.
-        return light_pm * UNIT_PPM // (1000 - (temp_cdeg - 2500) * 32 // 1000)
-    cool_ppm = _look_up(shape, 0, light_pm, cells)
-    by_heat_ppm = _look_up(shape, 1, light_pm, cells) - cool_ppm
-    warmth_pm = max(-200, min((temp_cdeg - COOL_CDEG) * 1000 // (HOT_CDEG - COOL_CDEG), 1200))
+        return (
+            light_pm
+            * UNIT_PPM
+            // (1000 - (temp_cdeg - REFERENCE_CDEG) * _VMP_LOSS_PM_A_10_K // 1000)
+        )
+    cool_ppm = _look_up(shape, _COOL_ROW, light_pm, cells)
+    by_heat_ppm = _look_up(shape, _HOT_ROW, light_pm, cells) - cool_ppm
+    warmth_pm = (temp_cdeg - COOL_CDEG) * 1000 // (HOT_CDEG - COOL_CDEG)
+    warmth_pm = max(-_BEYOND_PM, min(warmth_pm, 1000 + _BEYOND_PM))
     return max(cool_ppm + by_heat_ppm * warmth_pm // 1000, -_substring_ppm(cells))
 
 
 def crack_loss_ppm(shape: int, cells: int) -> int:
     """Return the power that a crack costs in full light."""
-    return min(_look_up(shape, 2, 1000, cells), _substring_ppm(cells))
+    return min(_look_up(shape, _LOSS_ROW, 1000, cells), _substring_ppm(cells))
 
 
 def _substring_ppm(cells: int) -> int:

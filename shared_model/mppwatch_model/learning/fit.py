@@ -1,15 +1,24 @@
 """The robust fit of a reference, shared by a device that learns and by `calibrate`.
 
 Equating the corrected voltage with the curve gives an equation that is linear in all four
-unknowns: the temperature term and the curve's three coefficients.
+unknowns: the temperature term and the curve's three coefficients. With x = Imp / full and
+k = 1 + α·(25 °C - T), and T in kelvin where it divides:
+
+    V·k·298.15 / T = gap·k·(25 °C - T) / T + base + log·ln(x) + linear·x
 """
 
-from mppwatch_model.detection.baseline import MID_LIGHT_PM, TYPICAL_RISE_CDEG
+from mppwatch_model.detection.baseline import MID_LIGHT_PM, STEP_TO_DAY_PM, TYPICAL_RISE_CDEG
 from mppwatch_model.model import Model
-from mppwatch_model.numeric.fixed import divide, isqrt, ln_q16, median
+from mppwatch_model.numeric.fixed import MAD_TO_SIGMA_PM, divide, isqrt, ln_q16, median, spread
 from mppwatch_model.numeric.linear import dot, solve
-from mppwatch_model.records import Reading
-from mppwatch_model.temperature import CELL_GAP_MV
+from mppwatch_model.records import READING_MA, Reading
+from mppwatch_model.temperature import (
+    CELL_GAP_MV,
+    PER_ALPHA_CDEG,
+    REFERENCE_CDEG,
+    REFERENCE_CK,
+    ZERO_CELSIUS_CK,
+)
 
 MIN_LIGHT_PM = 150
 MIN_READINGS = 12
@@ -20,20 +29,25 @@ _TYPICAL_PM = (2220, 1000, 55, -85)
 _SPREAD_PM = (150, 1000, 25, 50)
 _INDEPENDENT_READINGS = 150  # readings share the errors of their day, so more add little
 _ROUNDS = 10
+_FIRST_SCALE_PART = 70  # the first round takes readings to scatter by this part of the voltage
+_LEAST_SCALE_PART = 4000
+_TUKEY_HALVES = 9  # readings beyond 4.5 standard deviations get no weight
+_CLUSTER_PERCENT = 97  # the first guess is the densest cluster of voltages this close together
+_CELL_MV = (490, 640)  # the range of Vmp that one crystalline cell can have
 _MONTH_DAYS = 30
 _ONE = 65536
 
 
 def fit_model(days: list[list[Reading]], full_ma: int, cells: int = 0) -> Model | None:
     """Fit the readings of several days. None if too few are bright enough."""
-    days = [[r for r in day if 1000 * r[1] >= MIN_LIGHT_PM * full_ma] for day in days]
+    days = [[r for r in day if 1000 * r[READING_MA] >= MIN_LIGHT_PM * full_ma] for day in days]
     readings = [reading for day in days for reading in day]
     if len(readings) < MIN_READINGS:
         return None
     base_uv = _commonest_base_uv(readings, full_ma)
     typical_uv = [base_uv * pm // 1000 for pm in _TYPICAL_PM]
     terms_uv = typical_uv
-    scale_uv = base_uv // 70
+    scale_uv = base_uv // _FIRST_SCALE_PART
     for _ in range(_ROUNDS):
         terms_uv, scale_uv = _refit(readings, full_ma, terms_uv, scale_uv, typical_uv)
 
@@ -43,7 +57,8 @@ def fit_model(days: list[list[Reading]], full_ma: int, cells: int = 0) -> Model 
         for _, i_ma, temp_cdeg in readings
     ]
     # A probe that exaggerates the temperature must not invent cells that the voltage rules out.
-    likely_cells = max(base_mv * 10 // 6400, min(divide(gap_mv, CELL_GAP_MV), base_mv // 490), 1)
+    most_cells, fewest_cells = [base_mv // cell_mv for cell_mv in _CELL_MV]
+    likely_cells = max(fewest_cells, min(divide(gap_mv, CELL_GAP_MV), most_cells), 1)
     model = Model(
         {
             "cells": cells or likely_cells,
@@ -59,7 +74,7 @@ def fit_model(days: list[list[Reading]], full_ma: int, cells: int = 0) -> Model 
         }
     )
     model.scatter_ppm = min(scale_uv * 1000 // model.expected_mv(full_ma // 2), 1000000)
-    bright = [[model.residual_ppm(*r) for r in day if 2 * r[1] >= full_ma] for day in days]
+    bright = [[model.residual_ppm(*r) for r in day if 2 * r[READING_MA] >= full_ma] for day in days]
     model.wander_ppm = min(_wander_ppm([day for day in bright if len(day) > 2], model), 1000000)
     return model
 
@@ -71,28 +86,23 @@ def _wander_ppm(days: list[list[int]], model: Model) -> int:
     levels_ppm = [median(day) for day in days]
     if len(days) > _MONTH_DAYS:
         # The seasons are not noise, since the detector follows them: go from day to day.
-        levels_ppm = [(b - a) * 4 // 5 for a, b in zip(levels_ppm, levels_ppm[1:])]
+        levels_ppm = [(b - a) * STEP_TO_DAY_PM // 1000 for a, b in zip(levels_ppm, levels_ppm[1:])]
+    # The median of n readings has about 1.5/n of their variance.
     own_variance = 3 * model.scatter_ppm**2 // (2 * median([len(day) for day in days]))
     return isqrt(max(spread(levels_ppm) ** 2 - own_variance, 0))
-
-
-def spread(values: list[int]) -> int:
-    """Return the standard deviation, as the median absolute deviation implies it."""
-    middle = median(values)
-    return median([abs(value - middle) for value in values]) * 1483 // 1000
 
 
 def _equation(reading: Reading, full_ma: int) -> list[int]:
     """Return the four factors of the unknowns in Q16, then what they must add up to in µV."""
     v_mv, i_ma, temp_cdeg = reading
-    warming = 202500 - temp_cdeg  # 1 + α·ΔT, times 200,000
-    below = 200000 * (temp_cdeg + 27315)
+    warming = PER_ALPHA_CDEG + REFERENCE_CDEG - temp_cdeg  # k/α
+    below = PER_ALPHA_CDEG * (temp_cdeg + ZERO_CELSIUS_CK)
     return [
-        _ONE * (2500 - temp_cdeg) * warming // below,
+        _ONE * (REFERENCE_CDEG - temp_cdeg) * warming // below,
         _ONE,
         ln_q16(i_ma) - ln_q16(full_ma),
         _ONE * i_ma // full_ma,
-        1000 * v_mv * 29815 * warming // below,
+        1000 * v_mv * REFERENCE_CK * warming // below,
     ]
 
 
@@ -106,7 +116,7 @@ def _commonest_base_uv(readings: list[Reading], full_ma: int) -> int:
     first = weight = best_weight = best_uv = 0
     for base_uv, light in bases:
         weight += light
-        while 100 * bases[first][0] < 97 * base_uv:
+        while 100 * bases[first][0] < _CLUSTER_PERCENT * base_uv:
             weight -= bases[first][1]
             first += 1
         if weight > best_weight:
@@ -119,7 +129,7 @@ def _refit(
 ) -> tuple[list[int], int]:
     """Make one round of least squares with Tukey's weights; return the new terms and scale."""
     normal = [[0] * 5 for _ in range(4)]
-    reach_uv = 9 * scale_uv // 2
+    reach_uv = _TUKEY_HALVES * scale_uv // 2
     errors = []
     for reading in readings:
         # Worked out afresh in each round: a board has more time than memory.
@@ -139,5 +149,5 @@ def _refit(
         pull = one_reading * scale_uv**2 // spread_uv**2 + 1
         sums[term] += pull
         sums[4] += pull * typical_uv[term]
-    floor_uv = typical_uv[1] // 4000 + 1
-    return solve(normal), max(median(errors or [scale_uv]) * 1483 // 1000, floor_uv)
+    floor_uv = typical_uv[1] // _LEAST_SCALE_PART + 1
+    return solve(normal), max(median(errors or [scale_uv]) * MAD_TO_SIGMA_PM // 1000, floor_uv)

@@ -3,28 +3,31 @@
 from mppwatch_model.errors import InputError
 from mppwatch_model.learning.fit import fit_model
 from mppwatch_model.model import MIN_FULL_MA, Model
-from mppwatch_model.records import Reading, Slot
+from mppwatch_model.records import READING_CDEG, READING_MA, SLOT_MA, Reading, Slot
 
 KEPT_DAYS = 14
 
 _SUNNY_DAYS = 9
 _SUNNY_WARMING_CDEG = 1200  # the only sign of real sun that needs no irradiance sensor
-_PATIENCE_DAYS = 45
+_PATIENCE_DAYS = 45  # after which it makes do with dull days
 _READINGS_A_DAY = 12
+_FEWEST_A_DAY = 3
+_DIMMEST_PART = 7  # of a day's peak current; dimmer readings are mostly noise
+_DULL_TO_FULL = 3  # full light is at most about this many times a dull day's peak
 
 
 def pick_readings(slots: list[Slot], count: int) -> list[Reading]:
     """Return up to `count` of a day's brighter slots, spread from dim to bright."""
     by_current = sorted([(i_ma, v_mv, temp_cdeg) for _, v_mv, i_ma, temp_cdeg in slots])
-    lit = [slot for slot in by_current if 7 * slot[0] >= by_current[-1][0]]
+    lit = [slot for slot in by_current if _DIMMEST_PART * slot[0] >= by_current[-1][0]]
     if len(lit) > count:
         lit = [lit[(2 * at + 1) * len(lit) // (2 * count)] for at in range(count)]
     return [[v_mv, i_ma, temp_cdeg] for i_ma, v_mv, temp_cdeg in lit]
 
 
 def full_light_ma(days: list[list[Reading]]) -> int:
-    """Return the peak current of the brightest days, passing over the odd glitch."""
-    peaks = sorted([day[-1][1] for day in days])
+    """Return the peak current of the brightest days, passing over a tenth as glitches."""
+    peaks = sorted([day[-1][READING_MA] for day in days])
     return peaks[len(peaks) - 1 - (len(peaks) + 6) // 10]
 
 
@@ -38,13 +41,16 @@ class Learner:
 
     def full_light_ma(self, today: list[Slot]) -> int:
         """Guess the current in full light, erring high while every day seen may have been dull."""
-        peak_ma = max([slot[2] for slot in today] + [full_light_ma(self.days) if self.days else 1])
-        return peak_ma if [day for day in self.days if _is_sunny(day, peak_ma)] else 3 * peak_ma
+        peak_ma = max(
+            [slot[SLOT_MA] for slot in today] + [full_light_ma(self.days) if self.days else 1]
+        )
+        sunny = [day for day in self.days if _is_sunny(day, peak_ma)]
+        return peak_ma if sunny else _DULL_TO_FULL * peak_ma
 
     def add_day(self, slots: list[Slot]) -> Model | None:
         """Return the model, once there is enough to fit one."""
         readings = pick_readings(slots, _READINGS_A_DAY)
-        if len(readings) < 3:
+        if len(readings) < _FEWEST_A_DAY:
             return None
         self.days.append(readings)
         self.days_seen += 1
@@ -62,5 +68,5 @@ class Learner:
 
 
 def _is_sunny(day: list[Reading], full_ma: int) -> bool:
-    temps = [reading[2] for reading in day]
-    return 2 * day[-1][1] >= full_ma and max(temps) - min(temps) >= _SUNNY_WARMING_CDEG
+    temps = [reading[READING_CDEG] for reading in day]
+    return 2 * day[-1][READING_MA] >= full_ma and max(temps) - min(temps) >= _SUNNY_WARMING_CDEG

@@ -6,6 +6,8 @@ are still exact, so code that runs once a day may use them; code that runs on ea
 
 SMALL_INT_MAX = (1 << 30) - 1
 
+MAD_TO_SIGMA_PM = 1483  # a normal distribution's standard deviation, over its median deviation
+
 _LN2_Q16 = 45426
 
 
@@ -70,3 +72,9 @@ def middle_mean(values: list[int]) -> int:
 def median(values: list[int]) -> int:
     ordered = sorted(values)
     return (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) // 2
+
+
+def spread(values: list[int]) -> int:
+    """Return the standard deviation, as the median absolute deviation implies it."""
+    middle = median(values)
+    return median([abs(value - middle) for value in values]) * MAD_TO_SIGMA_PM // 1000
