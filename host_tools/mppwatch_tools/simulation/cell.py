@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from mppwatch_tools.log import Floats
 
+Impedances = NDArray[np.complex128]
+
 ZERO_CELSIUS_K = 273.15
 STANDARD_K = 298.15
 BOLTZMANN_V_PER_K = 8.617333262e-5
@@ -80,8 +82,14 @@ class Cell:
         return junction_v
 
     def voltage(self, current: ArrayLike, suns: ArrayLike, temp_c: ArrayLike) -> Floats:
+        return np.asarray(self.curve(current, suns, temp_c)[0])
+
+    def curve(self, current: ArrayLike, suns: ArrayLike, temp_c: ArrayLike) -> Floats:
+        """Return the voltage, and the resistance -dV/dI, along the first axis."""
+        junction_v = self.junction_voltage(current, suns, temp_c)
+        _, conductance = self.losses(junction_v, *self.diode(temp_c))
         drop_v = np.asarray(current, float) * self.resistance_series
-        return self.junction_voltage(current, suns, temp_c) - drop_v
+        return np.stack([junction_v - drop_v, 1 / conductance + self.resistance_series])
 
     def small_signal(
         self, current: ArrayLike, suns: ArrayLike, temp_c: ArrayLike
@@ -94,7 +102,7 @@ class Cell:
 
     def impedance(
         self, frequency_hz: ArrayLike, current: ArrayLike, suns: ArrayLike, temp_c: ArrayLike
-    ) -> NDArray[np.complex128]:
+    ) -> Impedances:
         """Return Z in Ω (Alsoeidat et al., Eq. 8)."""
         cell = self.for_ac(suns, temp_c)
         resistance, capacitance = cell.small_signal(current, suns, temp_c)

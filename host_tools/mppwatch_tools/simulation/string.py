@@ -1,15 +1,17 @@
 """Cells in series with bypass diodes: one module, or a string of them."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.log import Floats
-from mppwatch_tools.simulation.cell import Cell
+from mppwatch_tools.simulation.cell import Cell, Impedances
+from mppwatch_tools.simulation.network import Parallel, Part, Series
 
 _BYPASS_OHM = 0.01  # slope of a conducting bypass diode
 _SMALLEST_AREA = 1e-6  # keeps a wholly cracked cell's resistances finite
@@ -18,31 +20,40 @@ _ZOOM_POINTS = 9
 _ZOOMS = 7
 _CONDITIONS_AT_ONCE = 256
 
-# The kinds of cell in one substring, each with its count.
-Substring = frozenset[tuple[Cell, int]]
-
 
 @dataclass(frozen=True)
 class Defect:
-    """What is wrong with one cell, counted from 0 along the whole string."""
+    """What is wrong with one cell or half cell, counted from 0 along the whole string."""
 
     cell: int = 0
-    crack: float = 0.0  # fraction of the area that is cut off
+    crack: float = 0.0  # fraction of the area that is broken off
     shade: float = 0.0  # fraction of the light that is blocked
     shunt_ohm: float | None = None
+    crack_ohm: float = math.inf  # across the crack, to the broken piece; a clean cut by default
 
-    def applied_to(self, cell: Cell) -> Cell:
-        cell = cell.with_area(max(1 - self.crack, _SMALLEST_AREA))
-        return replace(
-            cell,
-            photocurrent=cell.photocurrent * (1 - self.shade),
-            resistance_shunt=self.shunt_ohm or cell.resistance_shunt,
-        )
+    def applied_to(self, cell: Part) -> Part:
+        if not isinstance(cell, Cell):
+            raise InputError(f"cell {self.cell} has a broken piece already. Give it one defect.")
+        rest = self._shaded(cell.with_area(max(1 - self.crack, _SMALLEST_AREA)))
+        rest = replace(rest, resistance_shunt=self.shunt_ohm or rest.resistance_shunt)
+        if not self.crack or math.isinf(self.crack_ohm):
+            return rest
+        piece = self._shaded(cell.with_area(self.crack))
+        piece = replace(piece, resistance_series=piece.resistance_series + self.crack_ohm)
+        return Parallel(Series.of([rest]), Series.of([piece]))
+
+    def _shaded(self, cell: Cell) -> Cell:
+        return replace(cell, photocurrent=cell.photocurrent * (1 - self.shade))
 
 
 @dataclass(frozen=True)
 class String:
-    """By default, the 36-cell module of Seapan et al. Every method broadcasts."""
+    """By default, the 36-cell module of Seapan et al. Every method broadcasts.
+
+    With `half_cut`, `cell` is the cell before it is cut, and `cells_per_module` counts the halves,
+    as a data sheet does. Each diode then spans two chains of halves, in parallel. The halves are
+    numbered along the first diode's first chain, then along its second, and so on.
+    """
 
     cell: Cell = Cell()  # noqa: RUF009 - frozen
     cells_per_module: int = 36
@@ -53,9 +64,12 @@ class String:
     lost_substrings: int = 0  # the last ones, open-circuit, so that their diodes conduct
     bypass_drop_v: float = 0.5
     cable_inductance_h: float = 2e-6
+    half_cut: bool = False
 
     def __post_init__(self) -> None:
-        if self.diodes_per_module > self.cells_per_module:
+        if self.cells_per_module % self._chains:
+            raise InputError("a half-cut module has an even number of half cells, such as 108.")
+        if self.diodes_per_module > self.cells_per_module // self._chains:
             raise InputError("a module cannot have more bypass diodes than cells. Use fewer.")
         if self.lost_substrings >= max(self.diodes_per_module * self.modules, 1):
             raise InputError("that would lose every substring. Lose fewer, or add modules.")
@@ -66,6 +80,11 @@ class String:
     @property
     def cells(self) -> int:
         return self.cells_per_module * self.modules
+
+    @property
+    def series_cells(self) -> int:
+        """The number that sets the voltage: 54 for 108 half cells."""
+        return self.cells // self._chains
 
     def voltage(self, current: ArrayLike, suns: ArrayLike = 1, temp_c: ArrayLike = 25) -> Floats:
         """Return the terminal voltage at a given current."""
@@ -92,29 +111,28 @@ class String:
         current: ArrayLike,
         suns: ArrayLike = 1,
         temp_c: ArrayLike = 25,
-    ) -> NDArray[np.complex128]:
+    ) -> Impedances:
         """Return Z in Ω, with the cable. Its angle is negative when the current leads."""
-        cell_z = {cell: cell.impedance(frequency_hz, current, suns, temp_c) for cell in self._kinds}
         cable_z = 2j * np.pi * np.asarray(frequency_hz, float) * self.cable_inductance_h
         total_z = cable_z + self.extra_rs + self.lost_substrings * _BYPASS_OHM
         for substring, cells_v in self._substring_voltages(current, suns, temp_c).items():
-            cells_z = np.sum([count * cell_z[cell] for cell, count in substring], axis=0)
+            cells_z = substring.impedance(frequency_hz, current, suns, temp_c)
             if self.diodes_per_module:
                 cells_z = np.where(cells_v < -self.bypass_drop_v, _BYPASS_OHM, cells_z)
             total_z = total_z + self._substrings[substring] * cells_z
         return np.asarray(total_z, np.complex128)
 
-    def carrying(self, current: float, suns: float, temp_c: float) -> tuple[Counter[Cell], float]:
-        """Return the cells that no diode bypasses, counted by kind, and the other resistance."""
-        cells: Counter[Cell] = Counter()
+    def carrying(self, current: float, suns: float, temp_c: float) -> tuple[Series, float]:
+        """Return the parts that no diode bypasses, and the other resistance."""
+        parts: Counter[Part] = Counter()
         bypassed = self.lost_substrings
         for substring, cells_v in self._substring_voltages(current, suns, temp_c).items():
             copies = self._substrings[substring]
             if self.diodes_per_module and cells_v < -self.bypass_drop_v:
                 bypassed += copies
             else:
-                cells.update({cell: copies * count for cell, count in substring})
-        return cells, self.extra_rs + bypassed * _BYPASS_OHM
+                parts.update({part: copies * count for part, count in substring.parts})
+        return Series(frozenset(parts.items())), self.extra_rs + bypassed * _BYPASS_OHM
 
     def _best_current(self, suns: Floats, temp_c: Floats) -> Floats:
         # A damaged string has several peaks, so search all currents before closing in.
@@ -130,26 +148,28 @@ class String:
 
     def _substring_voltages(
         self, current: ArrayLike, suns: ArrayLike, temp_c: ArrayLike
-    ) -> dict[Substring, Floats]:
-        cell_v = {cell: cell.voltage(current, suns, temp_c) for cell in self._kinds}
-        return {
-            substring: np.sum([count * cell_v[cell] for cell, count in substring], axis=0)
-            for substring in self._substrings
-        }
+    ) -> dict[Series, Floats]:
+        return {each: each.curve(current, suns, temp_c)[0] for each in self._substrings}
+
+    @property
+    def _chains(self) -> int:
+        return 2 if self.half_cut else 1
 
     @cached_property
-    def _substrings(self) -> Counter[Substring]:
+    def _substrings(self) -> Counter[Series]:
         """Count the working substrings by make-up, so that a long string costs no more."""
-        cells = [self.cell] * self.cells
+        cells: list[Part] = [self.cell.with_area(1 / self._chains)] * self.cells
         for defect in self.defects:
             cells[defect.cell] = defect.applied_to(cells[defect.cell])
         count = max(self.diodes_per_module, 1) * self.modules
-        edges = [self.cells * index // count for index in range(count + 1)]
+        edges = [self.series_cells * index // count * self._chains for index in range(count + 1)]
         return Counter(
-            frozenset(Counter(cells[edges[index] : edges[index + 1]]).items())
+            self._wired(cells[edges[index] : edges[index + 1]])
             for index in range(count - self.lost_substrings)
         )
 
-    @cached_property
-    def _kinds(self) -> set[Cell]:
-        return {cell for substring in self._substrings for cell, _ in substring}
+    def _wired(self, cells: list[Part]) -> Series:
+        if not self.half_cut:
+            return Series.of(cells)
+        middle = len(cells) // 2
+        return Series.of([Parallel(Series.of(cells[:middle]), Series.of(cells[middle:]))])

@@ -39,7 +39,7 @@ def _curve(string: String, temp_step: int) -> Floats:
 def synthetic_log(
     string: String,
     weather: Weather,
-    seed: int = 0,
+    seed: int | np.random.Generator = 0,
     noise_percent: float = 0.25,
     faulty: String | None = None,
     onset_s: int = 0,

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from pvlib.singlediode import bishop88
 
 from mppwatch_tools.simulation.cell import Cell
+from mppwatch_tools.simulation.network import Parallel, Series
 from mppwatch_tools.simulation.string import Defect, String
 
 
@@ -81,3 +82,51 @@ def test_slow_impedance_is_the_slope_of_the_curve(defects):
 
 def test_darkness_gives_nothing():
     assert String().mpp(0) == (0, 0)
+
+
+HALF_CUT = String(cells_per_module=108, diodes_per_module=3, half_cut=True)
+
+
+def test_a_healthy_half_cut_module_is_a_module_of_half_as_many_whole_cells():
+    whole = String(cells_per_module=54, diodes_per_module=3)
+    assert HALF_CUT.mpp(0.8, 40) == pytest.approx(tuple(map(float, whole.mpp(0.8, 40))))
+    assert HALF_CUT.impedance(3000, 4.0) == pytest.approx(whole.impedance(3000, 4.0))
+
+
+@pytest.mark.parametrize(
+    ("crack", "shifts_percent"),
+    [
+        (0.1, (1.2, -1.9)),
+        (0.14, (1.4, -3.1)),
+        (0.2, (1.8, -5.2)),
+        (0.3, (2.7, -9.6)),
+        (0.5, (4.4, -19.8)),
+    ],
+)
+def test_a_crack_in_one_half_cell_against_a_separate_model(mppwatch, crack, shifts_percent):
+    module = ["simulate", "mpp", "--half-cut", "--cells", 108, "--suns", 0.8, "--json"]
+    healthy, faulty = mppwatch(*module).json, mppwatch(*module, "--crack", crack).json
+    shifts = [100 * (faulty[key] / healthy[key] - 1) for key in ("v_mp", "i_mp")]
+    assert shifts == pytest.approx(shifts_percent, abs=0.15)
+
+
+@given(st.floats(0, 1), st.floats(0, 1), st.floats(0, 1.3), st.sampled_from([-30, -4]))
+def test_two_chains_share_a_current_at_one_voltage(crack, shade, suns, breakdown_v):
+    cell = Cell(breakdown_voltage=breakdown_v)
+    odd = Defect(crack=crack, shade=shade).applied_to(cell)
+    pair = Parallel(Series.of([odd, *[cell] * 17]), Series.of([cell] * 18))
+    first_a, second_a = pair.currents(np.linspace(-3, 14, 60), suns, 25)
+    (first_v, ohm), (second_v, other_ohm) = (
+        pair.first.curve(first_a, suns, 25),
+        pair.second.curve(second_a, suns, 25),
+    )
+    assert np.all(abs(first_v - second_v) < 1e-7 * (ohm + other_ohm))
+
+
+def test_a_crack_runs_from_harmless_to_a_clean_cut_with_its_resistance():
+    def power_w(**crack):
+        return np.prod(String(defects=(Defect(**crack),)).mpp())
+
+    through = [power_w(crack=0.3, crack_ohm=ohm) for ohm in (0, 0.1, 1, 10, 1e6)]
+    assert through == sorted(through, reverse=True)
+    assert [through[0], through[-1]] == pytest.approx([power_w(), power_w(crack=0.3)], rel=1e-5)
