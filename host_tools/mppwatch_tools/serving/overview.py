@@ -1,0 +1,166 @@
+"""Every channel's present state, as the page and the metrics show it."""
+
+import threading
+from dataclasses import dataclass
+from typing import Any
+
+from mppwatch_agent.interfaces import Message
+from mppwatch_model.flags import CALL_OUT_FLAGS, CURRENT_LOSS, NO_OUTPUT
+from mppwatch_tools.mqtt.payloads import (
+    finite,
+    parse_object,
+    parse_state,
+    parse_topic,
+    printable,
+    unix_time,
+)
+from mppwatch_tools.mqtt.watching import Fleet
+
+# Without `all_flags`, a device leaves these out of its state. Their own topics still tell.
+_UNLISTED_FLAGS = (NO_OUTPUT, CURRENT_LOSS)
+TOPICS = (
+    "mppwatch/+/status",
+    "mppwatch/+/+/state",
+    "mppwatch/+/+/event",
+    *(f"mppwatch/+/+/flags/{flag}" for flag in _UNLISTED_FLAGS),
+)
+MOST_NAMES = 5000  # of devices and channels together; anyone on the broker can invent more
+_MOST_ITEMS = 16
+_LONGEST_TEXT = 1000
+_READINGS = ("v_mp", "i_mp", "power_w", "temp_module", "residual_percent")
+_ESTIMATES = (
+    "power_loss_percent",
+    "energy_lost_kwh",
+    "learning_percent",
+    "smallest_crack_percent",
+    "smallest_resistance_ohm",
+)
+_SILENT = ("offline", "stale")
+
+
+@dataclass(frozen=True)
+class Finding:
+    flag: str
+    size: float | None = None
+    unit: str = ""
+    power_loss_percent: float | None = None
+    message: str = ""
+    since_s: int | None = None
+
+
+@dataclass(frozen=True)
+class ChannelView:
+    device: str
+    channel: str  # empty for a device that has sent no state
+    status: str  # the device's own word, or `offline` or `stale`
+    age_s: int | None
+    problem: str
+    findings: list[Finding]
+    numbers: dict[str, float]  # by their keys in the state; what is unknown is left out
+    rests_on: list[str]
+    note: str
+
+    @property
+    def silent(self) -> bool:
+        return self.status in _SILENT
+
+    @property
+    def faulty(self) -> bool:
+        return any(finding.flag in CALL_OUT_FLAGS for finding in self.findings)
+
+
+@dataclass(frozen=True)
+class _Details:
+    """What a state holds beyond a row of `watch`."""
+
+    findings: dict[str, Finding]
+    numbers: dict[str, float]
+    rests_on: list[str]
+    note: str
+
+
+class Overview:
+    """One thread gives it messages, while others read it."""
+
+    def __init__(self) -> None:
+        self.connected = True
+        self.full = False  # a device or channel was left out
+        self._lock = threading.Lock()
+        self._fleet = Fleet()
+        self._names: set[tuple[str, str | None]] = set()
+        self._details: dict[tuple[str, str | None], _Details] = {}
+        self._unlisted: set[tuple[str, str | None, str]] = set()
+
+    def take(self, message: Message, now_s: float) -> bool:
+        """Return whether the message is of a device or channel that there is room for."""
+        topic, payload, _, _ = message
+        if not (origin := parse_topic(topic)):
+            return False
+        device, channel, kind = origin
+        with self._lock:
+            if (device, channel) not in self._names and len(self._names) >= MOST_NAMES:
+                self.full = True
+                return False
+            self._names.add((device, channel))
+            if kind in _UNLISTED_FLAGS:
+                (self._unlisted.add if payload == b"1" else self._unlisted.discard)(origin)
+            elif kind != "event":
+                self._fleet.take(message, now_s)
+            if kind == "state" and parse_state(payload):
+                self._details[device, channel] = _details(parse_object(payload))
+        return True
+
+    def channels(self, now_s: float) -> list[ChannelView]:
+        """Return them worst first."""
+        with self._lock:
+            views = [self._view(row) for row in self._fleet.rows(now_s)]
+        return sorted(views, key=lambda view: not view.faulty)
+
+    def _view(self, row: dict[str, Any]) -> ChannelView:
+        name = row["device"], row["channel"]
+        details = self._details.get(name) or _details({})
+        flags = [flag for flag in _UNLISTED_FLAGS if (*name, flag) in self._unlisted]
+        flags = list(dict.fromkeys([*flags, *map(_text, row["flags"][:_MOST_ITEMS])]))
+        # The last reading of a silent channel is no reading of now.
+        outdated = _READINGS if row["status"] in _SILENT else ()
+        return ChannelView(
+            device=row["device"],
+            channel=row["channel"] or "",
+            status=_text(row["status"]),
+            age_s=row["age_s"],
+            problem=_text(row["problem"]),
+            findings=[details.findings.get(flag) or Finding(flag) for flag in flags],
+            numbers={key: value for key, value in details.numbers.items() if key not in outdated},
+            rests_on=details.rests_on,
+            note=details.note,
+        )
+
+
+def _details(state: dict[str, Any]) -> _Details:
+    findings = [_finding(each) for each in _items(state.get("findings")) if isinstance(each, dict)]
+    numbers = {key: finite(state.get(key)) for key in (*_READINGS, *_ESTIMATES)}
+    return _Details(
+        findings={finding.flag: finding for finding in findings},
+        numbers={key: value for key, value in numbers.items() if value is not None},
+        rests_on=[_text(each) for each in _items(state.get("rests_on"))],
+        note=_text(state.get("note")),
+    )
+
+
+def _finding(fields: dict[str, Any]) -> Finding:
+    return Finding(
+        flag=_text(fields.get("flag")),
+        size=finite(fields.get("size")),
+        unit=_text(fields.get("unit")),
+        power_loss_percent=finite(fields.get("power_loss_percent")),
+        message=_text(fields.get("message")),
+        since_s=unix_time(fields.get("since")),
+    )
+
+
+def _items(value: object) -> list[Any]:
+    return value[:_MOST_ITEMS] if isinstance(value, list) else []
+
+
+def _text(value: object) -> str:
+    return printable(value[:_LONGEST_TEXT]) if isinstance(value, str) else ""

@@ -1,0 +1,90 @@
+"""The real command, with a real broker, and Chromium to read its page."""
+
+import socket
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from support import needs
+from support.agents import settings
+from support.broker import wait_until
+from support.browser import QUIET
+from support.serving import OPEN_CIRCUIT, get, serving, state
+
+MARKUP = "<img src=x><b>bold</b> &amp;"
+PATIENCE_MS = 120_000
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = needs.program("chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=QUIET)
+
+
+@pytest.fixture
+def phone(browser):
+    page = browser.new_page(viewport={"width": 360, "height": 740})
+    page.set_default_timeout(PATIENCE_MS)
+    errors = []
+    page.on("pageerror", lambda error: errors.append(error))
+    yield page
+    page.close()
+    assert errors == []
+
+
+def test_the_page_follows_the_broker(mosquitto, listener, phone, tmp_path):
+    def soon(condition):
+        wait_until(lambda: condition() or phone.clock.fast_forward(3000))
+
+    def shows(selector, text):
+        soon(lambda: text in phone.locator(selector).first.inner_text())
+
+    listener.publish("mppwatch/roof/pv1/state", state("learning", learning_percent=40), True)
+    listener.publish("mppwatch/roof/pv2/state", state(note=MARKUP + "x" * 200), True)
+    settings(tmp_path, {"broker": mosquitto.url})
+    with serving(tmp_path, tmp_path / "config.toml") as command:
+        assert command.url.startswith("http://127.0.0.1:")
+        phone.clock.install()
+        phone.goto(command.url)
+        shows("article", "40 % learned")
+        shows("article:last-child", MARKUP)
+        assert phone.locator("article img, article b").count() == 0
+        assert phone.evaluate("document.documentElement.scrollWidth") == 360
+
+        listener.publish("mppwatch/roof/pv2/state", state("fault", [OPEN_CIRCUIT]), True)
+        shows("article h2", "roof / pv2")
+        shows("article", "since 2025-06-15 09:30 UTC")
+        shows("article", OPEN_CIRCUIT["message"])
+        assert phone.title().startswith("1 of 2 channels has a fault")
+
+        mosquitto.kill()
+        shows("h1", "No connection to the broker")
+        mosquitto.start()
+        shows("h1", "has a fault")
+        soon(phone.locator("#lost").is_hidden)
+        command.stop()
+        soon(phone.locator("#lost").is_visible)
+
+
+def test_it_needs_no_config(mosquitto, listener, tmp_path):
+    with serving(tmp_path, "--broker", mosquitto.url, "--history", tmp_path / "kept") as command:
+        listener.publish("mppwatch/roof/pv1/state", state())
+        line = 'mppwatch_voltage_volts{channel="pv1",device="roof"} 31.26'
+        wait_until(lambda: line in get(command.url + "metrics")[1])
+        wait_until(lambda: list((tmp_path / "kept").glob("*/roof.pv1.csv")))
+
+
+def test_bad_input_names_the_remedy(mppwatch, dead_url, tmp_path):
+    settings(tmp_path)
+    config = tmp_path / "config.toml"
+    assert "--broker" in mppwatch("serve").refusal
+    assert "no [mqtt] table" in mppwatch("serve", config).refusal
+    assert "needs --broker" in mppwatch("serve", config, "--username", "watch").refusal
+    assert "not an IP address" in mppwatch("serve", config, "--allow", "everyone").refusal
+    words = ("serve", "--broker", dead_url, "--port")
+    assert "--history" in mppwatch(*words, 0, "--history", config).refusal
+    assert "the broker" in mppwatch(*words, 0).err
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        outcome = mppwatch(*words, taken.getsockname()[1])
+    assert (outcome.status, "Change --host or --port" in outcome.err) == (1, True)
