@@ -5,6 +5,7 @@ import numpy as np
 from mppwatch_model.model import Model
 from mppwatch_model.temperature import CELL_GAP_MV
 from mppwatch_tools.log import Floats, Log
+from mppwatch_tools.tables.values.fahrenheit import SILICON_LOSS_PERCENT, response
 
 _ENOUGH_DAYS = 10
 _STEP_SIDE_DAYS = 3
@@ -29,7 +30,7 @@ def doubts(model: Model, log: Log, residual: Floats, days: int) -> list[str]:
     found = (
         _too_short(days),
         _too_narrow(model, log, light),
-        _other_technology(log, residual, light, model),
+        _other_technology(log, light),
         _wrong_cell_count(model),
         _step(log, residual, light),
         _odd_shape(model, residual, light) if days >= _ENOUGH_DAYS else None,
@@ -58,19 +59,17 @@ def _too_narrow(model: Model, log: Log, light: Floats) -> str | None:
     return None
 
 
-def _other_technology(log: Log, residual: Floats, light: Floats, model: Model) -> str | None:
-    # Thin film stands out only in bright light, so the fit's one term is corrected for that.
-    bright = (light >= 0.6) & (np.abs(residual) < 4 * max(robust_deviation(residual), 0.5))
-    terms = np.column_stack([log.temp_module, light, np.ones(len(log))])[bright]
-    if len(terms) < 20 or np.std(terms[:, 0] - 25 * terms[:, 1]) < 2.5:
+def _other_technology(log: Log, light: Floats) -> str | None:
+    bright = light >= 0.6  # thin film stands out only there
+    found = response(log.v_mp[bright], light[bright], log.temp_module[bright])
+    if not found or np.std(log.temp_module[bright] - 25 * light[bright]) < 2.5:
         return None
-    fitted = 100 * (model.gap_mv / model.expected_mv(model.full_ma) - 1) / 298.15 - 0.05
-    loss_percent_per_k = fitted - np.linalg.lstsq(terms, residual[bright], rcond=None)[0][0]
-    if 0.28 <= loss_percent_per_k <= 0.62:
+    loss_percent_per_k = found.loss_percent
+    if SILICON_LOSS_PERCENT[0] <= loss_percent_per_k <= SILICON_LOSS_PERCENT[1]:
         return None
     likely = (
         "thin-film or heterojunction modules, degrees Fahrenheit, or "
-        if loss_percent_per_k < 0.28
+        if loss_percent_per_k < SILICON_LOSS_PERCENT[0]
         else ""
     )
     return (

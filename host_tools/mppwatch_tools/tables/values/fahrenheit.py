@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from mppwatch_tools.log import Floats
 
+# Of the voltage, per kelvin. Months of real logs with a good probe give 0.37 to 0.54.
+SILICON_LOSS_PERCENT = (0.28, 0.62)
 _MOST_ROWS = 8000
 _FEWEST_ROWS = 40
 _STRETCHES = 5  # judged apart, so that a fault or a week of snow spoils only one or two
@@ -26,11 +28,14 @@ class Response(NamedTuple):
         """Count 0, 1 or 2. Thin-film modules also lose little, and a hot roof also warms much."""
         if self.clarity < 1.5 or not 0.12 < self.loss_percent < 0.6 / 1.8:
             return 0
-        return int(self.loss_percent < 0.28) + int(self.warming > 38)
+        return int(self.loss_percent < SILICON_LOSS_PERCENT[0]) + int(self.warming > 38)
 
 
 def response(voltage: Floats, light: Floats, degrees: Floats) -> Response | None:
-    """`light` is the current over its value in full light. None if too few rows are lit."""
+    """Fit the voltage's loss per degree, or return None if too few rows are lit.
+
+    `light` is the current over its value in full light.
+    """
     [rows] = np.nonzero(
         (light > _LIT) & (light < 2) & (voltage > 0) & np.isfinite(voltage + degrees)
     )
