@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
     from typing import Any
 
+_DEEPEST = 8
+
 
 def seal(kind: str, version: int, body: "dict[str, Any]") -> bytes:
     """Encode `body`, which holds integers, strings, booleans, None, lists and dicts."""
@@ -40,10 +42,23 @@ def unseal(kind: str, newest_version: int, data: bytes) -> "dict[str, Any]":
     version = document.get("version")
     if isinstance(version, int) and version > newest_version:
         raise InputError("this %s has format version %d. Upgrade mppwatch" % (kind, version))
-    if not isinstance(version, int) or document.pop("crc32", None) != _checksum(document):
+    try:
+        whole = isinstance(version, int) and document.pop("crc32", None) == _checksum(document)
+    except UnicodeError:  # JSON can spell half of a character, and UTF-8 cannot
+        whole = False
+    if not whole:
         raise InputError("this %s is damaged or was edited. Restore it, or make a new one" % kind)
     del document["format"]
     return document
+
+
+def is_shallow(value: object) -> bool:
+    """Tell whether parsed JSON is flat enough for what recurses, as `json.dumps` and `str` do."""
+    level = [value]
+    for _ in range(_DEEPEST):
+        nests = [each for each in level if isinstance(each, (dict, list))]
+        level = [x for each in nests for x in (each.values() if isinstance(each, dict) else each)]
+    return not level
 
 
 def _checksum(document: "dict[str, Any]") -> str:

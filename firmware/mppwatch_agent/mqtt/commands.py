@@ -4,6 +4,7 @@ import json
 from binascii import crc32
 
 from mppwatch_agent.mqtt.payloads import SCHEMA, plain, record
+from mppwatch_model.checked_json import is_shallow
 from mppwatch_model.errors import InputError
 from mppwatch_model.model import Model
 
@@ -21,6 +22,7 @@ _HELD_BYTES = 3 * LARGEST_BYTES
 _OVERHEAD_BYTES = 64
 _MOST_TURNED_AWAY = 32
 _LONGEST_ID = 64
+_HALVES = range(0xD800, 0xE000)  # JSON spells some characters as two of these
 _MODEL_TOLERANCE_PERCENT = 20
 
 
@@ -84,9 +86,9 @@ def obey(device: "Device", payload: bytes, retained: bool) -> str:
         message, done = _carry_out(device, request), True
     except InputError as error:
         message, done = str(error), False
-    return record(
-        SCHEMA, ("id", plain(command_id)), ("ok", plain(done)), ("message", plain(message))
-    )
+    # MicroPython would write half of a character as it is, which is not UTF-8.
+    echo = "".join(["\\u%04x" % ord(c) if ord(c) in _HALVES else c for c in plain(command_id)])
+    return record(SCHEMA, ("id", echo), ("ok", plain(done)), ("message", plain(message)))
 
 
 def _parse(payload: bytes) -> "dict[str, Any]":
@@ -98,7 +100,7 @@ def _parse(payload: bytes) -> "dict[str, Any]":
         request = json.loads(payload.decode())
     except (ValueError, RuntimeError):
         request = None
-    if not isinstance(request, dict):
+    if not isinstance(request, dict) or not is_shallow(request):
         raise InputError('A command is a JSON object, such as {"command": "sweep"}.')
     command_id = request.get("id", "")
     if not isinstance(command_id, str) or len(command_id) > _LONGEST_ID:

@@ -68,6 +68,10 @@ def test_a_refused_command_is_answered_and_changes_nothing(agent, listener, mode
         ({"command": "sweep"}, "no AC hardware"),
         ({"command": "install"}, "not a whole mppwatch model"),
         ({"command": "install", "model": {**model, "cells": 72}}, "damaged"),
+        ({"command": "install", "model": {**model, "note": "\ud800"}}, "damaged"),
+        ({"command": "install", "model": {**model, "\udc00": 1}}, "damaged"),
+        ('{"command": "install", "model": ' + "[" * 980 + "]" * 980 + "}", "JSON object"),
+        ({"command": "reboot", "id": "\ud800 \N{SUN WITH FACE}"}, "Unknown command"),
         ({"command": "install", "model": other_system}, "another system"),
         ('{"command": "relearn"}' + " " * 100_000, "too long"),
     ]
