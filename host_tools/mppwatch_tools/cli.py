@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from mppwatch_model.errors import InputError, OperationError
+from mppwatch_tools.terminal.escapes import text_only_output
 
 COMMANDS = {
     "demo": "watch a simulated crack become an MQTT flag",
@@ -70,6 +71,7 @@ class _ShortUsage(argparse.HelpFormatter):
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **keywords: Any) -> None:
         super().__init__(formatter_class=_ShortUsage, **keywords)
+        self.color = False  # from Python 3.14 on, FORCE_COLOR would add codes that we spell out
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See '{self.prog} --help'.")
@@ -104,7 +106,11 @@ def build_parser(command: str | None) -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
-    words = list(sys.argv[1:] if argv is None else argv)
+    with text_only_output():
+        return _run(list(sys.argv[1:] if argv is None else argv))
+
+
+def _run(words: list[str]) -> int:
     if not words:
         build_parser(None).print_help(sys.stderr)
         return 2

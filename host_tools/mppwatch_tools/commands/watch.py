@@ -2,10 +2,12 @@
 states is marked stale. Ctrl-C ends it."""
 
 import argparse
+import sys
 import time
 from typing import TYPE_CHECKING
 
 from mppwatch_tools.mqtt.options import add_broker_options, broker_settings
+from mppwatch_tools.terminal import escapes
 from mppwatch_tools.terminal.output import print_json
 from mppwatch_tools.terminal.stopping import stop_on_signal
 
@@ -36,7 +38,7 @@ def run(args: argparse.Namespace) -> None:
     from mppwatch_tools.mqtt.subscriber import Subscriber
     from mppwatch_tools.mqtt.watching import Fleet, render
 
-    fleet, console = Fleet(), Console()
+    fleet, console = Fleet(), Console(file=escapes.screen(sys.stdout))
     if not console.is_terminal:
         console.width = 160
     on_screen = console.is_terminal and not (args.once or args.json)

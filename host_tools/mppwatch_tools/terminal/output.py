@@ -6,6 +6,7 @@ import os
 import sys
 
 from mppwatch_model.errors import InputError
+from mppwatch_tools.terminal.escapes import as_text
 
 
 def add_json_option(parser: argparse.ArgumentParser) -> None:
@@ -17,11 +18,11 @@ def print_json(result: object) -> None:
 
 
 def note(message: str) -> None:
-    print(message, file=sys.stderr)
+    print(as_text(message), file=sys.stderr)
 
 
 def warn(message: str) -> None:
-    print("warning:", message, file=sys.stderr)
+    note(f"warning: {message}")
 
 
 def make_folder(folder: os.PathLike[str]) -> None:
