@@ -5,6 +5,7 @@ from random import getrandbits
 from mppwatch_agent.device import Device
 from mppwatch_agent.mqtt.link import Link
 from mppwatch_agent.mqtt.outbox import Outbox
+from mppwatch_agent.retired import find_retired, forget_events
 from mppwatch_agent.sampling.feed import Feed, load
 from mppwatch_agent.sampling.sampler import Sampler
 from mppwatch_agent.saving import Keeper, new_detector
@@ -41,6 +42,8 @@ class Agent:
         most_states = max(capacity // 4, 2 * len(config["channels"])) if config["board"] else 0
         self._outbox = Outbox(capacity, run_id, most_states)
         self.device = Device(config["device"], clock, self._outbox, self._publish_ms // 1000)
+        self.device.all_flags = not mqtt or mqtt.get("all_flags", False)
+        self.device.log, self.device.storage = log, storage
         feeds = {name: new_feed(name, each, log) for name, each in config["sources"].items()}
         self._feeds = list(feeds.values())
         self._samplers: list[Sampler] = []
@@ -62,6 +65,8 @@ class Agent:
                 sweeping = Sweeping(self._samplers[-1], settings["ac"], clock, log, new_feed)
                 self._sweepings.append(sweeping)
                 self.device.sources.append(sweeping.feed)
+        # The retired channels whose events are still to be delivered.
+        self._owed = find_retired(self.device, storage) if storage else []
         for keeper in self._keepers:  # only now, so that new events follow all saved ones
             keeper.resume()
         self.device.sources.extend(self._feeds)
@@ -97,6 +102,8 @@ class Agent:
             self._sweep(now_ms)
         for keeper in self._keepers:
             keeper.poll(now_ms)
+        if self._owed:
+            self._settle_retired()
         return max(min(now_ms + wait_ms, self._tick_due_ms) - self._clock.monotonic_ms(), 0)
 
     def halt(self) -> None:
@@ -110,8 +117,16 @@ class Agent:
         if not self._in_step:  # one that was cut short may have left a detector half changed
             for keeper in self._keepers:
                 keeper.finish(self.device.uptime_s())
+            self._settle_retired()
         if self.link:
             self.link.close()
+
+    def _settle_retired(self) -> None:
+        storage = self.device.storage
+        for name in self._owed[:]:
+            if storage and not self._outbox.events_of(name):
+                self._owed.remove(name)
+                forget_events(self.device, storage, name)
 
     def _sweep(self, now_ms: int) -> None:
         for sweeping in self._sweepings:

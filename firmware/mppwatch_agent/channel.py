@@ -1,8 +1,18 @@
 """One module or string: its detector, and the messages that say what it found."""
 
 from mppwatch_agent.mqtt.outbox import EVENT
-from mppwatch_agent.mqtt.payloads import NULL, SCHEMA, array, number, plain, record, timestamp
-from mppwatch_model.flags import FLAGS, MODULE_FLAGS
+from mppwatch_agent.mqtt.payloads import (
+    FIRST_EVIDENCE,
+    FIRST_FLAGS,
+    NULL,
+    SCHEMA,
+    array,
+    number,
+    plain,
+    record,
+    timestamp,
+)
+from mppwatch_model.flags import CALL_OUT_FLAGS, FLAGS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,6 +23,8 @@ if TYPE_CHECKING:
     from mppwatch_model.detector import Detector
     from mppwatch_model.flags import Finding
 
+_WHOLE_PPM = 1_000_000
+
 
 class Channel:
     def __init__(
@@ -22,7 +34,9 @@ class Channel:
         detector: "Detector",
         outbox: "Outbox",
         on_event: "Callable[[str], None]",
+        all_flags: bool = True,
     ) -> None:
+        self.device = device
         self.name = name
         self.detector = detector
         self.time_s: int | None = None  # of the latest sample
@@ -31,11 +45,13 @@ class Channel:
         self.temp_cdeg: int | None = None
         self.tracking: int | None = None
         self.events = 0  # raised or cleared since the start
+        self.raised: dict[str, tuple[int | None, str | None]] = {}  # see `raised_by`
+        self.played_s = 0  # an earlier run has played the log up to this time
         self.sweep_problem: str | None = None
         self.cells: int | None = None  # as configured
         self.request_sweep: Callable[[], None] | None = None
         self.save: Callable[[], bool] | None = None
-        self._device = device
+        self._all_flags = all_flags
         self._outbox = outbox
         self._on_event = on_event
         self._sweep: tuple[int | None, Sweep] | None = None
@@ -74,9 +90,18 @@ class Channel:
 
     def report(self, finding: "Finding") -> None:
         self.events += 1
-        event = self._event(finding)
+        event_id = self._outbox.next_event_id()
+        if finding.active:
+            self.raised[finding.flag] = (self.time_s, event_id)
+        else:
+            self.raised.pop(finding.flag, None)
+        event = self.event(finding, self.time_s, event_id)
         self._outbox.add(EVENT, self.name, self.time_s, event)
         self._on_event(event)
+
+    def raised_by(self, flag: str) -> "tuple[int | None, str | None]":
+        """Return the time and the id of the event that raised a standing flag, where known."""
+        return self.raised.get(flag, (None, None))
 
     def mark_as_news(self) -> None:
         self._published = ("", -1)
@@ -89,48 +114,65 @@ class Channel:
     def state(self, interval_s: int, health: str) -> str:
         detector = self.detector
         self._published = (detector.status, self.events)
-        findings = detector.findings
-        losses_ppm = [findings[flag].power_loss_ppm for flag in MODULE_FLAGS if flag in findings]
+        standing = detector.findings
+        named = FLAGS if self._all_flags else FIRST_FLAGS
+        findings = [standing[flag] for flag in named if flag in standing]
+        losses_ppm = [each.power_loss_ppm for each in findings if each.flag in CALL_OUT_FLAGS]
         known_ppm = [loss for loss in losses_ppm if loss is not None]
         unknown = not known_ppm and (bool(losses_ppm) or detector.model is None)
+        v_mv, i_ma = self.v_mv, self.i_ma
+        power_mw = None if v_mv is None or i_ma is None else (v_mv * i_ma + 500) // 1000
         limits = detector.limits()
         return record(
             SCHEMA,
-            *self._origin(),
+            *self._origin(self.time_s),
             ("status", plain(detector.status)),
-            ("v_mp", number(self.v_mv, 3)),
-            ("i_mp", number(self.i_ma, 3)),
+            ("v_mp", number(v_mv, 3)),
+            ("i_mp", number(i_ma, 3)),
+            ("power_w", number(power_mw, 3)),
             ("temp_module", number(self.temp_cdeg, 2)),
             ("tracking", plain(self.tracking)),
             ("residual_percent", number(detector.residual_ppm, 4)),
             ("impedance", _impedance(*self._sweep) if self._sweep else NULL),
             ("sweep_problem", plain(self.sweep_problem)),
-            ("flags", array([plain(flag) for flag in FLAGS if flag in findings])),
-            ("power_loss_percent", number(None if unknown else sum(known_ppm), 4)),
+            ("flags", array([plain(each.flag) for each in findings])),
+            ("findings", array([self._standing(each) for each in findings])),
+            ("power_loss_percent", number(None if unknown else min(sum(known_ppm), _WHOLE_PPM), 4)),
             ("smallest_crack_percent", number(limits.crack_ppm if limits else None, 4)),
             ("smallest_resistance_ohm", number(limits.resistance_uohm if limits else None, 6)),
             ("interval_s", plain(interval_s)),
             ("health", health),
         )
 
-    def _event(self, finding: "Finding") -> str:
+    def event(self, finding: "Finding", time_s: "int | None", event_id: "str | None") -> str:
         return record(
             SCHEMA,
-            ("id", plain(self._outbox.next_event_id())),
-            *self._origin(),
+            ("id", plain(event_id)),
+            *self._origin(time_s),
             ("flag", plain(finding.flag)),
             ("active", plain(finding.active)),
+            *self._details(finding),
+        )
+
+    def _standing(self, finding: "Finding") -> str:
+        since = ("since", timestamp(self.raised_by(finding.flag)[0]))
+        return record(("flag", plain(finding.flag)), *self._details(finding), since)
+
+    def _details(self, finding: "Finding") -> tuple[tuple[str, str], ...]:
+        evidence = [kind for kind in finding.evidence if self._all_flags or kind in FIRST_EVIDENCE]
+        return (
             ("size", number(finding.size_micro, 6)),
             ("unit", plain(finding.unit)),
             ("power_loss_percent", number(finding.power_loss_ppm, 4)),
-            ("evidence", array([plain(kind) for kind in finding.evidence])),
+            # What siblings show, they show in their DC readings.
+            ("evidence", array([plain(kind) for kind in evidence or ("dc",)])),
             ("message", plain(finding.message)),
         )
 
-    def _origin(self) -> tuple[tuple[str, str], ...]:
+    def _origin(self, time_s: "int | None") -> tuple[tuple[str, str], ...]:
         return (
-            ("time", timestamp(self.time_s)),
-            ("device", plain(self._device)),
+            ("time", timestamp(time_s)),
+            ("device", plain(self.device)),
             ("channel", plain(self.name)),
         )
 

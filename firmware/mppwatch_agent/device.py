@@ -4,13 +4,13 @@ import gc
 
 from mppwatch_agent.channel import Channel
 from mppwatch_agent.mqtt.outbox import EVENT, STATE
-from mppwatch_agent.mqtt.payloads import plain, record
+from mppwatch_agent.mqtt.payloads import FIRST_FLAGS, plain, record
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from mppwatch_agent.interfaces import Clock, Part
+    from mppwatch_agent.interfaces import Clock, Part, Storage
     from mppwatch_agent.mqtt.outbox import Outbox
     from mppwatch_model.detector import Detector
 
@@ -21,7 +21,11 @@ class Device:
         self.clock = clock
         self.outbox = outbox
         self.interval_s = interval_s  # between a channel's states
+        self.all_flags = True  # see `may_send`. Set it before adding channels
+        self.log: Callable[[str], None] = lambda _: None
+        self.storage: Storage | None = None
         self.channels: list[Channel] = []
+        self.retired: list[str] = []  # names that an earlier config gave to channels
         self.sources: list[Part] = []  # with the AC hardware
         self.stores: list[Part] = []
         self.free_bytes: Callable[[], int | None] = getattr(gc, "mem_free", lambda: None)
@@ -30,8 +34,16 @@ class Device:
     def add_channel(
         self, name: str, detector: "Detector", on_event: "Callable[[str], None]"
     ) -> Channel:
-        self.channels.append(Channel(self.name, name, detector, self.outbox, on_event))
-        return self.channels[-1]
+        channel = Channel(self.name, name, detector, self.outbox, on_event, self.all_flags)
+        self.channels.append(channel)
+        return channel
+
+    def may_send(self, flag: str) -> bool:
+        """Tell whether this flag's events may be published. Its own topic always is."""
+        if self.all_flags or flag in FIRST_FLAGS:
+            return True
+        self.log("no event is sent for %s. To send it, set all_flags = true in [mqtt]" % flag)
+        return False
 
     def queue_states(self, channels: list[Channel]) -> None:
         health = self.health()

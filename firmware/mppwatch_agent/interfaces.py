@@ -44,6 +44,8 @@ class Connection(Protocol):
     cause as its text; the agent then calls `close` and drops the object.
     """
 
+    sent_connect: bool  # the CONNECT packet has gone out, and with it the will
+
     def poll(self) -> bool:
         """Move bytes, ping when due, and return whether the broker has accepted the connection.
 
@@ -77,12 +79,13 @@ class Dialect(Protocol):
     """How messages look on MQTT. It is made from the Device and the `mqtt` settings."""
 
     def will(self) -> Message:
-        """Called once before each attempt to connect."""
+        """Called once for each CONNECT packet, before it is sent."""
 
     def start(self, connection: Connection) -> None:
         """Subscribe, and announce the present state."""
 
-    def receive(self, connection: Connection, message: Message) -> None: ...
+    def receive(self, connection: Connection, message: Message) -> None:
+        """May raise `link.Dismissed`, to have the link say farewell and connect anew."""
 
     def settle(self, connection: Connection) -> bool:
         """Called when the broker has confirmed everything. Return whether `send` may follow."""
@@ -95,7 +98,10 @@ class Dialect(Protocol):
 
 
 class Storage(Protocol):
-    """A few small files. Both methods raise OSError if the medium fails or is full."""
+    """A few small files. Each method raises OSError if the medium fails or is full."""
+
+    def names(self) -> list[str]:
+        """List the files. It may raise OSError while there are none."""
 
     def read(self, name: str) -> bytes | None:
         """Return the content, or None if there is no such file."""

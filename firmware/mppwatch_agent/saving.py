@@ -1,29 +1,24 @@
 """A channel's saved state: what its detector knows, and its events that are still unsent.
 
 Both are in one file that is replaced in one step, so no power cut can part a flag from its
-event. The file has a sealed heading line, then a line for each event, then the detector.
+event. `state_file` describes it.
 """
 
-from binascii import crc32
-
-from mppwatch_agent.mqtt.outbox import EVENT
 from mppwatch_agent.sampling.feed import describe
-from mppwatch_model.checked_json import seal, unseal
+from mppwatch_agent.state_file import MISREAD, SUFFIX, checksum, heading_line, read_front
 from mppwatch_model.detector import Detector
 from mppwatch_model.errors import InputError
-from mppwatch_model.flags import Finding
+from mppwatch_model.flags import FLAGS, Finding
 from mppwatch_model.model import Model
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
+    from typing import Any
 
     from mppwatch_agent.channel import Channel
     from mppwatch_agent.interfaces import Settings, Storage
     from mppwatch_agent.mqtt.outbox import Outbox
-
-_FORMAT = "channel state"
-_VERSION = 1
 
 # The write budget: one an hour, of which up to _BURST may be saved up.
 _WRITE_MS = 3_600_000
@@ -47,10 +42,10 @@ class Keeper:
         self._outbox = outbox
         self._storage = storage
         self._log = log
-        self._file = channel.name + ".state"
+        self._file = channel.name + SUFFIX
         self._origin = ""  # tells whether the config's model or cell count has been changed
         self._configured: Detector | None = None  # until it replaces one made with other settings
-        self._lost_flags: list[list[str]] = []  # name and unit, until the detector has loaded
+        self._lost_flags: list[list[Any]] = []  # as in the heading, until the detector has loaded
         self._may_replace = True
         self._revision = channel.detector.revision
         self._events = 0
@@ -59,13 +54,15 @@ class Keeper:
 
     def restore(self, settings: "Settings") -> None:
         """Load the saved state, if any."""
-        self._origin = "%d-%08x" % (settings["cells"] or 0, _crc(settings["model"] or ""))
+        self._origin = "%d-%08x" % (settings["cells"] or 0, checksum(settings["model"] or ""))
         try:
             data = self._storage.read(self._file)
             try:
-                if data is not None:
+                if data is None:
+                    self._revision = -1  # save at once: only its file tells of a later rename
+                else:
                     self._load(data)
-            except (ValueError, LookupError, TypeError) as error:  # no file may stop the start
+            except MISREAD as error:  # no file may stop the start
                 cause = error if isinstance(error, InputError) else "its content is not understood"
                 self._fail("%s: %s. It is kept as %s.bad" % (self._file, cause, self._file))
                 self._storage.write(self._file + ".bad", [data or b""])
@@ -76,13 +73,15 @@ class Keeper:
     def resume(self) -> None:
         """Clear, each with an event, the saved flags that cannot be carried on."""
         channel = self._channel
-        for flag, unit in self._lost_flags:
-            channel.report(Finding(flag, 0, unit, 0, _LOST, active=False))
+        for flag, unit, _, _ in self._lost_flags:
+            if flag in FLAGS:
+                channel.report(Finding(flag, 0, unit, 0, _LOST, active=False))
         if self._configured:
             self._log("%s: its model or cell count has changed, so it starts afresh" % channel.name)
             channel.detector.relearn()
             channel.report_changes()
             channel.detector, self._configured = self._configured, None
+            channel.time_s = None
             self.save()
 
     def poll(self, now_ms: int) -> None:
@@ -125,35 +124,28 @@ class Keeper:
         return True
 
     def _dump(self) -> "Iterator[bytes]":
-        events = self._outbox.events_of(self._channel.name)
-        heading = {
-            "origin": self._origin,
-            "time_s": self._channel.time_s,
-            "flags": [[each.flag, each.unit] for each in self._channel.detector.findings.values()],
-            "events": [[serial, time_s, _crc(text)] for serial, _, _, time_s, text in events],
-        }
-        yield seal(_FORMAT, _VERSION, heading)
+        channel = self._channel
+        events = self._outbox.events_of(channel.name)
+        flags = [
+            (flag, each.unit) + channel.raised_by(flag)
+            for flag, each in sorted(channel.detector.findings.items())
+        ]
+        heading = {"origin": self._origin, "time_s": channel.time_s, "flags": flags}
+        yield heading_line(heading, events)
         for entry in events:
             yield (entry[4] + "\n").encode()
-        yield from self._channel.detector.to_pieces()
+        yield from channel.detector.to_pieces()
 
     def _load(self, data: bytes) -> None:
-        end = data.find(b"\n") + 1
-        heading = unseal(_FORMAT, _VERSION, data[:end])
-        entries = []
-        for serial, time_s, crc in heading["events"]:
-            start, end = end, data.find(b"\n", end) + 1
-            line = data[start : end - 1]
-            if end and crc32(line) & 0xFFFFFFFF == crc:
-                entries.append((serial, EVENT, self._channel.name, time_s, line.decode()))
-        self._outbox.dropped[EVENT] += len(heading["events"]) - len(entries)
-        self._outbox.restore(entries)
-        self._lost_flags = heading.get("flags", [])
-        detector = Detector.from_bytes(data[end:])
-        self._lost_flags = []
+        channel = self._channel
+        heading, start = read_front(data, channel.device, channel.name, self._outbox)
+        self._lost_flags = heading["flags"]
+        detector = Detector.from_bytes(data[start:])
         if heading["origin"] != self._origin:
-            self._configured = self._channel.detector
-        self._channel.detector, self._channel.time_s = detector, heading["time_s"]
+            self._configured = channel.detector
+        self._lost_flags = []
+        channel.detector, channel.time_s = detector, heading["time_s"]
+        channel.raised = {each[0]: (each[2], each[3]) for each in heading["flags"]}
         self._revision = detector.revision
 
     def _fail(self, cause: str) -> None:
@@ -161,7 +153,3 @@ class Keeper:
         if cause != self.error:
             self._log(cause)
         self.error = cause
-
-
-def _crc(text: str) -> int:
-    return crc32(text.encode()) & 0xFFFFFFFF

@@ -27,6 +27,9 @@ class World:
     def unix_s(self):
         return self.row[0]
 
+    def names(self):
+        return []
+
     def read(self, name):
         return None
 

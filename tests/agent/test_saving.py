@@ -143,11 +143,11 @@ def test_writes_keep_to_their_budget(tmp_path):
     config = settings(tmp_path, {**OFFLINE, "outbox": 8})
     bench = Bench(config, storage, NoNetwork(), {"pv1": lambda now_ms, put: 600_000})
     bench.run(86_400, 600_000)
-    assert storage.writes == 0
+    assert storage.writes == 1  # a new channel is saved once
     for _ in range(2 * 144):  # two days of a flag that flaps every ten minutes
         bench.channel.report(CRACK)
         bench.run(600, 600_000)
-    assert storage.writes == 12 + 47
+    assert storage.writes == 1 + 12 + 47
 
 
 def test_routine_writes_leave_room_for_an_event(tmp_path):
@@ -169,7 +169,7 @@ def test_a_state_folder_that_cannot_be_made_is_named_at_the_start(mppwatch, tmp_
 
 
 def test_a_clean_stop_saves_the_day_but_a_crash_loop_does_not(tmp_path):
-    for uptime_s, writes in ((60, 0), (3600, 1)):
+    for uptime_s, writes in ((60, 1), (3600, 2)):
         storage = MemoryStorage()
         bench = offline(tmp_path, storage)
         bench.run(uptime_s)

@@ -11,37 +11,8 @@ from mppwatch_model.detector import Detector
 from mppwatch_model.flags import Finding
 from mppwatch_tools.config.broker import DIALECTS
 from support.ac import TONES_HZ, sweep_of
-from support.agents import START_S, Bench, settings, simulated_model
+from support.agents import START_S, Bench, Wire, raise_flag, settings, simulated_model
 from support.needs import ROOT
-
-
-class Wire:
-    """A transport and its one connection, to a broker that confirms everything at once."""
-
-    def __init__(self):
-        self.published, self.subscribed, self.incoming = [], set(), []
-
-    def connect(self, will):
-        self.will = will
-        return self
-
-    def poll(self):
-        return True
-
-    def publish(self, *message):
-        self.published.append(message)
-
-    def subscribe(self, topic):
-        self.subscribed.add(topic)
-
-    def unacknowledged(self):
-        return 0
-
-    def receive(self):
-        return self.incoming.pop(0) if self.incoming else None
-
-    def close(self, clean):
-        pass
 
 
 def a_whole_life(folder, dialect, commands):
@@ -56,6 +27,7 @@ def a_whole_life(folder, dialect, commands):
     bench.channel.observe_sweep(START_S, sweep_of([4.2] * len(TONES_HZ), 17.5, 4, 30))
     for active in (True, False):
         bench.channel.report(Finding("crack", 14_000_000, "percent", 38_000, "", active=active))
+    raise_flag(bench.channel, Finding("crack", 14_000_000, "percent", 38_000, ""))
     for command in commands:
         topic, payload = "mppwatch/DEVICE/command", json.dumps(command).encode()
         if dialect == "sparkplug":

@@ -16,6 +16,7 @@ from mppwatch_tools.lab.hotspot.session import Session
 from mppwatch_tools.lab.hotspot.voltmeter import Voltmeter
 from mppwatch_tools.mqtt.recording import Recorder
 from mppwatch_tools.sweep_columns import sweeps
+from support.agents import Bench, MemoryStorage, Wire, settings
 from support.needs import ROOT
 
 STORED = ROOT / "tests/stored"
@@ -73,6 +74,22 @@ def test_a_device_state_and_its_outbox(path, tmp_path):
     (folder / "pv1.state").unlink()
     assert bench.channel.save()
     assert_nothing_is_lost((path / "pv1.state").read_bytes(), (folder / "pv1.state").read_bytes())
+
+
+@examples("state-ac-2")
+def test_the_date_of_a_standing_flag(path, tmp_path):
+    bench = offline_agent(tmp_path, shutil.copytree(path, tmp_path / "state"))
+    raised = knowledge(bench)["unsent"][-1]
+    assert [each["since"] for each in bench.state()["findings"]] == [raised["time"]]
+
+
+@examples("sparkplug_*.session")
+def test_a_sparkplug_session(path, tmp_path):
+    storage, wire = MemoryStorage(), Wire()
+    storage.files["sparkplug.session"] = path.read_bytes()
+    mqtt = {"broker": "mqtt://127.0.0.1", "dialect": "sparkplug"}  # never dialled
+    Bench(settings(tmp_path, mqtt), storage, wire).run(1)
+    assert json.loads(storage.files["sparkplug.session"])["bd_seq"] == 42
 
 
 @examples("recording-1")

@@ -130,6 +130,9 @@ class MemoryStorage:
         self.files = {}
         self.writes = 0
 
+    def names(self):
+        return list(self.files)
+
     def read(self, name):
         return self.files.get(name)
 
@@ -145,6 +148,44 @@ class NoNetwork:
     def connect(self, will):
         self.attempts += 1
         raise OSError("no network")
+
+
+class Wire:
+    """A transport and its one connection, to a broker that confirms everything at once."""
+
+    def __init__(self):
+        self.published, self.subscribed, self.incoming = [], set(), []
+
+    def connect(self, will):
+        self.will = will
+        return self
+
+    def poll(self):
+        return True
+
+    def publish(self, *message):
+        self.published.append(message)
+
+    def subscribe(self, topic):
+        self.subscribed.add(topic)
+
+    def unacknowledged(self):
+        return 0
+
+    def receive(self):
+        return self.incoming.pop(0) if self.incoming else None
+
+    def close(self, clean):
+        pass
+
+    def payloads(self, topic_end):
+        return [message[1] for message in self.published if message[0].endswith(topic_end)]
+
+
+def raise_flag(channel, finding):
+    """Do what the detector does when it finds something."""
+    channel.detector.findings[finding.flag] = finding
+    channel.report(finding)
 
 
 class Bench:

@@ -35,11 +35,14 @@ class Outbox:
 
     def restore(self, entries: "list[Entry]") -> None:
         """Take back the saved events of one channel, before anything is added."""
-        if entries:
-            self.entries += entries
-            self.entries.sort(key=lambda entry: entry[0])
-            self.serial = self.entries[-1][0]
-            self._trim()
+        self.entries += entries
+        self.entries.sort(key=lambda entry: entry[0])
+        self.serial = 0
+        # Files from different runs may share a serial, and then one answer would remove both.
+        for index, entry in enumerate(self.entries):
+            self.serial = max(self.serial + 1, entry[0])
+            self.entries[index] = (self.serial,) + entry[1:]
+        self._trim()
 
     def events_of(self, channel: str) -> "list[Entry]":
         return [entry for entry in self.entries if entry[1] == EVENT and entry[2] == channel]

@@ -2,6 +2,7 @@
 
 import json
 
+from mppwatch_model.flags import MODULE_FLAGS, SENSOR, SHADING
 from mppwatch_model.numeric.fixed import decimal
 
 TYPE_CHECKING = False
@@ -10,6 +11,9 @@ if TYPE_CHECKING:
 
 NULL = "null"
 SCHEMA = ("schema", "1")
+# The first release's schema allows no other words, so a config must ask for more: `all_flags`.
+FIRST_FLAGS = MODULE_FLAGS + (SHADING, SENSOR)
+FIRST_EVIDENCE = ("dc", "ac")
 
 
 def record(*pairs: tuple[str, str]) -> str:

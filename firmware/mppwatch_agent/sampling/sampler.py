@@ -33,6 +33,8 @@ class Sampler:
                 return
             self._due_ms = now_ms + self._gap_ms
         self._v_ms, self._i_ms = v_ms, i_ms
+        if time_s and time_s <= self.channel.played_s:
+            return
         temp_cdeg = self._reading(2, "temp_cdeg", now_ms)[0]
         tracking = self._reading(3, "tracking", now_ms)[0]
         tracking = None if tracking is None else bool(tracking)

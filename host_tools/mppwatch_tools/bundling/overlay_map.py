@@ -15,6 +15,7 @@ OVERLAYS = {
         "*.board:Board.__init__",
         "*.saving:Keeper.restore",
         "*.saving:Keeper.resume",
+        "*.retired:*",
         "*.detector:Detector.from_bytes",
         "*.model:Model.__init__",
         "*.ac.monitor:AcMonitor.__init__",
@@ -39,6 +40,7 @@ OVERLAYS = {
         "*.detector:Detector._start",
         "*.homeassistant:*._announce",
         "*.sparkplug:*._birth",
+        "*.sparkplug:*._save_bd_seq",
     ],
     "saving": ["*.to_pieces", "*.checked_json:seal*", "mppwatch_model.*.state", "*.fields"],
     "sweeping": [

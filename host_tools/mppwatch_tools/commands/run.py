@@ -20,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from mppwatch_tools.config import load_config
+    from mppwatch_tools.config.broker import FEWER_FLAGS_NOTE
     from mppwatch_tools.running.loop import run_agent
     from mppwatch_tools.terminal.stopping import stop_on_signal
 
@@ -28,6 +29,8 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"{args.config} is for a {config['board']}. Use 'mppwatch bundle' on it.")
     if not config["mqtt"]:
         note("There is no [mqtt] table, so events are only printed.")
+    elif not config["mqtt"]["all_flags"]:
+        note(FEWER_FLAGS_NOTE)
 
     # Output may go to a disk that is full, and that must not stop the monitoring.
     def log(line: str) -> None:

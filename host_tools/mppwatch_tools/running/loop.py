@@ -3,7 +3,7 @@
 import json
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,9 +15,10 @@ from mppwatch_agent.ports.linux.storage import FolderStorage, default_folder
 from mppwatch_agent.ports.linux.system import Supervisor, SystemClock, free_bytes
 from mppwatch_agent.ports.linux.threaded import ThreadedFeed
 from mppwatch_agent.sampling.feed import Feed
+from mppwatch_agent.state_file import SUFFIX
 from mppwatch_tools.config.playback import is_playback
 from mppwatch_tools.mqtt.delivery import deliver, now_ms, pause, require_delivery
-from mppwatch_tools.terminal.events import Event
+from mppwatch_tools.terminal.events import Event, iso_time
 from mppwatch_tools.terminal.stopping import Stop
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 _FAREWELL_S = 3
 _PLAYBACK_DELIVERY_S = 30
 _PLAYBACK_BACKLOG = 256
+_MOST_FOLDERS_NAMED = 3
 
 
 def run_agent(
@@ -49,6 +51,8 @@ def run_agent(
             except OSError as error:  # said now, since the first save may be a day away
                 log(f"cannot write to {storage.folder} ({error.strerror}). Set another state_dir")
             cleanup.callback(storage.release)
+            if not config["state_dir"]:
+                _look_for_an_earlier_name(storage.folder, config, log)
         new_feed: Callable[..., Feed] = Feed if played else partial(ThreadedFeed, clock)
         agent = Agent(
             config, clock, storage, transport, log, new_feed, lambda e: on_event(json.loads(e))
@@ -57,6 +61,7 @@ def run_agent(
         agent.device.free_bytes = free_bytes
         supervisor.notify("READY=1")
         if played:
+            _go_on_from_saved(agent, played, log)
             _play(agent, played, config["speed"], transport, stop, supervisor)
         while not (played or stop.requested):
             supervisor.show_life(now_ms())
@@ -67,6 +72,33 @@ def run_agent(
             require_delivery(agent.link, agent.device.outbox, transport, _PLAYBACK_DELIVERY_S)
         elif agent.link and transport and agent.link.online:
             deliver(agent.link, transport, _FAREWELL_S)
+
+
+def _look_for_an_earlier_name(folder: Path, config: Settings, log: Callable[[str], None]) -> None:
+    """The default folder is named after the device, so a renamed device starts with a new one."""
+    with suppress(OSError):
+        if any(folder.glob("*" + SUFFIX)):
+            return
+        patterns = [f"*/{name}{SUFFIX}" for name in config["channels"]]
+        files = [file for pattern in patterns for file in folder.parent.glob(pattern)]
+        for other in sorted({file.parent for file in files})[:_MOST_FOLDERS_NAMED]:
+            log(
+                f"{folder.name} starts with no saved state, but {other} holds some. If you renamed "
+                f"the device, stop the agent and move the files from there to {folder}."
+            )
+
+
+def _go_on_from_saved(agent: Agent, clock: "PlaybackClock", log: Callable[[str], None]) -> None:
+    """A detector must not see a day twice: healthy days after a fault would look like a repair."""
+    for channel in agent.device.channels:
+        channel.played_s = channel.time_s or 0
+    if played_s := min(channel.played_s for channel in agent.device.channels):
+        clock.skip_to(played_s)
+        rest = "There is nothing newer" if played_s >= clock.end_s else "It goes on from there"
+        log(
+            f"The saved state has the readings up to {iso_time(played_s)}. {rest}. "
+            "To play from the start, delete the files in state_dir."
+        )
 
 
 def _play(
@@ -80,7 +112,7 @@ def _play(
     """The sources follow `clock`, while the link keeps real time."""
     link, waiting = agent.link, agent.device.outbox.entries
     backlog = min(_PLAYBACK_BACKLOG, agent.device.outbox.capacity // 2)
-    started = time.monotonic()
+    started = time.monotonic() - (clock.now_ms / speed / 1000 if speed else 0)
     playing = True
     while playing and not stop.requested:
         supervisor.show_life(now_ms())
@@ -96,5 +128,8 @@ def _play(
             playing = clock.advance()
     if not stop.requested:
         for channel in agent.device.channels:
-            channel.close_day()
+            # With a saved state, a day that the log leaves unfinished goes on in the next run.
+            if not agent.device.storage or channel.detector.status == "night":
+                channel.close_day()
+        agent.measure()  # saves the new events before they are sent
         agent.device.queue_states(agent.device.channels)

@@ -1,7 +1,10 @@
 """Sources that play a log or the simulator to the agent, on a clock of their own."""
 
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import repeat
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +21,7 @@ from mppwatch_tools.tables.options import LogOptions
 _SIMULATED_STEP_S = 300
 _BLOCK_ROWS = 48
 _FOR_EVER_S = 2**40
+_OUTPUTS = ("v_mv", "i_ma", "temp_cdeg", "tracking", "air_cdeg")
 
 
 class PlaybackClock:
@@ -26,7 +30,15 @@ class PlaybackClock:
     def __init__(self, times_s: NDArray[np.int64]) -> None:
         self.start_s = int(times_s[0])
         self.now_ms = 0
+        self.end_s = int(times_s[-1])
+        self._times_s = times_s
         self._later_s = iter(times_s[1:])
+
+    def skip_to(self, time_s: int) -> None:
+        """Go to the last row that is not after `time_s`."""
+        row = max(int(np.searchsorted(self._times_s, time_s, "right")) - 1, 0)
+        self._later_s = iter(self._times_s[row:])
+        self.advance()
 
     def advance(self) -> bool:
         """Return False at the end."""
@@ -97,7 +109,7 @@ class Player:
 
     def __init__(self, settings: Settings) -> None:
         self._start_s = settings["clock"].start_s
-        self._rows = settings["log"].samples()
+        self._rows = _rows(settings["log"])
         self._row = next(self._rows, None)
 
     def poll(self, now_ms: int, put: Put) -> int:
@@ -106,15 +118,21 @@ class Player:
             wait_ms: int = 1000 * (time_s - self._start_s) - now_ms
             if wait_ms > 0:
                 return wait_ms
-            for output, value in zip(
-                ("v_mv", "i_ma", "temp_cdeg", "tracking"), values, strict=True
-            ):
+            for output, value in zip(_OUTPUTS, values, strict=True):
                 put(output, value)
             self._row = next(self._rows, None)
         return 1000 * _FOR_EVER_S
 
     def close(self) -> None:
         self._row = None
+
+
+def _rows(log: Log) -> Iterator[tuple[Any, ...]]:
+    """Yield the time and the _OUTPUTS."""
+    air: Iterator[int | None] = repeat(None)
+    if log.temp_air is not None:
+        air = (sample[3] for sample in replace(log, temp_module=log.temp_air).samples())
+    return ((*sample, air_cdeg) for sample, air_cdeg in zip(log.samples(), air, strict=False))
 
 
 def prepare(config: Settings, note: Callable[[str], None] = lambda _: None) -> PlaybackClock:

@@ -1,6 +1,8 @@
 """Sparkplug B's rules, read and written by Eclipse Tahu's JavaScript codec."""
 
 import json
+import re
+import signal
 import subprocess
 from contextlib import suppress
 from functools import cache
@@ -12,7 +14,8 @@ from hypothesis import strategies as st
 
 from mppwatch_agent.mqtt.dialects import protobuf
 from mppwatch_agent.mqtt.dialects.sparkplug import Sparkplug
-from support.agents import START_S, Bench, settings
+from mppwatch_model.flags import Finding
+from support.agents import START_S, Bench, MemoryStorage, NoNetwork, Wire, raise_flag, settings
 from support.broker import wait_until
 from support.faulty_link import FaultyLink
 from support.listener import Listener, valid
@@ -20,6 +23,7 @@ from support.needs import node_package, program
 
 NCMD = "spBv1.0/mppwatch/NCMD/roof"
 HOST = "spBv1.0/STATE/scada"
+OFFLINE = {"broker": "mqtt://127.0.0.1:1", "dialect": "sparkplug"}  # never dialled
 
 
 @pytest.fixture(scope="module")
@@ -113,6 +117,78 @@ def test_each_connection_has_a_death_with_the_next_bd_seq(mosquitto, host, start
         assert [message.topic for message in wait_until(lambda: late.messages)] == ["end"]
 
 
+def test_bd_seq_counts_connect_packets_across_an_outage_and_a_restart(mosquitto, host, start_agent):
+    agent = start_agent(mosquitto.url, dialect="sparkplug")
+    host.wait("NBIRTH")
+    mosquitto.kill()
+    wait_until(lambda: agent.printed("cannot be reached") or agent.printed("cannot reach"))
+    agent.order("hour")
+    agent.process.send_signal(signal.SIGSTOP)  # until the subscriber is back
+    mosquitto.start()
+    host.listener.await_subscription()
+    agent.process.send_signal(signal.SIGCONT)
+    host.wait("NDATA", len(host.got("NDATA")) + 1)
+    agent.kill()
+    agent.start()
+    host.wait("NBIRTH", 3)
+    assert [birth["values"]["bdSeq"] for birth in host.got("NBIRTH")] == [0, 1, 2]
+
+
+def born(tmp_path, codec, storage, channel="pv1"):
+    """Start on a saved state. Return each message's metrics by name, the birth's first."""
+    wire = Wire()
+    Bench(settings(tmp_path, OFFLINE, [channel]), storage, wire).run(2)
+    payloads = [codec(decode=message[1].hex()) for message in wire.published]
+    return [{metric["name"]: metric for metric in each["metrics"]} for each in payloads]
+
+
+@pytest.fixture
+def flagged(tmp_path):
+    """A saved state with two flags, one of them new since the first release."""
+    storage = MemoryStorage()
+    bench = Bench(settings(tmp_path, OFFLINE), storage, NoNetwork())
+    bench.run(1)
+    raise_flag(bench.channel, Finding("crack", 14_000_000, "percent", 38_000, "A crack."))
+    raise_flag(bench.channel, Finding("no_output", None, "percent", None, "Nothing."))
+    bench.run(1)
+    return storage
+
+
+def test_a_birth_carries_the_standing_flags_and_the_units(tmp_path, codec, flagged):
+    birth, *data = born(tmp_path, codec, flagged)
+    [event] = [each["pv1/event"]["value"] for each in data if "pv1/event" in each]
+    assert birth["pv1/event"]["value"] == event
+    [finding] = json.loads(birth["pv1/findings"]["value"])
+    assert (finding["size"], finding["message"]) == (14, "A crack.")
+    assert birth["pv1/flags/no_output"]["value"] is True
+    units = {
+        name: each["properties"]["engUnit"] for name, each in birth.items() if "properties" in each
+    }
+    assert units["pv1/temp_module"] == {"type": "String", "value": "°C"}
+    assert set(units) >= {name for name, each in birth.items() if each["type"] == "Float"}
+
+
+def test_the_event_of_a_renamed_channel_is_declared_in_the_birth(tmp_path, codec, flagged):
+    birth, *data = born(tmp_path, codec, flagged, "shed")
+    assert "pv1/event" in {name for each in data for name in each} <= set(birth)
+
+
+def test_what_was_under_way_when_the_host_left_is_sent_again(tmp_path, flagged):
+    wire = Wire()
+    bench = Bench(settings(tmp_path, {**OFFLINE, "sparkplug_primary_host": "scada"}), flagged, wire)
+    for online in (True, False, True):
+        wire.incoming.append(
+            (HOST, json.dumps({"online": online, "timestamp": 1}).encode(), 1, False)
+        )
+        bench.now_ms += 2000
+        bench.agent.link.poll(bench.now_ms)
+    bench.run(2)
+    assert (
+        sum(b"A crack." in each and b"pv1/event" in each for each in wire.payloads("/NDATA/roof"))
+        == 2
+    )
+
+
 def test_bd_seq_wraps(tmp_path, codec):
     mqtt = {"sparkplug_group": "plant", "sparkplug_primary_host": None, "commands": False}
     dialect = Sparkplug(Bench(settings(tmp_path)).device, mqtt)
@@ -156,6 +232,11 @@ def test_it_follows_the_primary_host_and_sends_the_backlog(mosquitto, host, star
 
     host.announce(False, 2000)
     assert host.wait("NDEATH")["values"] == {"bdSeq": 0}
+    wait_until(lambda: agent.printed("waiting for the primary host to come online on " + HOST) == 2)
+    assert re.search(r"mppwatch-roof .*disconnected\.", mosquitto.log.read_text())  # so, no will
+    host.announce(True, 500)  # from before the session that has just ended
+    wait_until(lambda: agent.printed("older than its last") == 2)
+    assert (len(host.got("NBIRTH")), len(host.got("NDEATH"))) == (1, 1)
     host.announce(True, 3000)
     assert host.wait("NBIRTH", 2)["values"]["bdSeq"] == 1
 

@@ -50,7 +50,10 @@ class Plain:
         for _, kind, channel, _, text in batch:
             if kind == EVENT:
                 event = json.loads(text)
-                self._publish_flag(connection, channel, event["flag"], event["active"])
+                if channel not in self.device.retired:
+                    self._publish_flag(connection, channel, event["flag"], event["active"])
+                if not self.device.may_send(event["flag"]):
+                    continue
             connection.publish(self.root + channel + "/" + kind, text.encode(), 1, kind != EVENT)
 
     def farewell(self, connection: "Connection") -> None:
@@ -62,6 +65,9 @@ class Plain:
             active = channel.detector.findings
             for flag in FLAGS:
                 self._publish_flag(connection, channel.name, flag, flag in active)
+        for name in self.device.retired:  # an empty payload deletes what is retained
+            for topic in ["/state"] + ["/flags/" + flag for flag in FLAGS]:
+                connection.publish(self.root + name + topic, b"", 1, True)
         connection.publish(self.root + "status", b"online", 1, True)
         self.device.refresh_states()
 

@@ -41,7 +41,7 @@ class PahoConnection:
     def __init__(self, transport: PahoTransport, will: Message | None) -> None:
         settings = self._settings = transport.settings
         self.failure: OSError | None = None
-        self.subscription_refused = False
+        self.subscription_refused = self.sent_connect = False
         self._keeps_session = transport.keep_session
         self._accepted = self._closed = self._dialled = False
         self._handover = threading.Lock()
@@ -127,6 +127,7 @@ class PahoConnection:
         host, port, keepalive_s = (self._settings[key] for key in ("host", "port", "keepalive_s"))
         try:
             self._client.connect(host, port, keepalive_s)
+            self.sent_connect = True
             if isinstance(sock := self._client.socket(), socket.socket):
                 sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         except ssl.SSLCertVerificationError as error:

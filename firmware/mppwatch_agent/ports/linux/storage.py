@@ -33,12 +33,16 @@ class FolderStorage:
             raise OperationError(
                 f"another agent is using {self.folder}. Stop it, or set another state_dir."
             ) from None
-        for draft in self.folder.glob("*.state.*.part"):
-            draft.unlink()
+        for pattern in ("*.state.*.part", "*.session.*.part"):
+            for draft in self.folder.glob(pattern):
+                draft.unlink()
 
     def release(self) -> None:
         if self._lock:
             self._lock.close()
+
+    def names(self) -> list[str]:
+        return os.listdir(self.folder)
 
     def read(self, name: str) -> bytes | None:
         try:

@@ -40,6 +40,7 @@ class SocketConnection:
     def __init__(
         self, settings: "Settings", will: "Message | None", lookup: Lookup, tls: "Any"
     ) -> None:
+        self.sent_connect = False
         self._settings = settings
         self._lookup = lookup
         self._tls = tls
@@ -151,6 +152,7 @@ class SocketConnection:
             backlog[0] = backlog[0][sent:]
             if not backlog[0]:
                 backlog.pop(0)
+                self.sent_connect = True  # it is the first packet
 
     def _read(self) -> None:
         if self._backlog and self._tls and not self._accepted:

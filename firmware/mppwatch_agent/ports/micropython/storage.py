@@ -12,6 +12,9 @@ class FlashStorage:
     def __init__(self, folder: str) -> None:
         self._folder = folder
 
+    def names(self) -> list[str]:
+        return os.listdir(self._folder)
+
     def read(self, name: str) -> "bytes | None":
         try:
             with open(self._folder + "/" + name, "rb") as file:

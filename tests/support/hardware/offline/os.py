@@ -1,6 +1,6 @@
 """For the 32-bit build, which has no urandom."""
 
-from uos import mkdir, rename, stat  # noqa: F401
+from uos import listdir, mkdir, rename, stat  # noqa: F401
 
 
 def urandom(count):
