@@ -3,9 +3,17 @@
 import argparse
 import math
 from collections.abc import Callable
+from typing import TypeVar
 
 from mppwatch_model.errors import InputError
 from mppwatch_model.model import MAX_CELLS
+from mppwatch_tools.terminal.output import note
+
+_Count = TypeVar("_Count", int, int | None)
+
+_COUNTING = (
+    "If so, --cells counts half cells, as a data sheet does: 108 half cells are 54 in series"
+)
 
 
 def number(low: float, high: float, unit: str = "") -> Callable[[str], float]:
@@ -47,8 +55,14 @@ def add_number(
     default: float | None = None,
 ) -> None:
     """Declare an option that takes a number. Its help ends with the default, if it has one."""
-    text += "" if default is None else f" (default: {default:g})"
+    text = text if default is None else with_default(text, default)
     parser.add_argument(name, type=kind, default=default, metavar=placeholder, help=text)
+
+
+def with_default(text: str, default: float, half_cut_default: float | None = None) -> str:
+    """End a help text with a default. A command that applies the default itself can call this."""
+    other = "" if half_cut_default is None else f", or {half_cut_default:g} with --half-cut"
+    return f"{text} (default: {default:g}{other})"
 
 
 def add_cells_option(parser: argparse._ActionsContainer) -> None:
@@ -58,17 +72,16 @@ def add_cells_option(parser: argparse._ActionsContainer) -> None:
     add_half_cut_option(parser)
 
 
-def add_half_cut_option(parser: argparse._ActionsContainer) -> None:
+def add_half_cut_option(parser: argparse._ActionsContainer, text: str = _COUNTING) -> None:
     """Declare --half-cut and --no-half-cut. With neither, `half_cut` is None: it is not known."""
     parser.add_argument(
         "--half-cut",
         action=argparse.BooleanOptionalAction,
-        help="whether the modules have half cells. If so, --cells counts half cells, "
-        "as a data sheet does: 108 half cells are 54 in series",
+        help=f"whether the modules have half cells. {text}",
     )
 
 
-def cells_in_series(cells: int | None, half_cut: bool | None) -> int | None:
+def cells_in_series(cells: _Count, half_cut: bool | None) -> _Count:
     """Turn the count that --cells gives into the number of cells in series."""
     if cells is None or not half_cut:
         return cells
@@ -78,6 +91,12 @@ def cells_in_series(cells: int | None, half_cut: bool | None) -> int | None:
             "give --cells the number of half cells on the data sheet, such as 108."
         )
     return cells // 2
+
+
+def note_assumed_layout(half_cut: bool | None) -> None:
+    """Tell a user who gave no layout that the result is for full cells."""
+    if half_cut is None:
+        note("Full cells were assumed. If the modules have half cells, add --half-cut.")
 
 
 def add_timeout_option(parser: argparse.ArgumentParser, default_s: int, awaited: str) -> None:

@@ -27,7 +27,7 @@ def ribbons(mppwatch):
 )
 def test_loss_per_cut_is_near_the_papers_measurement(before, ribbon, measured):
     steps = [before] + [[*before, f"{ribbon}@1-{cuts}"] for cuts in range(1, 8)]
-    watts = np.array([p_mp(parse_faults(cuts, [], 6, 3)) for cuts in steps])
+    watts = np.array([p_mp(parse_faults(cuts, [], 7, 3)) for cuts in steps])
     losses = 100 * (1 - watts / p_mp({}))
     assert np.polyfit(range(8), losses, 1)[0] == pytest.approx(measured, abs=0.3)
 
@@ -55,6 +55,7 @@ def test_a_whole_external_ribbon_costs_a_tenth_at_any_length(ribbons, cells):
         "--cut external --cut central",
         "--cells 18 --busbars 5 --isc 10 --cut 2@3-9 --cut 5@1,19 --joint external@4-6=0.05",
         "--cells 2 --busbars 2 --cut external --joint 2@2=0.5",
+        "--cells 108 --half-cut --cut 1@1-20,55 --cut 2@19,70 --joint 3@19=2 --joint 3@110=0.1",
     ],
 )
 def test_ngspice_agrees(ribbons, tmp_path, words):
@@ -105,9 +106,48 @@ def test_a_rise_leads_back_to_the_cuts_that_caused_it(ribbons, last_link):
     assert double["links"] < external["links"] < central["links"]
 
 
+def test_half_cells_lose_what_full_cells_would_with_a_quarter_of_the_ribbon_resistance(ribbons):
+    half = ribbons("--cells", 12, "--half-cut", "--cut", "external")
+    # A cut adds no resistance of its own, so the two halves act as the cell that they came from.
+    full = ribbons("--cells", 6, "--ribbon-ohm", 0.003 / 4, "--cut", "external")
+    assert half["healthy"]["p_mp"] > ribbons()["p_mp"]
+    assert half["p_mp"] == pytest.approx(full["p_mp"], rel=1e-3)
+
+
+def test_a_small_resistance_in_one_half_counts_a_quarter_at_the_terminals(ribbons):
+    joints = [word for ribbon in "123" for word in ("--joint", f"{ribbon}@60=0.012")]
+    result = ribbons("--cells", 108, "--half-cut", *joints)
+    assert result["resistance_rise_ohm"] == pytest.approx(0.004 / 4, rel=0.02)
+
+
+def test_a_nearly_open_link_in_one_half_leaves_the_other_halfs_current(ribbons):
+    joints = [word for ribbon in "123" for word in ("--joint", f"{ribbon}@3=1000")]
+    assert ribbons("--half-cut", *joints)["i_sc"] == pytest.approx(8.9 / 2, rel=0.01)
+
+
+def test_the_halves_meet_at_the_ends_of_each_substring():
+    def open_links(*links):
+        faults = {(link, ribbon): 1000 for link in links for ribbon in range(3)}
+        return Network(cells=40, faults=faults, half_cut=True).current(0)
+
+    # Link 41 is the first of the second half. Each substring has 20 cells.
+    assert open_links(5, 41 + 15) < 0.2
+    assert open_links(5, 41 + 25) == pytest.approx(8.9 / 2, rel=0.02)
+
+
+def test_a_rise_leads_back_to_the_cuts_in_both_halves(ribbons):
+    string = ["--cells", 36, "--half-cut"]
+    rise = ribbons(*string, "--cut", "external@2-6,21-25")["resistance_rise_ohm"]
+    assert ribbons(*string, "--rise", rise)["explanations"][0]["broken_ribbons"] == 10
+
+
+def test_a_layout_that_is_not_given_is_said_to_be_assumed(mppwatch):
+    assert "Full cells were assumed" in mppwatch("ribbons", "--cut", 1).err
+
+
 def test_a_rise_needs_the_strings_length(mppwatch):
     assert "Give --cells" in mppwatch("ribbons", "--rise", 0.11).err
-    assert mppwatch("ribbons", "--rise", 0.11, "--cells", 6).err == ""
+    assert mppwatch("ribbons", "--rise", 0.11, "--cells", 6, "--no-half-cut").err == ""
 
 
 def test_a_rise_beyond_any_broken_ribbons_is_said_to_be(mppwatch):
@@ -115,6 +155,7 @@ def test_a_rise_beyond_any_broken_ribbons_is_said_to_be(mppwatch):
 
 
 @pytest.mark.parametrize("words", ["--cut 1@2 --joint 2@3=0.1", "--rise 0.02 --busbars 2"])
+@pytest.mark.slow
 def test_plot(mppwatch, tmp_path, words):
     assert mppwatch("ribbons", *words.split(), "--plot", tmp_path / "a.svg").status == 0
     assert "fill factor" in (tmp_path / "a.svg").read_text()
@@ -131,6 +172,9 @@ def test_plot(mppwatch, tmp_path, words):
         ("--joint 1@2", "needs a resistance"),
         ("--joint 1=-1", "needs a resistance"),
         ("--cut 1 --cut 2 --cut 3@5", "every ribbon of link 5"),
+        ("--half-cut --cut 1@9 --cut 2@9 --cut 3@9", "that half of the substring"),
+        ("--half-cut --cells 108 --cut 1@111", "links 1 to 110"),
+        ("--half-cut --cells 55", "two equal halves"),
         ("--cut 1 --rise 1", "Leave out --cut"),
         ("--plot a.doc", "must end in"),
     ],

@@ -94,8 +94,9 @@ def explain(whole: Network, healthy: Performance, p_mp: float) -> list[tuple[Exp
 def _closest(
     whole: Network, healthy: Performance, target_w: float, pattern: str, ribbons: Sequence[int]
 ) -> tuple[Explanation, Network]:
-    # The two leads come last: each touches only one cell, so neither is a typical link.
-    links = [*range(1, whole.cells), 0, whole.cells]
+    # The links at a bus ribbon come last, since they are not typical. Two chains take turns.
+    along = sorted(range(whole.cells + 1), key=lambda link: link in whole.bus_links)
+    links = [chain * len(along) + link for link in along for chain in range(whole.chains)]
 
     def broken(count: int) -> Network:
         return replace(whole, faults=dict.fromkeys(product(links[:count], ribbons), CUT))

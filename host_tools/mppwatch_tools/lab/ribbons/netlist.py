@@ -8,7 +8,7 @@ _SWEEP_STEPS = 500
 def netlist(network: Network) -> str:
     cell, top_v = network.sub_cell, network.v_oc_bound
     lines = [
-        f"mppwatch ribbons: {network.cells} cells, {network.busbars} busbars",
+        f"mppwatch ribbons: {network.description}",
         ".options temp=25 tnom=25 reltol=1e-5",
         f".model diffusion D(is={cell.saturation_current:.9g} n={cell.ideality:g})",
         f".model recombination D(is={cell.recombination_current:.9g} n={2 * cell.ideality:g})",
@@ -19,7 +19,7 @@ def netlist(network: Network) -> str:
         f"Rshunt junction front {cell.resistance_shunt:.9g}",
         f"Rseries junction rear {cell.resistance_series:.9g}",
         ".ends",
-        *(f"X{front} n{front} n{front + network.busbars} subcell" for front in network.fronts),
+        *(f"X{front} n{front} n{front + network.width} subcell" for front in network.fronts),
         "* Front and rear grids, then ribbons. A cut ribbon is left out.",
         *(f"R{low}_{high} n{low} n{high} {ohm:.9g}" for low, high, ohm in network.resistors()),
         f"Rminus 0 n0 {CONNECTOR_OHM:g}",

@@ -23,7 +23,7 @@ def plot_strings(path: Path, strings: Mapping[str, Network]) -> None:
         curves.set(xlabel="Voltage (V)", ylabel="Current (A)", xlim=(0, None), ylim=(0, None))
         curves.legend(loc="lower left")
 
-        damage.hlines(range(1, network.busbars + 1), 0.5, network.cells + 1.5, GREY, linewidth=1)
+        damage.hlines(range(1, network.busbars + 1), 0.5, network.links + 0.5, GREY, linewidth=1)
         for label, marker, colour, cut in (("cut", "X", RED, True), ("joint", "o", ORANGE, False)):
             places = [place for place, ohm in network.faults.items() if (ohm == CUT) == cut]
             if places:

@@ -17,7 +17,7 @@ def show_effect(whole: Network, damaged: Network, as_json: bool) -> dict[str, Ne
             {**summary, **asdict(after), "healthy": asdict(before), "curve": effects.curve(damaged)}
         )
     else:
-        print(f"{whole.cells} cells, {whole.busbars} busbars, {len(damaged.faults)} damaged places")
+        print(f"The string has {whole.description}. Damaged places: {len(damaged.faults)}.")
         print(f"{'':24}{'whole':>10}{'damaged':>10}")
         for key, label in {
             "i_sc": "Isc (A)",
@@ -27,7 +27,7 @@ def show_effect(whole: Network, damaged: Network, as_json: bool) -> dict[str, Ne
             "r_oc_ohm": "Slope at Voc (ohm)",
         }.items():
             print(f"{label:24}{getattr(before, key):10.5g}{getattr(after, key):10.5g}")
-        print(f"Power loss {loss:.2f} %, the same as {rise_ohm:.3g} ohm more series resistance.")
+        print(f"It loses {loss:.2f} % of its power, as it would with {rise_ohm:.3g} ohm in series.")
     return {"damaged": damaged} if damaged.faults else {}
 
 
@@ -40,16 +40,14 @@ def show_explanations(whole: Network, rise_ohm: float, as_json: bool) -> dict[st
         summary = {"power_loss_percent": loss, "single_joint_heat_w": heat_w}
         print_json({**summary, "explanations": [asdict(found) for found, _ in explanations]})
     else:
-        string = f"{whole.cells} cells of {whole.photocurrent:g} A with {whole.busbars} busbars"
-        print(f"A rise of {rise_ohm:g} ohm costs {loss:.2f} % in full sun, on {string}.")
+        print(f"The string has {whole.description}, and its Isc is {whole.photocurrent:g} A.")
+        print(f"A rise of {rise_ohm:g} ohm costs {loss:.2f} % of its power in full sun.")
         print(f"{'Broken at a link':18}{'links':>7}{'ribbons':>9}{'ohm':>9}")
         for found, _ in explanations:
-            remark = "" if found.enough else "  (every link, and still not enough)"
+            remark = "" if found.enough else "  (This is every link, and it is still not enough.)"
             if not found.links:
-                remark = "  (a single link would be far too much)"
+                remark = "  (Even one link would be far too much.)"
             counts = f"{found.links:7}{found.broken_ribbons:9}"
             print(f"{found.pattern:18}{counts}{found.resistance_rise_ohm:9.3f}{remark}")
-        print(
-            f"One bad connector would also explain it, and would give off {heat_w:.3g} W of heat."
-        )
+        print(f"One bad connector would also explain it. It would give off {heat_w:.3g} W of heat.")
     return {f"{found.links} links, {found.pattern}": network for found, network in explanations}
