@@ -1,11 +1,17 @@
+import re
+import subprocess
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from mppwatch_model.flags import FLAGS
 from mppwatch_tools.config.keys import Checker
 from mppwatch_tools.lab.reliability.distributions import DISTRIBUTION
 from mppwatch_tools.lab.reliability.inputs import load_inputs
 from mppwatch_tools.lab.reliability.power import Cracks, PowerModel, breaking_ohm
+from support import needs
 
 YEARS = np.arange(31)
 HOT_SPOT = stats.weibull_min(5.0164, scale=29.1371)
@@ -92,13 +98,20 @@ def test_age_drops_the_lives_that_would_have_ended(run):
     assert run("--age 2", inputs).json["reliability"] == near(np.maximum(1 - YEARS / 18, 0))
 
 
-def test_a_flagged_loss_brings_the_limit_nearer(run):
+@pytest.mark.parametrize("flag", ["voltage_loss", "current_loss"])
+def test_a_flagged_loss_brings_the_limit_nearer(run, flag):
     inputs = "hot_spot_years = inf\nageing_percent_per_year = 1"
-    result = run("--no-cracks --age 4 --flag voltage_loss=7 --warranty 5:90 --runs 9", inputs).json
+    result = run(f"--no-cracks --age 4 --flag {flag}=7 --warranty 5:90 --runs 9", inputs).json
     assert result["remaining_life_years"]["median"] == pytest.approx(9)
     assert result["warranty"] == [{"year": 5, "power_percent": 90, "probability_below": 1}]
 
 
+@pytest.mark.parametrize("flag", FLAGS)
+def test_every_flag_of_the_detector_is_known(run, flag):
+    assert "there is no flag" not in run(f"--flag {flag}=1 --runs 9 --no-cracks").err
+
+
+@pytest.mark.slow
 def test_each_flag_shortens_life(run):
     flags = ("crack=0", "crack=25", "series_resistance=0.5", "substring_loss=1")
     sound, *flagged = (
@@ -116,7 +129,7 @@ def test_a_small_flagged_crack_does_not_hide_the_usual_ones(run):
 def test_a_lost_third_has_already_failed(mppwatch):
     out = mppwatch("reliability", "--age", 5, "--flag", "substring_loss=1", "--runs", 100).out
     assert "already failed" in out
-    assert "80 % of its power by age 25: 100.0 %" in out
+    assert "80 % of its power by age 25 is 100.0 %" in out
 
 
 def test_a_module_that_never_fails_has_no_remaining_life_figure(run):
@@ -161,6 +174,76 @@ def test_tabulated_power_matches_a_direct_solution(area_percent):
     assert conducting.tolist() == [[False, block_v[watts.argmax()] <= -0.5, False]]
 
 
+def half_cut_watts(folder, cracks):
+    """Have ngspice solve 108 half cells. Each crack is (chain, percent). A block is 2 chains."""
+    lines = ["half-cut module", ".options temp=25 tnom=25 reltol=1e-5"]
+    lines += [".model first D(is=1.56e-9 n=1)", ".model second D(is=3.3e-5 n=2)"]
+    for chain in range(6):
+        inner = [f"c{chain}_{cell}" for cell in range(17)]
+        nodes = [f"b{chain // 2}", *inner, f"b{chain // 2 + 1}"]
+        percents = [percent for where, percent in cracks if where == chain] + [0] * 18
+        for (low, high), percent in zip(pairwise(nodes), percents, strict=False):
+            name, area = f"{chain}_{low}", (1 - percent / 100) / 2
+            across = f"v(j{name},{low})"
+            lines += [
+                f"I{name} {low} j{name} {8.9 * area}",
+                f"Da{name} j{name} {low} first area={area}",
+                f"Db{name} j{name} {low} second area={area}",
+                f"B{name} j{name} {low} i={across}*{area / 13.3}*(1+0.1/(1+{across}/30)^4)",
+                f"R{name} j{name} {high} {0.004 / area}",
+                f"Rbreak{name} {low} {high} {2 * breaking_ohm(percent) or 1e12}",
+            ]
+    lines += ["Vground b0 0 0", "Vload b3 0 0", ".dc Vload 22 32 0.1"]
+    lines += [".save v(b3) i(Vload)", ".meas dc p_mp max par('v(b3)*i(Vload)')", ".end"]
+    (folder / "module.cir").write_text("\n".join(lines))
+    command = [needs.program("ngspice"), "-b", "module.cir"]
+    output = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
+    return float(re.search(r"p_mp\s*=\s*(\S+)", output.stdout)[1])
+
+
+@pytest.mark.parametrize(
+    "cracks",
+    [[(0, 30)], [(3, 50)], [(2, 20), (3, 30)], [(0, 30), (3, 30), (4, 10)], [(5, 0.25)] * 6],
+)
+def test_a_half_cut_modules_loss_matches_ngspice(tmp_path, cracks):
+    theirs = 100 * (1 - half_cut_watts(tmp_path, cracks) / half_cut_watts(tmp_path, []))
+    chain, percent = map(np.array, zip(*cracks, strict=True))
+    model = PowerModel(load_inputs(None, {"cells": 108, "half_cut": True}))
+    # Another damaged module comes first, so that the rows of a batch must stay apart.
+    batch = Cracks(np.r_[0, np.ones_like(chain)], np.r_[1, chain], np.r_[90, percent])
+    loss, conducting = model.loss(batch, np.zeros((2, 3), bool))
+    assert loss[1] == pytest.approx(theirs, abs=0.1)
+    assert not conducting[1].any()
+
+
+@pytest.mark.slow
+def test_the_other_half_makes_a_crack_less_harmful(run):
+    def failed_at_once(words):
+        return run(f"{words} --no-cracks --flag crack=45 --runs 9").json["reliability"][0] == 0
+
+    assert failed_at_once("--cells 54")
+    assert not failed_at_once("--cells 108 --half-cut")
+
+
+@pytest.mark.parametrize(
+    ("words", "inputs", "title", "assumed"),
+    [
+        ("", "", "60 cells", True),
+        ("--half-cut", "", "120 half cells", False),
+        ("", "half_cut = true\ncells = 108", "108 half cells", False),
+        ("--no-half-cut", "half_cut = true", "60 cells", False),
+    ],
+)
+def test_the_layout_is_given_or_said_to_be_assumed(
+    mppwatch, tmp_path, words, inputs, title, assumed
+):
+    (tmp_path / "a.toml").write_text(inputs)
+    common = ["--runs", 9, "--no-cracks", "--inputs", tmp_path / "a.toml"]
+    outcome = mppwatch("reliability", *common, *words.split())
+    assert outcome.out.startswith(title)
+    assert ("Full cells were assumed" in outcome.err) == assumed
+
+
 @pytest.mark.parametrize(
     ("given", "reference"),
     [
@@ -183,9 +266,10 @@ def test_the_shown_inputs_are_the_ones_used(run, mppwatch):
     assert run("--runs 500", shown).json == run("--runs 500 --ageing tenfold").json
 
 
+@pytest.mark.slow
 def test_text_and_plot(mppwatch, tmp_path):
     outcome = mppwatch("reliability", "--runs", 100, "--plot", tmp_path / "a.svg")
-    assert "Remaining life" in outcome.out
+    assert "median remaining life" in outcome.out
     assert "bootstrap" in (tmp_path / "a.svg").read_text()
 
 
@@ -195,8 +279,11 @@ def test_text_and_plot(mppwatch, tmp_path):
         ("--diodes 7", "", "cannot share 60 cells"),
         ("--flag crack", "", "crack=14"),
         ("--flag crack=0.14", "", "looks like a fraction"),
-        ("--flag substring_loss=0.3", "", "lost whole"),
+        ("--flag substring_loss=0.3", "", "only whole substrings"),
         ("--flag shading=1", "", "not a fault of the module"),
+        ("--flag no_output=3", "", "whole channel has stopped"),
+        ("--flag no_output", "", "whole channel has stopped"),
+        ("--half-cut --cells 63", "", "cannot share 63 half cells"),
         ("--flag rust=1", "", "no flag 'rust'"),
         ("--warranty 25", "", "YEAR:PERCENT"),
         ("--age 9", "hot_spot_years = 3", "almost no module"),

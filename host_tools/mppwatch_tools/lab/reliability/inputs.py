@@ -1,17 +1,14 @@
 """The inputs of the Monte Carlo: the defaults, with a user's file and options laid over them."""
 
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib.resources import files
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.config import keys
 from mppwatch_tools.config.loading import read_toml
+from mppwatch_tools.lab.reliability.defaults import DEFAULTS, HALF_CUT_CELLS
 from mppwatch_tools.lab.reliability.distributions import DISTRIBUTION, Quantile, real, table
 from mppwatch_tools.simulation.two_diode import TwoDiodeCell
-
-DEFAULTS_TOML = files(__package__).joinpath("defaults.toml").read_text("utf-8")
 
 _CELL_KEYS = {
     "photocurrent": real(0.1, 30),
@@ -25,6 +22,7 @@ _CELL_KEYS = {
 }
 _KEYS = {
     "cells": keys.whole(1, 200),
+    "half_cut": keys.boolean(None),
     "diodes": keys.whole(1, 200),
     "loss_limit_percent": real(0.1, 100),
     "bypass_threshold_v": real(0, 5),
@@ -43,7 +41,8 @@ _KEYS = {
 class Inputs:
     """One field for each key of defaults.toml."""
 
-    cells: int
+    cells: int  # as a data sheet counts them
+    half_cut: bool | None  # None if it was not given, and full cells are assumed
     diodes: int
     loss_limit_percent: float
     bypass_threshold_v: float
@@ -57,26 +56,37 @@ class Inputs:
     crack_areas_percent: list[Quantile]
     cell: TwoDiodeCell
 
+    @property
+    def chains(self) -> int:
+        """The number of chains of cells in parallel under each bypass diode."""
+        return 2 if self.half_cut else 1
+
 
 def load_inputs(path: str | None, overrides: Mapping[str, object]) -> Inputs:
-    defaults, own = tomllib.loads(DEFAULTS_TOML), read_toml(path) if path else {}
-    if isinstance(own.get("cell"), dict):
-        own["cell"] = defaults["cell"] | own["cell"]
+    given = {**(read_toml(path) if path else {}), **overrides}
+    if isinstance(given.get("cell"), dict):
+        given["cell"] = DEFAULTS["cell"] | given["cell"]
+    if given.get("half_cut"):
+        given.setdefault("cells", HALF_CUT_CELLS)
     checker = keys.Checker("", None)
-    settings = checker.table("", {**defaults, **own, **overrides}, _KEYS)
+    settings = checker.table("", DEFAULTS | given, _KEYS)
     if checker.problems:
         raise InputError(f"{path}: {' '.join(checker.problems)}")
-    if settings["cells"] % settings["diodes"]:
-        raise InputError(
-            f"{settings['diodes']} diodes cannot share {settings['cells']} cells equally. "
-            "Change --diodes or --cells."
-        )
     types = settings.pop("crack_types")
     if not any(kind["weight"] for kind in types):
-        raise InputError(f"{path}: crack_types needs a weight above 0. For none, use --no-cracks.")
-    return Inputs(
+        raise InputError(
+            f"{path}: crack_types needs a weight above 0. For no cracks, use --no-cracks."
+        )
+    inputs = Inputs(
         crack_type=table(range(len(types)), [kind["weight"] for kind in types]),
         crack_areas_percent=[kind["area_percent"] for kind in types],
         cell=TwoDiodeCell(**settings.pop("cell")),
         **settings,
     )
+    if inputs.cells % (inputs.diodes * inputs.chains):
+        cells = "half cells, in two halves," if inputs.half_cut else "cells"
+        raise InputError(
+            f"{inputs.diodes} diodes cannot share {inputs.cells} {cells} equally. "
+            "Change --diodes or --cells."
+        )
+    return inputs

@@ -78,9 +78,8 @@ def _draw_phases(
     both_percent, both_conducting = power.loss(cracks, hot)
     loss_by_state = (np.zeros(_BATCH), cracked_percent, 100 * hot.mean(axis=1), both_percent)
     conducting_by_state = (np.zeros_like(hot), cracked_conducting, hot, both_conducting)
-    flagged_percent = present.voltage_loss + power.resistance_loss_percent(
-        present.series_resistance
-    )
+    resistance_percent = power.resistance_loss_percent(present.series_resistance)
+    flagged_percent = present.voltage_loss + present.current_loss + resistance_percent
 
     starts = np.sort([np.zeros(_BATCH), now, crack_age, hot_age], axis=0)
     phases = []
@@ -116,8 +115,8 @@ def _draw_cracks(inputs: Inputs, present: Present, rng: Generator) -> Cracks:
     if present.crack:
         area_percent[order[module, cell] == 0] = present.crack
     harmful = area_percent > 0
-    block = cell * inputs.diodes // inputs.cells
-    return Cracks(module[harmful], block[harmful], area_percent[harmful])
+    chain = cell * inputs.diodes * inputs.chains // inputs.cells
+    return Cracks(module[harmful], chain[harmful], area_percent[harmful])
 
 
 def _draw_ageing(inputs: Inputs, years: int, rng: Generator) -> Floats:
@@ -166,6 +165,6 @@ def _age_at(aged_percent: Floats, target_percent: Floats) -> Floats:
 
 def _too_old(present: Present) -> InputError:
     return InputError(
-        f"with these inputs almost no module is still sound at {present.age_years:g} years. "
+        f"with these inputs, almost no module is still sound at {present.age_years:g} years. "
         "Check --age, or give milder distributions with --inputs."
     )

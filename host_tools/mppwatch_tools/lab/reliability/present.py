@@ -12,8 +12,15 @@ _FLAGS = {
     "series_resistance": (100, "ohms, as in series_resistance=0.11"),
     "substring_loss": (200, "the number of substrings, as in substring_loss=1"),
     "voltage_loss": (100, "the percent of voltage lost, as in voltage_loss=3"),
+    "current_loss": (100, "the percent of current lost, as in current_loss=8"),
 }
-_NOT_OF_THE_MODULE = ("shading", "sensor")
+# Why each of the other flags says nothing about a module's life.
+_NOT_WEAR = {
+    "shading": "shading is not a fault of the module.",
+    "sensor": "sensor is not a fault of the module.",
+    "no_output": "no_output means that the whole channel has stopped, which says nothing about "
+    "the wear of a module. First check the fuses, the connectors and the converter.",
+}
 
 
 @dataclass(frozen=True)
@@ -25,14 +32,15 @@ class Present:
     series_resistance: float = 0
     substring_loss: float = 0
     voltage_loss: float = 0
+    current_loss: float = 0
 
 
 def parse_present(age_years: float, flags: Iterable[str]) -> Present:
     sizes = {}
     for flag in flags:
         name, _, text = flag.partition("=")
-        if name in _NOT_OF_THE_MODULE:
-            raise InputError(f"{name} is not a fault of the module. Leave that --flag out.")
+        if name in _NOT_WEAR:
+            raise InputError(f"{_NOT_WEAR[name]} Leave that --flag out.")
         if name not in _FLAGS:
             raise InputError(f"there is no flag {name!r}. Use one of: {', '.join(_FLAGS)}.")
         largest, unit = _FLAGS[name]
@@ -45,5 +53,5 @@ def parse_present(age_years: float, flags: Iterable[str]) -> Present:
     if 0 < sizes.get("crack", 0) < 1:
         raise InputError(f"that crack looks like a fraction. Give {_FLAGS['crack'][1]}.")
     if sizes.get("substring_loss", 0) % 1:
-        raise InputError(f"substrings are lost whole. Give {_FLAGS['substring_loss'][1]}.")
+        raise InputError(f"only whole substrings can be lost. Give {_FLAGS['substring_loss'][1]}.")
     return Present(age_years, **sizes)

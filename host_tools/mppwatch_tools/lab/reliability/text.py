@@ -1,17 +1,36 @@
-"""An outlook in words and a short table."""
+"""An outlook in words and a short table, and what it rests on."""
 
+from collections.abc import Iterator
+
+from mppwatch_tools.lab.reliability.inputs import Inputs
 from mppwatch_tools.lab.reliability.lives import HORIZON_YEARS
 from mppwatch_tools.lab.reliability.outlook import Outlook
+from mppwatch_tools.lab.reliability.present import Present
 
 
-def print_outlook(result: Outlook) -> None:
+def caveats(inputs: Inputs, present: Present) -> Iterator[str]:
+    if present.series_resistance or present.substring_loss > 1:
+        yield "The whole fault is put into one module. For a string, that is the worst case."
+    if present.current_loss:
+        yield (
+            "The lost current is counted as lasting damage to this module. If the cause is dirt, "
+            "or a parallel string that has stopped, leave current_loss out."
+        )
+    if inputs.half_cut:
+        yield "The rates of cracks and hot spots are for full cells, unless --inputs changes them."
+    yield "These figures rest on assumed inputs. Use --show-inputs to see which they are."
+
+
+def print_outlook(result: Outlook, limit_percent: float) -> None:
+    print(f"The module fails when a diode fails, or when it has lost {limit_percent:g} % of power.")
     if result.reliability[0]:
         _print_life(result)
     else:
-        print("By that measure it has already failed.")
+        print("By that measure, it has already failed.")
     for warranty in result.warranty:
+        percent = 100 * warranty.probability_below
         promise = f"{warranty.power_percent:g} % of its power by age {warranty.year:g}"
-        print(f"Chance of falling below {promise}: {100 * warranty.probability_below:.1f} %.")
+        print(f"The chance that it falls below {promise} is {percent:.1f} %.")
 
 
 def _print_life(result: Outlook) -> None:
@@ -23,4 +42,5 @@ def _print_life(result: Outlook) -> None:
         f"over {HORIZON_YEARS}" if years is None else f"{years:.1f}"
         for years in result.remaining_life_years.values()
     )
-    print(f"Remaining life: {median} years; 8 in 10 lie between {short} and {long}.")
+    print(f"The median remaining life is {median} years.")
+    print(f"Of 10 such modules, 8 last between {short} and {long} more years.")
