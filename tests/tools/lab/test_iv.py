@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -36,6 +38,7 @@ def test_real_sweeps(mppwatch, name, p_mp, steps):
     assert (result["steps"], result["warnings"]) == (steps, [])
 
 
+@pytest.mark.slow
 def test_key_points_match_pvlib():
     from pvlib import pvsystem
 
@@ -139,9 +142,62 @@ def test_two_sweeps_in_one_file_are_noticed():
 def test_a_shorted_substring_leaves_no_step_but_shows_against_a_reference(mppwatch, tmp_path):
     shorted = save(tmp_path / "a.csv", *parallel_curve([String(lost_substrings=1)]))
     healthy = save(tmp_path / "b.csv", *HEALTHY)
-    assert "--reference would show it" in mppwatch("iv", shorted).out
-    assert "Voc is down 11.5 V, or 52 %" in mppwatch("iv", shorted, "--reference", healthy).out
+    assert "Add --reference" in mppwatch("iv", shorted).out
+    assert "Voc is down by 11.5 V, or 52 %" in mppwatch("iv", shorted, "--reference", healthy).out
     assert "Voc is down" not in mppwatch("iv", healthy, "--reference", healthy).out
+
+
+def half_cut_sweep(path, first, second):
+    """108 half cells, from pvlib. One half cell in each half of a substring has this much light."""
+    from pvlib import pvsystem
+
+    amps = np.linspace(-7, 7, 20_001)
+    volts = np.linspace(-0.5, 13, 4000)
+
+    def chain_a(light):
+        whole, weak = (
+            pvsystem.v_from_i(amps, 6.9 * n, 2e-11, 3e-3, 500, 0.026) for n in (1, light)
+        )
+        return np.interp(volts, (17 * whole + weak)[::-1], amps[::-1])
+
+    i = np.linspace(0, 13.8, 5000)
+    weak_v, whole_v = (
+        np.interp(i, (chain_a(one) + chain_a(other))[::-1], volts[::-1])
+        for one, other in ((first, second), (1, 1))
+    )
+    v = weak_v + 2 * whole_v
+    even_v = np.linspace(0, v[0], 300)
+    return save(path, even_v, np.interp(even_v, v[::-1], i[::-1]))
+
+
+@pytest.mark.parametrize(
+    ("lights", "cause"),
+    [
+        ((0.6, 1), r"half cell is the cause, it has lost at least (39|40) %"),
+        ((0.001, 1), "Half of a substring may be open"),
+        ((0.3, 0.3), "both halves"),
+    ],
+)
+@pytest.mark.slow
+def test_the_other_half_of_a_substring_halves_a_step(mppwatch, tmp_path, lights, cause):
+    outcome = mppwatch("iv", half_cut_sweep(tmp_path / "a.csv", *lights), "--half-cut")
+    assert re.search(cause, outcome.out)
+    assert outcome.err == ""
+
+
+def test_a_step_is_read_for_full_cells_unless_the_layout_is_given(mppwatch, tmp_path):
+    outcome = mppwatch("iv", save(tmp_path / "a.csv", *parallel_curve([shaded(0.4)])))
+    # The cell has lost 40 %, and its shunt gives 1 % back.
+    assert re.search("has lost at least 3[89] %", outcome.out)
+    assert "Full cells were assumed" in outcome.err
+    assert mppwatch("iv", save(tmp_path / "b.csv", *HEALTHY)).err == ""
+
+
+def test_a_simulated_half_cut_module_keeps_the_current_of_its_sound_half(mppwatch):
+    words = ["iv", "--simulate", "series", "--modules", 1, "--crack", 0.92, "--json"]
+    full, half = mppwatch(*words).json, mppwatch(*words, "--half-cut").json
+    assert half["reference"]["p_mp"] == pytest.approx(full["reference"]["p_mp"], rel=1e-4)
+    assert full["normalised_efficiency"] < 0.15 < 0.5 < half["normalised_efficiency"] < 0.6
 
 
 def test_changing_light_is_noticed():
@@ -190,12 +246,13 @@ def test_a_weak_parallel_string_takes_current_at_open_circuit():
     assert v[-1] == pytest.approx(strong.voltage(circulating_a), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_simulated_curve_reads_back(mppwatch, tmp_path):
     words = ["--simulate", "series", "--crack", 0.6, "--output", tmp_path / "a.csv"]
     outcome = mppwatch("iv", *words, "--plot", tmp_path / "a.svg")
     assert "step" in (tmp_path / "a.svg").read_text()
     assert outcome.out.splitlines()[-1] == mppwatch("iv", tmp_path / "a.csv").out.splitlines()[-1]
-    assert "Step at" in outcome.out
+    assert "step at" in outcome.out
 
 
 @pytest.mark.parametrize(

@@ -52,16 +52,18 @@ def _check(sweep: Sweep) -> list[str]:
         if gap > _SAFE_EXTRAPOLATION:
             warnings.append(f"{name} is extrapolated, since the sweep stops before {end} circuit.")
     if v.size < _ENOUGH_POINTS:
-        warnings.append(f"with only {v.size} points, Pmp and the slope are rough. Record more.")
+        warnings.append(
+            f"with only {v.size} points, Pmp and the slope are rough. Record more points."
+        )
     elif sweep.noise_a > _MOST_NOISE * top_a:
         warnings.append(
-            f"the current scatters by {100 * sweep.noise_a / top_a:.0f} % of Isc: the meter is "
-            "noisy, or the file holds several sweeps. Steps may be missed; give one clean sweep."
+            f"the current scatters by {100 * sweep.noise_a / top_a:.0f} % of Isc. Either the meter "
+            "is noisy, or the file holds several sweeps. Steps may be missed. Give one clean sweep."
         )
     if np.max(i - np.minimum.accumulate(i)) > _STEADY_LIGHT * top_a + 6 * sweep.noise_a:
         warnings.append(
-            "the current rises with voltage: the light changed, or the file holds several "
-            "sweeps. Steps may be false; repeat the sweep in steady light."
+            "the current rises with voltage. Either the light changed, or the file holds several "
+            "sweeps. Steps may be false. Repeat the sweep in steady light."
         )
     return warnings
 

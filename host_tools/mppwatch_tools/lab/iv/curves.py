@@ -1,5 +1,6 @@
 """A sweep with its name and its analysis, from a file or from the simulator."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from mppwatch_model.errors import InputError
@@ -24,13 +25,23 @@ def read_curve(path: str) -> Curve:
 
 
 def simulated(
-    in_series: bool, modules: int, diodes: int, damaged_cells: int, crack: float, shade: float
+    in_series: bool,
+    half_cut: bool,
+    modules: int,
+    diodes: int,
+    damaged_cells: int,
+    crack: float,
+    shade: float,
 ) -> list[tuple[Floats, Floats]]:
     """Return V and I with the first module damaged, and with none."""
     length, strings = (modules, 1) if in_series else (1, modules)
-    defects = tuple(Defect(cell, crack, shade) for cell in range(damaged_cells))
-    whole = String(diodes_per_module=diodes, modules=length)
-    damaged = String(diodes_per_module=diodes, modules=length, defects=defects)
+    whole = String(
+        cells_per_module=String.cells_per_module * (2 if half_cut else 1),
+        diodes_per_module=diodes,
+        modules=length,
+        half_cut=half_cut,
+    )
+    damaged = replace(whole, defects=tuple(Defect(n, crack, shade) for n in range(damaged_cells)))
     return [parallel_curve([first, *[whole] * (strings - 1)]) for first in (damaged, whole)]
 
 
