@@ -45,7 +45,7 @@ def test_an_unread_cell_is_never_called_ok(analyze):
         ("1,1,10,", "1 of 1 cells have no reading"),
         ("1,1,10,11", "brighter than V0"),
         ("1,1,10,5 1,2,9,5", "V0 drifted"),
-        ("1,1,10,5 1,1,10,6", "the later row counts"),
+        ("1,1,10,5 1,1,10,6", "The later row is used"),
         (" ".join(f"1,{cell},10,9.9" for cell in range(1, 9)), "points to the set-up"),
     ],
 )
@@ -53,6 +53,7 @@ def test_warnings(analyze, rows, warning):
     assert warning in analyze(rows).err
 
 
+@pytest.mark.slow
 def test_the_map_says_it_in_words(analyze, tmp_path):
     rows = "1,1,10,5 1,2,10,5 1,3,10,9.8"
     text = analyze(rows, "--columns", 2, "--plot", tmp_path / "a.svg").out

@@ -129,6 +129,22 @@ def test_each_shadow_falls_on_its_cell_of_a_module_seen_at_an_angle(page, scanni
     assert not seen[:, -1].any()
 
 
+def test_the_other_half_of_a_half_cut_module_stays_dark(page, scanning):
+    layout = ["--modules", 1, "--half-cut", "--cells", 12, "--columns", 3]
+    with scanning(*layout, "--dwell", 0.002) as process:
+        points = []
+        for half in ("1a", "1b"):
+            page.get_by_label("Module").select_option(half)
+            x, y = corner(page, "A")
+            points.append((round(x) + 10, round(y) + 10))
+        page.evaluate(WATCH_CANVAS, points)
+        scan_all(page)
+        seen = {tuple(lights) for lights in page.evaluate("seen")}
+        result = finish(page, process)
+    assert seen == {(255, 0), (0, 0), (0, 255)}
+    assert [cell["module"] for cell in result["cells"]] == ["1a"] * 6 + ["1b"] * 6
+
+
 def test_a_paused_and_then_killed_scan_resumes_with_its_corners_and_its_readings(
     page, scanning, tmp_path
 ):

@@ -2,9 +2,12 @@
 
 import json
 import math
+import re
 import shutil
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from http.client import HTTPConnection
+from itertools import pairwise, product
 from types import SimpleNamespace
 
 import pytest
@@ -116,6 +119,60 @@ def test_the_gap_between_sound_and_leaky_cells_narrows_with_the_load():
     gaps = [gap_percent(ohm) for ohm in (910, 2000, 5000, 20_000)]
     assert gaps == sorted(gaps, reverse=True)
     assert gaps[0] > 5 * gaps[-1] > 0
+
+
+@pytest.mark.slow
+def test_a_half_cut_module_is_scanned_one_half_at_a_time(clock, tmp_path):
+    bench = Bench(2, 108, {(1, 12), (1, 100)}, lux=1000, load_ohm=910, half_cut=True)
+    layout = lay_out(1, 108, 6, (), half_cut=True)
+    meter = Voltmeter(lambda: bench, 4)
+    session = Session(tmp_path / "scan.csv", layout, 10, meter, SIMULATED, bench.show)
+    drive(session)
+    cells = [cell for half in session.state()["modules"] for cell in half["cells"]]
+    at_risk = [(c["module"], c["cell"], c["row"], c["column"]) for c in cells if c["at_risk"]]
+    assert at_risk == [("1a", 12, 2, 6), ("1b", 100, 8, 4)]
+    assert (session.state()["warnings"], read_scan(tmp_path / "scan.csv", 6)) == ([], layout)
+
+
+def ngspice_load_volts(folder, lit_halves, dark_cell, leaky=False):
+    """One module of 108 half cells across 910 ohm, at 1000 lux. Cell 1 may be dark or leaky."""
+    lines = ["projector", ".options temp=25 tnom=25", ".model cell D(is=8.8e-9 n=1.147)"]
+    lines += [".model bypass D(is=1e-7)", "Vground b0 0 0", "Rload b3 0 910"]
+    for block, half in product(range(3), range(2)):
+        nodes = [f"b{block}", *(f"n{block}_{half}_{n}" for n in range(17)), f"b{block + 1}"]
+        lines += [f"Dbypass{block} b{block} b{block + 1} bypass"] * half
+        for n, (low, high) in enumerate(pairwise(nodes)):
+            name, first = f"{block}_{half}_{n}", block == half == n == 0
+            light = 1 if half < lit_halves and not (first and dark_cell) else 0.002
+            lines += [
+                f"I{name} {low} {high} {6.7 * 4.1e-3 * light}",
+                f"D{name} {high} {low} cell",
+                f"R{name} {high} {low} {10 if first and leaky else 2000}",
+            ]
+    (folder / "night.cir").write_text("\n".join([*lines, ".op", ".end"]))
+    command = [needs.program("ngspice"), "-b", "night.cir"]
+    output = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
+    return float(re.search(r"^\s*b3\s+(\S+)", output.stdout, re.MULTILINE)[1])
+
+
+def test_ngspice_shows_that_a_lit_second_half_would_hide_a_sound_cell(tmp_path):
+    def index_percent(halves, leaky=False):
+        lit, dark = (ngspice_load_volts(tmp_path, halves, dark, leaky) for dark in (False, True))
+        return 100 * (1 - dark / lit)
+
+    assert index_percent(halves=2) < 10
+    assert index_percent(halves=1, leaky=True) < 10 < 20 < index_percent(halves=1)
+
+
+@pytest.mark.parametrize("leaky", [False, True])
+def test_the_half_cut_bench_matches_ngspice(tmp_path, monkeypatch, leaky):
+    monkeypatch.setattr("mppwatch_tools.lab.hotspot.bench._SOUND_SHUNTS_OHM", [2000])
+    monkeypatch.setattr("mppwatch_tools.lab.hotspot.bench._LEAKY_SHUNTS_OHM", [10])
+    bench = Bench(1, 108, [(1, 1)] * leaky, lux=1000, load_ohm=910, half_cut=True)
+    for dark_cell in (None, 1):
+        bench.show(Pattern("1a", True, dark_cell))
+        theirs = ngspice_load_volts(tmp_path, 1, dark_cell, leaky)
+        assert bench.volts == pytest.approx(theirs, rel=0.005)
 
 
 def test_slow_drift_is_followed(rig):
@@ -283,6 +340,8 @@ def test_damaged_corners_cost_only_the_corners(stored, capsys):
     ("words", "cause"),
     [
         ("--simulate -o hotspot_scan_1.csv --cells 60", "another layout"),
+        ("--simulate -o hotspot_scan_1.csv --half-cut", "another layout"),
+        ("--simulate -o new.csv --half-cut --cells 55", "two equal halves"),
         ("pi.toml -o hotspot_scan_1.csv", "mix real and simulated"),
         ("--simulate -o own.csv", "not a scan that can be resumed"),
         ("pi.toml -o pi.toml", "pi.toml"),

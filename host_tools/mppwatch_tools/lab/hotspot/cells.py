@@ -2,6 +2,9 @@
 
 A scan file has a row for every cell from the start, with empty voltages until it is measured.
 So the file is the layout, the progress and the result at once.
+
+The two halves of a half-cut module are in parallel, so a lit half carries the current past a dark
+cell in the other. Each half is therefore lit alone, as a module of its own: 2a, then 2b.
 """
 
 import math
@@ -12,10 +15,12 @@ from pathlib import Path
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.tables import read_columns, write_csv
+from mppwatch_tools.terminal.options import cells_in_series
 from mppwatch_tools.terminal.output import warn
 
 FORMAT = 1
 SIMULATED = "simulated"  # in place of a source's kind
+HALVES = "ab"
 
 _MOST_CELLS = 1000
 _NAMES = {
@@ -46,15 +51,22 @@ class ScannedCell:
         return round(100 * (self.v0 - self.v) / self.v0, 6)
 
 
-def lay_out(modules: int, cells: int, columns: int, empty: Collection[int]) -> list[ScannedCell]:
-    """Number cells row by row, passing over the empty places, which count from 1 in that order."""
+def lay_out(
+    modules: int, cells: int, columns: int, empty: Collection[int], half_cut: bool = False
+) -> list[ScannedCell]:
+    """Number cells row by row, passing over the empty places, which count from 1 in that order.
+
+    The second half of a half-cut module has the same places as the first, and the next numbers.
+    """
+    cells = cells_in_series(cells, half_cut)
     if max(empty, default=0) > math.ceil((cells + len(empty)) / columns) * columns:
         raise InputError(f"place {max(empty)} lies outside the module. Check --empty.")
     places = (place - 1 for place in count(1) if place not in empty)
     grid = [divmod(next(places), columns) for _ in range(cells)]
     return [
-        ScannedCell(str(module + 1), index + 1, row + 1, column + 1)
+        ScannedCell(f"{module + 1}{letter}", half * cells + index + 1, row + 1, column + 1)
         for module in range(modules)
+        for half, letter in enumerate(HALVES if half_cut else [""])
         for index, (row, column) in enumerate(grid)
     ]
 
@@ -103,10 +115,10 @@ def read_scan(path: Path, columns: int, own_only: bool = False) -> list[ScannedC
         if cell.v0 is not None and abs(cell.v0) < 1e-6:
             raise InputError(f"{where} has a v0 of 0. Give the voltage with every cell lit.")
         if (cell.module, number) in found:
-            warn(f"{where} appears again; the later row counts.")
+            warn(f"{where} appears again. The later row is used.")
         found[cell.module, number] = cell
     if not found:
-        raise InputError(f"{path} has no rows. Give one for each cell: module, cell, v0, v.")
+        raise InputError(f"{path} has no rows. Give a row of module, cell, v0 and v for each cell.")
     return list(found.values())
 
 

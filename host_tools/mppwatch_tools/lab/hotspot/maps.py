@@ -13,7 +13,8 @@ _MODULES_ACROSS = 4
 
 
 def text_maps(modules: Modules, threshold_percent: float) -> Iterator[str]:
-    yield f"Each cell and its Hot-Spot Index. At risk (*): {threshold_percent:g} % or under."
+    yield "The map gives each cell's number and its Hot-Spot Index in percent."
+    yield f"A cell is at risk (*) if its index is {threshold_percent:g} % or under."
     for name, verdicts in modules.items():
         yield f"\nModule {name}: {_summary(verdicts)}"
         if any(verdict.hsi_percent is not None for verdict in verdicts):
@@ -32,7 +33,9 @@ def plot_maps(path: Path, modules: Modules, threshold_percent: float) -> None:
     down = math.ceil(len(modules) / across)
     width_in, height_in = max(across * (0.65 * columns + 0.3), 6), down * (0.5 * rows + 0.5) + 0.4
     with plot_to(path, width_in, height_in) as figure:
-        figure.suptitle(f"Hot-Spot Index; at risk at {threshold_percent:g} % or under")
+        figure.suptitle(
+            f"A cell is at risk if its Hot-Spot Index is {threshold_percent:g} % or under"
+        )
         for index, (name, verdicts) in enumerate(modules.items(), 1):
             axes = figure.add_subplot(down, across, index)
             axes.set(xlim=(1, columns + 1), ylim=(rows + 1, 1))

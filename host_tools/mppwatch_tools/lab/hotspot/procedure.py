@@ -76,8 +76,9 @@ def _checked(levels: _Levels) -> _Levels:
         )
     if levels.stray_light:
         raise OperationError(
-            f"stray light: the load reads {levels.dark.volts:.2f} V with the projector black, and "
-            f"{levels.lit.volts:.2f} V lit. Shield the string, or wait until it is darker."
+            f"there is stray light. The load reads {levels.dark.volts:.2f} V when the projector is "
+            f"black, and {levels.lit.volts:.2f} V when it is white. Shield the string, or wait "
+            "until it is darker."
         )
     return levels
 

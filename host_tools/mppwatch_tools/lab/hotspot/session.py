@@ -89,7 +89,7 @@ class Session:
                 reading = read()
                 self._pattern = self._procedure.send(reading) if reading else next(self._procedure)
         except (OperationError, OSError) as error:
-            self._problem = f"Stopped: {error}"
+            self._problem = f"The scan has stopped: {error}"
             note(self._problem)
         return {"step": self._step, "pattern": self._pattern and self._pattern._asdict()}
 

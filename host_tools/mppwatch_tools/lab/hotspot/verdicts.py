@@ -53,7 +53,7 @@ def _module_warnings(cells: Sequence[ScannedCell], threshold_percent: float) -> 
     verdicts = [judge(cell, threshold_percent) for cell in cells]
     for doubt in dict.fromkeys(verdict.doubt for verdict in verdicts if verdict.doubt):
         numbers = ", ".join(str(verdict.cell) for verdict in verdicts if verdict.doubt == doubt)
-        yield f"in doubt ({doubt}): cell {numbers}. Scan again."
+        yield f"these cells are in doubt ({doubt}): {numbers}. Scan them again."
     if lit_v := [abs(cell.v0) for cell in cells if cell.v0]:
         if max(lit_v) - min(lit_v) > _V0_SPREAD * max(lit_v):
             yield (
@@ -68,7 +68,8 @@ def _module_warnings(cells: Sequence[ScannedCell], threshold_percent: float) -> 
     indices = [verdict.hsi_percent for verdict in verdicts if verdict.hsi_percent is not None]
     if len(indices) > 5 and (usual := median_low(indices)) <= 2 * threshold_percent:
         yield (
-            f"half of the cells read {usual:.1f} % or under, which points to the set-up, so sound "
+            f"half of the cells read {usual:.1f} % or under. That points to the set-up, so sound "
             "cells may read at risk. Check that each shadow covers its cell, then use more light "
-            "or a larger load. Half-cut modules cannot be tested."
+            "or a larger resistor. If the module has half cells, light only one half at a time, "
+            "as 'hotspot scan --half-cut' does."
         )
