@@ -1,4 +1,5 @@
-"""Measure and fit a module's impedance. Phase is that of V/I: negative when the current leads."""
+"""Measure and fit a module's impedance. The phase is that of V/I, so it is negative when the
+current leads."""
 
 import argparse
 import cmath
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING
 from mppwatch_model.ac.dark_test import DEFAULT_LIMIT_MDEG, DarkResult, check_same_bias
 from mppwatch_model.ac.sweep import Tone
 from mppwatch_model.errors import InputError
-from mppwatch_tools.terminal.options import number
+from mppwatch_tools.terminal.options import add_number, number
 from mppwatch_tools.terminal.output import add_json_option, note, print_json, warn
 from mppwatch_tools.terminal.plotting import add_plot_option
 
@@ -16,11 +17,13 @@ if TYPE_CHECKING:
     from mppwatch_tools.lab.impedance.capture import Estimate
 
 _HERTZ = number(0.001, 1e9, "Hz")
+_TONE = "the frequency of the tone"
 _NEAR_TONE = 0.05
 _DARK_ADVICE = {
-    "crack": "A cell is likely cracked, if the temperature and the leads were as in the baseline.",
-    "changed": "That is not how a crack showed in the paper. Check the leads and the temperature.",
-    "same": "No sign of a large crack. Small ones do not show in this test.",
+    "crack": "A cell is probably cracked, if the temperature and the leads have not changed.",
+    "changed": "A crack would move the phase the other way. Check the leads and the temperature.",
+    "same": "There is no sign of a crack. This test can miss small cracks, and also large ones "
+    "in a long string or in a half cell.",
 }
 
 
@@ -34,33 +37,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     estimate = action("estimate", "find the impedance at one frequency from a scope capture")
     estimate.add_argument("capture", metavar="CAPTURE", help="a table with columns time, v and i")
-    estimate.add_argument("--frequency", type=_HERTZ, metavar="HZ", required=True, help="the tone")
+    estimate.add_argument("--frequency", type=_HERTZ, metavar="HZ", required=True, help=_TONE)
     _add_probe_options(estimate)
 
     fit = action("fit", "fit Rs, Rp, Cp and the cable's inductance to a spectrum")
     columns = "a table with frequency, and z_real and z_imag, or magnitude and phase in degrees"
     fit.add_argument("spectrum", metavar="SPECTRUM", help=columns)
     fit.add_argument(
-        "--max-frequency", type=_HERTZ, metavar="HZ", default=math.inf, help="ignore higher points"
+        "--max-frequency",
+        type=_HERTZ,
+        metavar="HZ",
+        default=math.inf,
+        help="ignore the points above this frequency",
     )
     add_plot_option(fit)
 
     dark = action("dark", "test a biased string in the dark against its own baseline")
     dark.add_argument("baseline", metavar="BASELINE", help="a capture, or a log of sweeps")
     dark.add_argument("capture", metavar="CAPTURE", help="the same measurement, today")
-    dark.add_argument("--frequency", type=_HERTZ, metavar="HZ", default=1e5, help="default: 100000")
-    dark.add_argument(
-        "--limit",
-        type=number(0.1, 90, "degrees"),
-        metavar="DEGREES",
-        default=DEFAULT_LIMIT_MDEG / 1000,
-        help="the change of phase that counts (default: %(default)g)",
-    )
+    add_number(dark, "--frequency", _HERTZ, "HZ", _TONE, 1e5)
+    text, limit_deg = "the smallest change of phase that counts", DEFAULT_LIMIT_MDEG / 1000
+    add_number(dark, "--limit", number(0.1, 90, "degrees"), "DEGREES", text, limit_deg)
     _add_probe_options(dark)
 
     calibrate = action("calibrate", "work out the front end's calibration from a known resistor")
     calibrate.add_argument("log", metavar="LOG", help="uncalibrated sweeps, from 'mppwatch record'")
-    calibrate.add_argument("--ohm", type=number(0.01, 1e4, "ohm"), required=True, help="its value")
+    text = "the value of the resistor"
+    calibrate.add_argument("--ohm", type=number(0.01, 1e4, "ohm"), required=True, help=text)
 
 
 def _add_probe_options(parser: argparse.ArgumentParser) -> None:
@@ -69,9 +72,11 @@ def _add_probe_options(parser: argparse.ArgumentParser) -> None:
         type=number(1e-6, 1e6, "ohm"),
         metavar="OHM",
         default=1.0,
-        help="column i holds the volts across this resistor",
+        help="use this if column i holds the voltage across a resistor of this value",
     )
-    parser.add_argument("--invert-current", action="store_true", help="the probe was reversed")
+    parser.add_argument(
+        "--invert-current", action="store_true", help="use this if the current probe was reversed"
+    )
 
 
 def run(args: argparse.Namespace) -> None:
@@ -100,9 +105,10 @@ def _estimate(args: argparse.Namespace) -> tuple[object, str]:
         "bias_v": found.bias_v,
     }
     return result, (
-        f"{ohm:.5g} ohm ± {100 * found.error:.2f} % at {degrees:.2f}° ± "
-        f"{math.degrees(found.error):.2f}°: the current {'leads' if degrees < 0 else 'lags'} "
-        f"({found.frequency_hz:.6g} Hz, bias {found.bias_v:.3f} V)"
+        f"At {found.frequency_hz:.6g} Hz and a bias of {found.bias_v:.3f} V, "
+        f"the impedance is {ohm:.5g} ohm ± {100 * found.error:.2f} %.\n"
+        f"Its phase is {degrees:.2f}° ± {math.degrees(found.error):.2f}°, "
+        f"so the current {'leads' if degrees < 0 else 'lags'}."
     )
 
 
@@ -114,7 +120,7 @@ def _fit(args: argparse.Namespace) -> tuple[object, str]:
 
     frequency_hz, impedance, unusable = read_spectrum(args.spectrum, args.max_frequency)
     if unusable:
-        warn(f"left out {unusable} rows with a missing, zero or impossible value.")
+        warn(f"{unusable} rows were left out, because a value is missing, zero or impossible.")
     fit = fit_spectrum(frequency_hz, impedance)
     for warning in fit.warnings(frequency_hz):
         warn(warning)
@@ -123,7 +129,7 @@ def _fit(args: argparse.Namespace) -> tuple[object, str]:
     return asdict(fit), (
         f"Rs  {fit.rs_ohm:.4g} ohm\nRp  {fit.rp_ohm:.6g} ohm\nCp  {fit.cp_farad:.4g} F\n"
         f"L   {fit.l_henry:.3g} H\nThe corner is at {fit.corner_hz:.0f} Hz. "
-        f"{len(impedance)} points fit to {fit.rms_percent:.1f} % rms."
+        f"The {len(impedance)} points differ from the fit by {fit.rms_percent:.1f} % rms."
     )
 
 
@@ -160,8 +166,8 @@ def _dark(args: argparse.Namespace) -> tuple[object, str]:
         "limit_deg": outcome.limit_mdeg / 1000,
     }
     summary = (
-        "{verdict}: the phase went from {baseline_phase_deg:.2f}° to {phase_deg:.2f}°; "
-        "the limit is {limit_deg:.1f}°.\n"
+        "{verdict}: the phase went from {baseline_phase_deg:.2f}° to {phase_deg:.2f}°. "
+        "The limit is {limit_deg:.1f}°.\n"
     )
     return result, summary.format(**result) + _DARK_ADVICE[outcome.verdict]
 
@@ -172,7 +178,7 @@ def _calibrate(args: argparse.Namespace) -> tuple[object, str]:
     sweep = median_sweep(args.log)
     entries = calibration(sweep, args.ohm)
     worst_percent = max(tone.error_ppm for tone in sweep.tones) / 1e4
-    note(f"Good to {worst_percent:.2f} %. Put this in the channel's ac table:")
+    note(f"The uncertainty is {worst_percent:.2f} %. Put this in the channel's ac table:")
     row = "  {{ hz = {hz}, gain = {gain}, phase_deg = {phase_deg} }},"
     lines = ["calibration = [", *(row.format(**entry) for entry in entries), "]"]
     return {"calibration": entries}, "\n".join(lines)

@@ -89,7 +89,7 @@ def test_spikes_and_values_out_of_range_are_left_out():
     v[[500, 1300]], i[77] = 60, 9.9e37
     found = estimate(time_s, v, i, 1e5)
     assert_close(found.impedance, HEALTHY, 0.5, 0.2)
-    assert found.warnings[1] == "left out 2 samples as spikes."
+    assert found.warnings[1] == "2 samples were left out as spikes."
 
 
 @pytest.mark.parametrize("rate_hz", [300_000, 1_700_000])
@@ -148,7 +148,7 @@ def test_clipping_is_pointed_out():
 @pytest.mark.parametrize(
     ("spoil", "hz", "cause"),
     [
-        (lambda t, v, i: (t, v, i), 50_000, "the clearest is at 9999"),
+        (lambda t, v, i: (t, v, i), 50_000, "The clearest tone is at 9999"),
         (lambda t, v, i: (t, v, i), 9e6, "Sample faster"),
         (lambda t, v, i: (t[:99], v[:99], i[:99]), 1e5, "Capture for longer"),
         (lambda t, v, i: (t[:9], v[:9], i[:9]), 1e5, "only 9 rows"),
@@ -162,6 +162,7 @@ def test_unusable_captures(mppwatch, tmp_path, spoil, hz, cause):
     assert cause in mppwatch("impedance", "estimate", file, "--frequency", hz).refusal
 
 
+@pytest.mark.slow
 def test_the_dark_test_on_scope_captures(mppwatch, tmp_path):
     def dark(baseline, *today, **keys):
         first = saved(tmp_path / "baseline.csv", "time,v,i", *traces(baseline))
@@ -252,6 +253,7 @@ def test_a_summary_row_is_no_point_of_a_spectrum(mppwatch, tmp_path, label):
     assert mppwatch("impedance", "fit", file, "--json").json["rs_ohm"] == pytest.approx(0.23, 1e-4)
 
 
+@pytest.mark.slow
 def test_fit_recovers_a_circuit_in_each_layout_and_draws_it(mppwatch, tmp_path):
     hz = np.geomspace(1e5, 10, 25)
     z = 0.23 + 4.3 / (1 + 2j * np.pi * hz * 4.3 * 4.4e-6) + 2j * np.pi * hz * 2e-6

@@ -65,16 +65,16 @@ def _seconds_a_sample(path: str) -> float:
 def estimate(time_s: Floats, v: Floats, i: Floats, frequency_hz: float) -> Estimate:
     rows = np.column_stack([_unrounded(time_s), v, i])
     known = np.all(abs(rows) < _OUT_OF_RANGE, axis=1)
-    warnings = [] if known.all() else [f"left out {np.sum(~known)} rows with a missing value."]
+    warnings = [] if known.all() else [f"{np.sum(~known)} rows with a gap were left out."]
     if known.sum() > _MOST_SAMPLES:
-        warnings.append(f"used only the first {_MOST_SAMPLES} samples.")
+        warnings.append(f"only the first {_MOST_SAMPLES} samples were used.")
     rows = rows[known][np.argsort(rows[known, 0], kind="stable")[:_MOST_SAMPLES]]
     time_s, traces = rows[:, 0], rows[:, 1:]
     _check(time_s, traces, frequency_hz)
     spikes = _spikes(traces)
     # Those that come with every cycle are part of the signal.
     if 0 < spikes.sum() < np.ptp(time_s) * frequency_hz / 2:
-        warnings.append(f"left out {spikes.sum()} samples as spikes.")
+        warnings.append(f"{spikes.sum()} samples were left out as spikes.")
         time_s, traces = time_s[~spikes], traces[~spikes]
         _check(time_s, traces, frequency_hz)
 
@@ -86,7 +86,9 @@ def estimate(time_s: Floats, v: Floats, i: Floats, frequency_hz: float) -> Estim
     if tone.crowded:
         warnings.append("another line is close to the tone. Capture for longer, or move the tone.")
     if tone.ratio.real < -3 * tone.error * abs(tone.ratio):
-        warnings.append("the resistance is negative. If the probe is reversed: --invert-current.")
+        warnings.append(
+            "the resistance is negative. If the probe is reversed, add --invert-current."
+        )
     for name, trace in zip(("voltage", "current"), traces.T, strict=True):
         at_rail = max(np.mean(trace == trace.max()), np.mean(trace == trace.min()))
         if at_rail > _MAX_SHARE_AT_A_RAIL and len(np.unique(trace)) > 16:
@@ -112,7 +114,7 @@ def _tone(lines: list[Line], wanted: float, length_s: float) -> Line:
         ):
             return nearest
         clearest = min(clear, key=lambda line: line.error)
-        hint = f"; the clearest is at {clearest.cycles / length_s:.6g} Hz"
+        hint = f". The clearest tone is at {clearest.cycles / length_s:.6g} Hz"
     raise InputError(
         f"there is no tone in both traces at {wanted / length_s:g} Hz{hint}. "
         "Check --frequency and that time is in seconds, or capture for longer."
@@ -155,7 +157,7 @@ def _check(time_s: Floats, traces: Floats, frequency_hz: float) -> None:
             "Sample faster, or check that time is in seconds."
         )
     if (time_s[-1] - time_s[0]) * frequency_hz < _FEWEST_CYCLES:
-        raise InputError(f"it is under {_FEWEST_CYCLES} cycles long. Capture for longer.")
+        raise InputError(f"it is shorter than {_FEWEST_CYCLES} cycles. Capture for longer.")
     for name, trace in zip(("voltage", "current"), traces.T, strict=True):
         if not 0 < np.ptp(trace) < 1e9:
             raise InputError(f"the {name} is flat or out of range. Check that probe.")

@@ -79,9 +79,13 @@ class Fit:
                 "and try --max-frequency."
             )
         if self.corner_hz < frequency_hz.min() / 3:
-            found.append("the corner is below the band, so Rp is a guess. Add lower frequencies.")
+            found.append(
+                "the corner is below the lowest frequency, so Rp is a guess. Add lower frequencies."
+            )
         if self.corner_hz > frequency_hz.max() / 3:
-            found.append("the band ends near the corner, so Rs and L are guesses. Measure higher.")
+            found.append(
+                "the data end near the corner, so Rs and L are guesses. Add higher frequencies."
+            )
         return found
 
 
@@ -105,7 +109,7 @@ def read_spectrum(path: str, max_frequency_hz: float = np.inf) -> tuple[Floats, 
     kept = np.flatnonzero(usable & (hz <= max_frequency_hz * (1 + 1e-9)))
     if len(np.unique(hz[kept])) < _FEWEST_POINTS:
         remedy = "Raise --max-frequency" if len(kept) < usable.sum() else "Look for empty cells"
-        raise InputError(f"{path} has under {_FEWEST_POINTS} usable frequencies. {remedy}.")
+        raise InputError(f"{path} has fewer than {_FEWEST_POINTS} usable frequencies. {remedy}.")
     kept = kept[np.argsort(hz[kept])]
     return hz[kept], impedance[kept], int(np.sum(~usable))
 
