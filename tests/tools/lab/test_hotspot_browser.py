@@ -12,16 +12,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from support import needs
+from support.browser import QUIET
 
-QUIET = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--no-first-run",
-    "--disable-quic",
-    "--disable-gpu",
-    "--disable-software-rasterizer",
-]
 LEAKY = {(2, 12), (2, 14), (2, 21), (5, 1), (5, 18), (8, 34)}
 PATIENCE_MS = 300_000
 NO_PAINTING = """() => {
