@@ -40,7 +40,8 @@ umask 022
 getent passwd mppwatch >/dev/null ||
     useradd --system --user-group --no-create-home --home-dir /var/lib/mppwatch \
         --shell /usr/sbin/nologin mppwatch
-for group in i2c spi dialout audio; do
+# Where openocd is installed, its rules give FTDI serial adapters to plugdev, not to dialout.
+for group in i2c spi dialout plugdev audio; do
     if getent group "$group" >/dev/null; then usermod --append --groups "$group" mppwatch; fi
 done
 
@@ -64,13 +65,19 @@ fi
 chgrp -R mppwatch "${config%/*}"
 chmod -R u=rwX,g=rX,o= "${config%/*}" # it holds passwords and keys
 
+grep -qsw memory "$prefix/sys/fs/cgroup/cgroup.controllers" ||
+    echo "Note: the kernel's memory cgroup is off, so the service's memory is not limited." \
+        "On a Pi, add cgroup_enable=memory to the line in /boot/firmware/cmdline.txt, and reboot."
+
 systemctl daemon-reload
 systemctl enable --quiet mppwatch
 if [ $ready = yes ]; then
     systemctl restart mppwatch || fail "the service did not start. See: journalctl -u mppwatch"
     echo "mppwatch is running. To follow its log: journalctl -fu mppwatch"
 else
-    echo "Installed. Now edit $config, then run:"
+    echo "Installed. Now edit $config, or let mppwatch write it:"
+    echo "  sudo mppwatch init --force -o $config"
+    echo "Then run:"
     echo "  sudo -u mppwatch mppwatch check --probe $config"
     echo "  sudo systemctl start mppwatch"
 fi

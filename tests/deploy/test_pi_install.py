@@ -42,7 +42,7 @@ def install(tmp_path):
     for name in ("systemctl", "useradd", "usermod", "chgrp", "python3"):
         stand_in(tmp_path / "bin" / name, "")
     stand_in(tmp_path / "bin/id", "echo 0")
-    stand_in(tmp_path / "bin/getent", '[ "$2" = i2c ] || [ "$2" = dialout ]')
+    stand_in(tmp_path / "bin/getent", '[ "$2" = i2c ] || [ "$2" = dialout ] || [ "$2" = plugdev ]')
     venv = tmp_path / "root/opt/mppwatch/bin"
     stand_in(venv / "pip", "")
     stand_in(venv / "python", "")
@@ -52,7 +52,7 @@ def install(tmp_path):
         (tmp_path / "calls").write_text("")
         env = os.environ | {"DESTDIR": f"{tmp_path}/root", "PATH": f"{tmp_path}/bin:/usr/bin:/bin"}
         done = subprocess.run([ROOT / "deploy/pi/install.sh", *words], env=env, capture_output=True)
-        return done.returncode, (tmp_path / "calls").read_text()
+        return done.returncode, (tmp_path / "calls").read_text() + done.stdout.decode()
 
     return run
 
@@ -63,7 +63,7 @@ def test_a_first_install_waits_and_an_update_keeps_the_config(install, tmp_path)
     assert status == 0
     assert config.read_text() == (EXAMPLES / "pi.toml").read_text()
     assert config.stat().st_mode & 0o777 == 0o640
-    assert re.findall(r"--groups (\w+)", calls) == ["i2c", "dialout"]
+    assert re.findall(r"--groups (\w+)", calls) == ["i2c", "dialout", "plugdev"]
     assert "systemctl enable" in calls
     assert "restart" not in calls
 
@@ -83,3 +83,10 @@ def test_a_given_config_goes_in_only_if_valid_and_the_old_one_is_kept(install, t
     assert (status, "systemctl restart" in calls) == (0, True)
     assert "vedirect" in (folder / "mppwatch.toml").read_text()
     assert "ina228" in (folder / "mppwatch.toml.~1~").read_text()
+
+
+@pytest.mark.parametrize(("controllers", "said"), [("cpu io pids", True), ("cpu memory", False)])
+def test_a_memory_limit_that_cannot_work_is_named(install, tmp_path, controllers, said):
+    (tmp_path / "root/sys/fs/cgroup").mkdir(parents=True)
+    (tmp_path / "root/sys/fs/cgroup/cgroup.controllers").write_text(controllers)
+    assert ("cgroup_enable=memory" in install()[1]) is said
