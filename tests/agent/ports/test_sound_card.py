@@ -16,6 +16,8 @@ def card(tmp_path, monkeypatch):
     program("arecord", "sudo apt-get install alsa-utils")
     (tmp_path / "alsa.conf").write_text(f"""
         pcm.nothing {{ type null }}
+        pcm.only_48k {{ type plug slave {{ pcm nothing rate 48000 }} }}
+        pcm.mono {{ type plug slave {{ pcm nothing channels 1 }} }}
         pcm.card {{
             type asym
             playback.pcm {{ type file slave.pcm nothing file "{tmp_path}/played" }}
@@ -67,3 +69,14 @@ def test_listening_plays_nothing_and_averaging_does_not_hide_clipping(card, tmp_
 def test_a_missing_card_is_named(card):
     with pytest.raises(OSError, match=r"cannot use the sound card absent \(.+\)\. Check device"):
         capture(SoundCard({"device": "absent", "rate_hz": RATE_HZ}), 1130, 100, RATE_HZ)
+
+
+@pytest.mark.parametrize("rate_hz", [44_100, 96_000])
+def test_a_rate_that_the_card_lacks_is_refused(card, rate_hz):
+    with pytest.raises(OSError, match=f"cannot run at {rate_hz} Hz. Set rate_hz = 48000"):
+        capture(SoundCard({"device": "only_48k", "rate_hz": rate_hz}), 1130, 100, RATE_HZ)
+
+
+def test_one_channel_is_not_taken_for_both_voltage_and_current(card):
+    with pytest.raises(OSError, match="Channels count non available"):
+        capture(SoundCard({"device": "mono", "rate_hz": RATE_HZ}), 1130, 0, RATE_HZ)

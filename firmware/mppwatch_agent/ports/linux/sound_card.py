@@ -4,6 +4,8 @@ The left input is the voltage and the right the current. Each tone is a finite r
 by another process, so it ends whatever happens to the agent.
 """
 
+import os
+import re
 import shutil
 import subprocess
 import tempfile
@@ -87,10 +89,13 @@ class SoundCard:
         self, stack: ExitStack, words: list[str], stdin: IO[bytes]
     ) -> subprocess.Popen[bytes]:
         words += [f"--device={self._device}", f"--rate={self.max_rate_hz}", "--channels=2"]
-        words += ["--format=S16_LE", "--file-type=raw", "--quiet", "--fatal-errors"]
+        words += ["--format=S16_LE", "--file-type=raw", "--fatal-errors"]
+        # ALSA would make up a rate or a second channel that the card lacks.
+        words += ["--disable-resample", "--disable-channels"]
+        in_english = os.environ | {"LC_ALL": "C"}  # its warnings are read below
         pipe = subprocess.PIPE
         process = stack.enter_context(
-            subprocess.Popen(words, stdin=stdin, stdout=pipe, stderr=pipe)
+            subprocess.Popen(words, stdin=stdin, stdout=pipe, stderr=pipe, env=in_english)
         )
         stack.callback(process.kill)
         return process
@@ -101,11 +106,16 @@ class SoundCard:
         except subprocess.TimeoutExpired:
             data, complaint = b"", b"it hangs"
         # Another rate than the one asked for is only a warning to ALSA, but would shift each tone.
-        if process.returncode != 0 or b"rate is not accurate" in complaint:
+        if other := re.search(rb"rate is not accurate .* got = (\d+)", complaint):
+            raise OSError(
+                f"the sound card {self._device} cannot run at {self.max_rate_hz} Hz. "
+                f"Set rate_hz = {int(other[1])}, the nearest rate that it has."
+            )
+        if process.returncode != 0:
             cause = complaint.decode(errors="replace").strip().rpartition("\n")[2]
             raise OSError(
                 f"cannot use the sound card {self._device} ({cause}). Check device against "
-                "'arecord -l', rate_hz, and the group audio."
+                "'arecord -L'. It must be a stereo card that this user may open."
             )
         return data
 
