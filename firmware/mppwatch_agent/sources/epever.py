@@ -15,10 +15,13 @@ _BOOST = 2  # in bits 3-2 of the status; the others are idle, float and equalise
 
 class Epever:
     def __init__(self, read: "Read") -> None:
+        self.problem: str | None = None
+        self.excused = False
         self._read = read
 
     def measure(self, put: "Put") -> None:
         v_cv, i_ca, _, _, battery_cv = self._read(INPUT, _PV, 5)
+        self.problem = "the controller gives no PV reading." if 0xFFFF in (v_cv, i_ca) else None
         boosting = self._read(INPUT, _STATUS, 1)[0] >> 2 & 3 == _BOOST
         # No register says that it is tracking, but some show that it is not.
         put("tracking", None if boosting and not self._holds_voltage(battery_cv) else False)

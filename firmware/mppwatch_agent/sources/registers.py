@@ -14,5 +14,9 @@ class Refused(OSError):
     """The device answered that it has no such registers."""
 
 
+class Silent(OSError):
+    """The device gave no answer, or said that it cannot give one now."""
+
+
 def signed(word: int) -> int:
     return word - 0x10000 if word & 0x8000 else word

@@ -7,8 +7,8 @@ from mppwatch_model.errors import InputError, OperationError
 from mppwatch_tools.config import load_config
 from mppwatch_tools.config.boards import BOARDS, doubts
 from mppwatch_tools.config.broker import FEWER_FLAGS_NOTE
-from mppwatch_tools.terminal.options import add_timeout_option
-from mppwatch_tools.terminal.output import warn
+from mppwatch_tools.terminal.options import add_number, number
+from mppwatch_tools.terminal.output import note, warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,7 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("config", metavar="CONFIG", help="a TOML file; see docs/reference/config.md")
     add("--board", choices=BOARDS, help="check it for this board, whatever the file says")
     add("--probe", action="store_true", help="read each source once, and print what it gives")
-    add_timeout_option(parser, 10, "a probed source")
+    text = "how long to wait for a probed source (default: its max_age_s, and at least 30)"
+    add_number(parser, "--timeout", number(0.1, 86_400, "s"), "SECONDS", text)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -35,10 +36,12 @@ def run(args: argparse.Namespace) -> None:
     if mqtt and not mqtt["all_flags"]:
         print(FEWER_FLAGS_NOTE)
     if args.probe:
-        from mppwatch_tools.running.probing import probe
+        from mppwatch_tools.running.probing import longest_wait_s, probe
 
-        results = probe(config, args.timeout)
+        timeout_s = args.timeout or longest_wait_s(config)
+        note(f"Reading each source, for up to {timeout_s:g} s.")
+        results = probe(config, timeout_s)
         for name, (_, text) in results.items():
             print(f"{name}: {text}")
         if failed := [name for name, (works, _) in results.items() if not works]:
-            raise OperationError(f"no reading from {', '.join(failed)}. The cause is above.")
+            raise OperationError(f"no usable reading from {', '.join(failed)}. The cause is above.")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from mppwatch_agent.interfaces import Settings
-from mppwatch_agent.ports.linux.quantities import NUMBERS
+from mppwatch_agent.ports.linux.quantities import NUMBERS, UNITS
 from mppwatch_agent.ports.linux.register_map import TYPES
 from mppwatch_agent.sources.registers import HOLDING, INPUT
 from mppwatch_model.errors import InputError
@@ -13,6 +13,8 @@ from mppwatch_tools.config.broker import CONNECTION_KEYS, finish_connection
 from mppwatch_tools.config.keys import Checker, Driver, Key, Keys, Kind
 
 _MODBUS = "mppwatch_agent.ports.linux.modbus:"
+_MQTT = Driver("mppwatch_agent.ports.linux.mqtt_values:MqttValues")
+INPUT_MARK = "{input}"
 _OUTPUTS = {
     "voltage": "v_mv",
     "current": "i_ma",
@@ -26,6 +28,7 @@ def _modbus_keys(baud: int) -> Keys:
     return {
         "host": host_name(None),
         "tcp_port": keys.whole(1, 65535, 502),
+        "framing": keys.later(keys.choice(("tcp", "rtu"), "tcp")),
         "port": keys.key(_serial_port, None),
         "baud": keys.whole(1200, 921_600, baud),
         "parity": keys.choice(("none", "even", "odd"), "none"),
@@ -58,8 +61,10 @@ def _points(place: Keys) -> dict[str, Key]:
     """Declare where each quantity is found, and how it is scaled."""
     scale = keys.scaled(-1e6, 1e6, 10**9, "scale_nano", 1)
     points = dict.fromkeys(NUMBERS, keys.table({**place, "scale": scale}, None))
+    unit = keys.later(keys.choice(UNITS["temperature"], None))
     return {
         **points,
+        "temperature": keys.table({**place, "scale": scale, "unit": unit}, None),
         "tracking": keys.table({**place, "values": keys.list_of(keys.key(_state))}, None),
     }
 
@@ -94,14 +99,52 @@ def _check_register_map(settings: Settings, board: str | None) -> None:
             raise InputError(f"{name} ends beyond the last register. Lower its address.")
 
 
+def _check_broker(settings: Settings, board: str | None) -> None:
+    if settings["broker"]:
+        finish_connection(settings)
+    elif own := [name for name in _LOGIN if settings[name] is not None]:
+        raise InputError(f"{own[0]} belongs to a broker. Add broker, or remove {own[0]}.")
+
+
 def _check_mqtt(settings: Settings, board: str | None) -> None:
-    finish_connection(settings)
+    _check_broker(settings, board)
     _check_points(settings)
     topics = [settings[name]["topic"] for name in _OUTPUTS if settings[name]]
     if settings["victron_gx"] and not all(topic.startswith("N/") for topic in topics):
         raise InputError("the topics of a Victron GX start with N/. Check them.")
 
 
+def _fill_in_topics(settings: Settings) -> None:
+    """Put the number of the input where a topic or a field has {input}."""
+    places = [(settings[name], key) for name in _OUTPUTS if settings[name] for key in _TOPIC]
+    places = [(point, key) for point, key in places if INPUT_MARK in (point[key] or "")]
+    if bool(places) != (settings["input"] is not None):
+        raise InputError(f"input and {INPUT_MARK} in a topic or a field go together. Give both.")
+    for point, key in places:
+        point[key] = point[key].replace(INPUT_MARK, str(settings["input"]))
+
+
+def _publisher(topic: Key, **more: Key) -> Kind:
+    return Kind(
+        {**_BROKER_KEYS, "topic": topic, **more},
+        lambda settings: ("v_mv", "i_ma", "tracking"),
+        _MQTT,
+        check=_check_broker,
+        is_later=True,
+    )
+
+
+_BROKER_KEYS = {**CONNECTION_KEYS, "broker": CONNECTION_KEYS["broker"]._replace(default=None)}
+_LOGIN = ("username", "password", "ca_file", "cert_file", "key_file")
+_DTU = _publisher(
+    matching(
+        r"[^#+\x00]{0,200}[^#+\x00/]",
+        "Give the start of the inverter's topics, without + or #, and with no / at its end",
+    ),
+    input=keys.whole(1, 9, 1),
+    rated_w=keys.whole(100, 100_000, None),
+    max_age_s=keys.whole(1, 86_400, 120),  # the gateway asks its inverters in turn
+)
 _REGISTER = {
     "address": keys.whole(0, 0xFFFF),
     "table": keys.choice((HOLDING, INPUT), HOLDING),
@@ -134,12 +177,21 @@ CONVERTER_KINDS = {
     ),
     "mqtt": Kind(
         {
-            **CONNECTION_KEYS,
+            **_BROKER_KEYS,
             **{name: _or_just_a_topic(point) for name, point in _points(_TOPIC).items()},
             "victron_gx": keys.boolean(False),
+            "only_changes": keys.later(keys.boolean(False)),
+            "input": keys.later(keys.whole(0, 100, None)),
         },
         _outputs,
-        Driver("mppwatch_agent.ports.linux.mqtt_values:MqttValues"),
+        _MQTT,
         check=_check_mqtt,
+        finish=_fill_in_topics,
+    ),
+    "opendtu": _DTU,
+    "ahoydtu": _DTU,
+    "victron": _publisher(
+        matching(r"N(/[^#+/\x00]{1,64}){3}", "Write it like N/c0619ab12345/solarcharger/279"),
+        input=keys.whole(1, 9, None),
     ),
 }

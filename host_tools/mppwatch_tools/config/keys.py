@@ -105,6 +105,9 @@ class Kind(NamedTuple):
     board: Driver | None = None
     # Rules across keys, once each key is right: (settings, board or None); raises InputError.
     check: Callable[[Settings, str | None], None] | None = None
+    # The last step, once a channel has chosen the `input`; raises InputError.
+    finish: Callable[[Settings], None] | None = None
+    is_later: bool = False  # see `later`
 
 
 def key(parse: Callable[[Any], Any], default: Any = REQUIRED, stored_as: str = "") -> Key:

@@ -12,12 +12,14 @@ from mppwatch_tools.config.ac import AC_KEYS, check_ac
 from mppwatch_tools.config.boards import BOARD_KEYS, BOARDS
 from mppwatch_tools.config.broker import (
     BOARD_OUTBOX,
+    CONNECTION_KEYS,
     DIALECTS,
     LINUX_OUTBOX,
     MQTT_KEYS,
     finish_connection,
 )
 from mppwatch_tools.config.converter_kinds import CONVERTER_KINDS
+from mppwatch_tools.config.inputs import INPUT_KEY, split_inputs
 from mppwatch_tools.config.keys import Checker, Key, Keys, Kind
 from mppwatch_tools.config.sensor_kinds import SENSOR_KINDS
 from mppwatch_tools.config.wiring import wire_channels
@@ -43,11 +45,16 @@ def load_config(
         given["board"] = board
     checker = Checker(os.path.dirname(os.path.abspath(path)), given.get("board"))
     config = checker.table("", given, top_level_keys(bool(checker.board)))
+    split_inputs(config, SOURCE_KINDS, checker)
     wire_channels(config, SOURCE_KINDS, checker)
+    _share_broker(config, checker)
     if not checker.problems:
         checker.problems += playback.clashes(config) + hardware.clashes(config)
     for message in checker.missing_secrets:
         (on_missing_secret or checker.problems.append)(message)
+    checker.problems = list(
+        dict.fromkeys(checker.problems)
+    )  # the inputs of one source share its faults
     if len(checker.problems) == 1:
         raise InputError(f"{path}: {checker.problems[0]}")
     if checker.problems:
@@ -55,6 +62,20 @@ def load_config(
         raise InputError("\n  ".join([heading, *checker.problems]))
     _fill_in(config, checker.suits_first_release)
     return config
+
+
+def _share_broker(config: Settings, checker: Checker) -> None:
+    """Give the broker and the login of [mqtt] to each source that reads MQTT and names none."""
+    for name, source in (config["sources"] or {}).items():
+        if source and source.get("broker", True) is None:
+            checker.suits_first_release = False
+            if config["mqtt"]:
+                del source["broker"]
+                shared = (*CONNECTION_KEYS, "host", "port", "tls")
+                source.update({key: config["mqtt"][key] for key in shared if key in config["mqtt"]})
+            else:
+                where = f"sources.{name.partition('.')[0]}"
+                checker.problems.append(f"{where}.broker is missing. Add it, or an [mqtt] table.")
 
 
 def _fill_in(config: Settings, suits_first_release: bool) -> None:
@@ -119,6 +140,7 @@ def _by_kind(kinds: Mapping[str, Kind], common: Keys) -> Key:
         if checker.value(f"{where}.kind", given["kind"], keys.choice(kinds)) is None:
             return None
         kind = kinds[given["kind"]]
+        checker.suits_first_release &= not kind.is_later
         driver = kind.board if checker.board else kind.linux
         if driver is None:
             remedy = "Use it on Linux" if checker.board else "Set board"
@@ -160,6 +182,7 @@ def _channel(given: object, where: str, checker: Checker) -> Settings | None:
 SOURCE_KEYS = {"max_age_s": keys.whole(1, 86_400, None)}
 CHANNEL_KEYS = {
     "source": keys.text(None),
+    "input": INPUT_KEY,
     "voltage": keys.text(None),
     "current": keys.text(None),
     "temperature": keys.text(None),

@@ -7,7 +7,7 @@ from mppwatch_tools.config import keys
 from mppwatch_tools.config.keys import Checker, Kind
 
 # A channel's keys in the order of its `inputs`, and the outputs of a source that can serve each.
-_QUANTITIES = {
+QUANTITIES = {
     "voltage": ("v_mv",),
     "current": ("i_ma",),
     "temperature": ("temp_cdeg",),
@@ -25,7 +25,7 @@ def wire_channels(config: Settings, kinds: Mapping[str, Kind], checker: Checker)
     }
     for name, channel in (config["channels"] or {}).items():
         if channel:
-            checker.problems += dict.fromkeys(_wire(f"channels.{name}", channel, outputs))
+            checker.problems += _wire(f"channels.{name}", channel, outputs)
             if not channel["inputs"][2]:
                 checker.suits_first_release = False
 
@@ -33,10 +33,10 @@ def wire_channels(config: Settings, kinds: Mapping[str, Kind], checker: Checker)
 def _wire(where: str, channel: Settings, outputs: Mapping[str, set[str] | None]) -> list[str]:
     """Return the problems. `outputs` is None for a source whose own problem has been named."""
     default = channel.pop("source")
-    own = {quantity: channel.pop(quantity) for quantity in _QUANTITIES}
+    own = {quantity: channel.pop(quantity) for quantity in QUANTITIES}
     problems = []
-    wires: dict[str, tuple[str, str] | None] = dict.fromkeys(_QUANTITIES)
-    for quantity, suitable in _QUANTITIES.items():
+    wires: dict[str, tuple[str, str] | None] = dict.fromkeys(QUANTITIES)
+    for quantity, suitable in QUANTITIES.items():
         source = own[quantity] or default or (own["voltage"] if quantity == "tracking" else None)
         if not source:
             if quantity in _NEEDED:

@@ -10,10 +10,17 @@ from mppwatch_tools.config.playback import is_playback
 
 _UNITS = {"v_mv": (1000, "V"), "i_ma": (1000, "A"), "temp_cdeg": (100, "°C")}
 _TRACKER = {None: "tracker state unknown", True: "tracking", False: "not tracking"}
+_LEAST_WAIT_S = 30
+_EXPLAINING_S = 1  # for a source to say why nothing came
+
+
+def longest_wait_s(config: Settings) -> int:
+    """The agent itself would wait this long for a reading."""
+    return max(_LEAST_WAIT_S, *(source["max_age_s"] for source in config["sources"].values()))
 
 
 def probe(config: Settings, timeout_s: float) -> dict[str, tuple[bool, str]]:
-    """Return, for each source, whether it answered, and its values or what is wrong."""
+    """Return, for each source, whether it works, and its values or what is wrong."""
     if is_playback(config):
         from mppwatch_tools.running.playback import prepare
 
@@ -21,37 +28,43 @@ def probe(config: Settings, timeout_s: float) -> dict[str, tuple[bool, str]]:
         for source in config["sources"].values():
             source["clock"].start_s = max(source["clock"].start_s, int(source["log"].time_s[0]))
     clock = SystemClock()
-    probes = {name: _Probe(clock, name, each) for name, each in config["sources"].items()}
+    probes = {
+        name: _Probe(clock, name, each | {"max_age_s": min(each["max_age_s"], timeout_s)})
+        for name, each in config["sources"].items()
+    }
     try:
         for each in probes.values():
             each.poll(0)
-        deadline = time.monotonic() + timeout_s
-        while not all(each.done() for each in probes.values()) and time.monotonic() < deadline:
+        deadline = time.monotonic() + timeout_s + _EXPLAINING_S
+        while not all(each.result for each in probes.values()) and time.monotonic() < deadline:
             time.sleep(0.02)
-        return {name: each.result(timeout_s) for name, each in probes.items()}
+        late = (False, f"no answer in {timeout_s:g} s. Raise --timeout, to learn more.")
+        return {name: each.result or late for name, each in probes.items()}
     finally:
         for each in probes.values():
             each.stop()
 
 
 class _Probe(ThreadedFeed):
+    """Keeps the first outcome: a failure, a problem, or a value for each output."""
+
     def __init__(self, clock: SystemClock, name: str, settings: Settings) -> None:
         super().__init__(clock, name, settings, lambda _: None)
+        self.result: tuple[bool, str] | None = None
         outputs = SOURCE_KINDS[settings["kind"]].outputs(settings)
         self._outputs = [output for output in outputs if output != "air_cdeg"]
 
-    def done(self) -> bool:
-        return bool(self.error) or all(o in self._readings for o in self._outputs if o in _UNITS)
+    def _fail(self, cause: str) -> None:
+        self.result = self.result or (False, cause)
+        super()._fail(cause)
 
-    def result(self, timeout_s: float) -> tuple[bool, str]:
-        if error := self.error:
-            return False, error.removeprefix(f"source {self.name}: ")
-        if not self._readings:
-            return (
-                False,
-                f"nothing in {timeout_s:g} s. Check its wiring and address, or raise --timeout",
-            )
-        return True, ", ".join(self._shown(output) for output in self._outputs)
+    def _report(self, problem: str | None) -> None:
+        if self.result or not (problem or all(each in self._readings for each in self._outputs)):
+            return
+        works = not problem or getattr(self._source, "excused", False)
+        known = any(value is not None for value, _ in self._readings.values())
+        values = ", ".join(map(self._shown, self._outputs)) if known or not problem else ""
+        self.result = works, "; ".join(filter(None, (values, problem)))
 
     def _shown(self, output: str) -> str:
         value = self._readings.get(output, (None,))[0]

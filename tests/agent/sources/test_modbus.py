@@ -10,15 +10,21 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mppwatch_agent.ports.linux import modbus_line
 from mppwatch_agent.ports.linux.register_map import TYPES, RegisterMap
 from mppwatch_agent.sources.sunspec import SunSpec
 from support.broker import free_port
 from support.modbus_server import Converter, over_serial, over_tcp
 from support.needs import data_file
 from support.sources import measure, open_source
+from support.sunspec import NONE, inverter, trackers
 
 SUNSPEC = 'kind = "sunspec"\n'
-NONE = 0xFFFF
+
+
+@pytest.fixture(autouse=True)
+def _short_pauses(monkeypatch):
+    monkeypatch.setattr(modbus_line, "PAUSES_S", (0, 0.1))
 
 
 @pytest.fixture
@@ -31,20 +37,6 @@ def sma(date):
     text = data_file(f"devices/sma_sb36_{date}_registers_from_40000.txt").read_text()
     words = [word for line in text.splitlines() for word in line.partition("#")[0].split()]
     return Converter({40000: [NONE if word == "----" else int(word, 16) for word in words]})
-
-
-def inverter(model=103, base=40000, unit=1, more=()):
-    """412.3 V and 8.15 A, tracking."""
-    body = [model, 50] + [NONE] * 50
-    body[27:31], body[38] = [815, 0xFFFE, 4123, 0xFFFF], 4
-    return Converter({base: [0x5375, 0x6E53, 1, 66, *[0] * 66, *body, *more]}, unit)
-
-
-def trackers(count, state=4):
-    body = [160, 8 + 20 * count, 0xFFFE, 0xFFFF, 0, 0, 0, 0, count, 0]
-    for n in range(1, count + 1):
-        body += [n, *[0] * 8, 100 * n, 3000 + n, *[0] * 6, state, 0, 0]
-    return body
 
 
 def epever(status, battery_cv):
@@ -68,7 +60,10 @@ def test_a_real_sma_inverter_by_day(source):
 
 def test_a_real_sma_inverter_at_night_is_unknown_not_6553_volts(source):
     with over_tcp(sma("2025-04-10")) as address:
-        assert measure(source(SUNSPEC + address)) == {"v_mv": None, "i_ma": None, "tracking": None}
+        opened = source(SUNSPEC + address)
+        assert measure(opened) == {"v_mv": None, "i_ma": None, "tracking": None}
+    assert opened.excused
+    assert "no valid voltage for input 1. That is usual at night" in opened.problem
 
 
 @pytest.mark.parametrize(("model", "base"), [(101, 40000), (102, 0), (103, 50000)])
@@ -146,6 +141,7 @@ def test_an_inverter_that_hangs_holds_up_no_other(source):
         with mute.accept()[0]:
             assert measure(source(SUNSPEC + address))["v_mv"] == 412_300
             assert waiting.running()
+            mute.close()
         assert "does not answer" in str(waiting.exception())
 
 
@@ -185,6 +181,10 @@ def test_a_users_own_register_map(source):
         assert (4, 10, 3) in converter.requests
         converter.changes |= {10: NONE, 21: 0x7FC0, 30: 3}
         assert measure(opened) == dict.fromkeys(expected) | {"tracking": False}
+        assert 'is the code for "no value"' in opened.problem
+        converter.changes |= {10: 65_000, 21: high}
+        assert measure(opened) == expected | {"v_mv": None, "i_ma": None, "tracking": False}
+        assert "the voltage at register 10 is 6500 V" in opened.problem
         with pytest.raises(OSError, match="counts from 0"):
             measure(source(address + points.replace("address = 30", "address = 31")))
 
@@ -192,7 +192,11 @@ def test_a_users_own_register_map(source):
 words = st.sampled_from([0, 1, 4, 28, 50, 101, 160, 0x8000, NONE]) | st.integers(0, NONE)
 
 
-@given(st.lists(words, min_size=1, max_size=12), st.sampled_from([101, 160, 7]), st.integers(1, 9))
+@given(
+    st.lists(words, min_size=1, max_size=12),
+    st.sampled_from([1, 101, 113, 160, 701, 714, 7]),
+    st.integers(1, 9),
+)
 def test_no_registers_crash_or_hang_sunspec(pattern, model, dc_input):
     head = {40000: 0x5375, 40001: 0x6E53, 40002: model}
 
@@ -203,7 +207,7 @@ def test_no_registers_crash_or_hang_sunspec(pattern, model, dc_input):
     values = {}
     with contextlib.suppress(OSError):
         SunSpec(read, dc_input).measure(values.__setitem__)
-    assert all(0 <= (value or 0) <= 5_000_000 for value in values.values())
+    assert all(abs(value or 0) <= 5_000_000 for value in values.values())
 
 
 @given(st.lists(words, min_size=4, max_size=4), st.sampled_from(list(TYPES)))

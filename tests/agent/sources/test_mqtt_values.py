@@ -3,13 +3,11 @@
 import contextlib
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from paho.mqtt import publish
 
 from mppwatch_agent.ports.linux.mqtt import PahoTransport
-from mppwatch_agent.ports.linux.mqtt_values import value_in
 from support.broker import wait_until
+from support.publishers import Publisher
 from support.sources import measure, open_source, settings_of
 
 OPENDTU = 'voltage = "solar/1/1/voltage"\ncurrent = "solar/1/1/current"'
@@ -44,6 +42,7 @@ def test_no_reading_is_unknown_and_not_zero(mosquitto, subscribed, payload):
     source = subscribed(OPENDTU)
     send(mosquitto, {"solar/1/1/voltage": payload})
     assert measure(source) == {"v_mv": None}
+    assert "the voltage on solar/1/1/voltage came as" in source.problem
 
 
 def test_fields_of_one_json_message(mosquitto, subscribed):
@@ -89,11 +88,24 @@ def test_a_lost_broker_is_an_error(mosquitto, subscribed):
         measure(source)
 
 
-pieces = st.sampled_from(
-    [b"{", b"}", b"[" * 5000, b"]", b'"value":', b"1e999", b"9" * 5000, b"null"]
+@pytest.mark.parametrize(
+    ("payload", "said"),
+    [
+        ('{"Volts": 30.5, "amps": 2}', """lack the field volts, as in '{"Volts": 30.5"""),
+        ('{"volts": "30.5 V", "amps": 2}', "30.5 V"),
+        (None, "has not come for 1 s"),
+    ],
 )
-
-
-@given(st.lists(pieces | st.binary(max_size=4), max_size=6), st.none() | st.text(".0value"))
-def test_no_payload_crashes_the_parser(parts, field):
-    assert isinstance(value_in(b"".join(parts), field), str | float | list | dict | bool | None)
+def test_a_probe_fails_and_names_what_came(mppwatch, tmp_path, mosquitto, payload, said):
+    (tmp_path / "roof.toml").write_text(f"""device = "roof"
+        mqtt.broker = "{mosquitto.url}"
+        channels.pv1.source = "it"
+        [sources.it]
+        kind = "mqtt"
+        voltage = {{topic = "tele/t", field = "volts"}}
+        current = {{topic = "tele/t", field = "amps"}}""")
+    with Publisher(mosquitto, {"tele/t": payload} if payload else {}):
+        outcome = mppwatch("check", tmp_path / "roof.toml", "--probe", "--timeout", 1)
+    assert outcome.status == 1
+    assert "the voltage on tele/t, field volts," in outcome.out
+    assert said in outcome.out

@@ -9,6 +9,7 @@ import threading
 
 import pytest
 
+from mppwatch_agent.ports.linux import modbus_line
 from support.broker import wait_until
 from support.hardware.chips import vedirect_block
 from support.listener import Listener
@@ -47,7 +48,7 @@ def site(tmp_path, mosquitto):
             kind = "sunspec"
             host = "127.0.0.1"
             tcp_port = {mute.getsockname()[1]}
-            timeout_s = 0.5
+            timeout_s = 0.2
         """)
         thread = threading.Thread(target=charge, args=(charger,))
         thread.start()
@@ -56,7 +57,8 @@ def site(tmp_path, mosquitto):
         thread.join()
 
 
-def test_a_probe_prints_each_value_or_what_is_wrong(mppwatch, site):
+def test_a_probe_prints_each_value_or_what_is_wrong(mppwatch, site, monkeypatch):
+    monkeypatch.setattr(modbus_line, "PAUSES_S", (0,))
     outcome = mppwatch("check", site, "--probe", "--timeout", 60)
     assert outcome.status == 1
     assert "charger: 36.5 V, 4.0 A, tracking" in outcome.out

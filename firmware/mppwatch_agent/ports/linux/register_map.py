@@ -1,10 +1,11 @@
 """A converter whose Modbus registers the user has listed in the config."""
 
+import math
 import struct
 from typing import TYPE_CHECKING
 
 from mppwatch_agent.interfaces import Put, Settings
-from mppwatch_agent.ports.linux.quantities import NUMBERS, put_numbers
+from mppwatch_agent.ports.linux.quantities import NUMBERS, converted, put_numbers
 
 if TYPE_CHECKING:
     from mppwatch_agent.sources.registers import Read
@@ -21,8 +22,9 @@ TYPES = {
 
 class RegisterMap:
     def __init__(self, read: "Read", settings: Settings) -> None:
+        self.problem: str | None = None
+        self.excused = False
         self._read = read
-        self._settings = settings
         self._points = {name: settings[name] for name in (*NUMBERS, "tracking") if settings[name]}
         # Neighbours are read in one request, so that they belong to the same moment.
         self._runs: list[list[tuple[str, int]]] = []
@@ -39,10 +41,18 @@ class RegisterMap:
             name: _decode(point, [words[at] for at in _span(point)])
             for name, point in self._points.items()
         }
+        faults = {name: 'the code for "no value"' for name, each in raw.items() if each is None}
         if "tracking" in raw:
             state = raw.pop("tracking")
             put("tracking", None if state is None else state in self._points["tracking"]["values"])
-        put_numbers(put, self._settings, raw)
+        values = {
+            name: None if each is None else converted(name, self._points[name], each)
+            for name, each in raw.items()
+        }
+        faults |= put_numbers(put, values)
+        self.problem = None
+        for name, fault in faults.items():
+            self.problem = f"the {name} at register {self._points[name]['address']} is {fault}."
 
 
 def _span(point: Settings) -> list[tuple[str, int]]:
@@ -54,4 +64,4 @@ def _decode(point: Settings, words: list[int]) -> float | None:
     layout, none = TYPES[point["type"]]
     ordered = reversed(words) if point["low_word_first"] else words
     [value] = struct.unpack(layout, b"".join(word.to_bytes(2) for word in ordered))
-    return None if value == none else value
+    return None if value == none or math.isnan(value) else value

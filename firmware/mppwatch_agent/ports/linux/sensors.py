@@ -1,12 +1,12 @@
 """Sensors and serial chargers on Linux's device files."""
 
-import os
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from mppwatch_agent.interfaces import Put, Settings, Source
+from mppwatch_agent.ports.linux.opening import NO_SERIAL_PORT, opening
 from mppwatch_agent.sources import ds18b20, vedirect
 from mppwatch_agent.sources.ads1115 import Ads1115
 from mppwatch_agent.sources.ina import Ina226, Ina228
@@ -18,8 +18,8 @@ _I2C_DRIVERS: dict[str, Callable[[Any, Settings], Source]] = {
     "ina226": Ina226,
     "ads1115": Ads1115,
 }
-_SPI_MODE = 1
-_SPI_HZ = 500_000
+SPI_MODE = 1
+SPI_HZ = 500_000
 
 
 class _OnPort:
@@ -34,16 +34,7 @@ class _OnPort:
         self.poll = driver.poll
 
 
-@contextmanager
-def _opening(port: str, remedy: str) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        cause = os.strerror(error.errno) if error.errno else error
-        raise OSError(f"cannot open {port} ({cause}). {remedy}.") from None
-
-
-class _I2c:
+class I2c:
     """Gives python-periphery's bus the methods of MicroPython's."""
 
     def __init__(self, bus: Any) -> None:
@@ -61,16 +52,16 @@ class _I2c:
 def open_i2c_chip(settings: Settings) -> _OnPort:
     from periphery import I2C
 
-    with _opening(settings["port"], "Switch I2C on in raspi-config, and join the group i2c"):
+    with opening(settings["port"], "Switch I2C on in raspi-config, and reboot"):
         bus = I2C(settings["port"])
-    return _OnPort(bus, lambda: _I2C_DRIVERS[settings["kind"]](_I2c(bus), settings))
+    return _OnPort(bus, lambda: _I2C_DRIVERS[settings["kind"]](I2c(bus), settings))
 
 
 def open_max31865(settings: Settings) -> _OnPort:
     from periphery import SPI
 
-    with _opening(settings["port"], "Switch SPI on in raspi-config, and join the group spi"):
-        bus = SPI(settings["port"], _SPI_MODE, _SPI_HZ)
+    with opening(settings["port"], "Switch SPI on in raspi-config, and reboot"):
+        bus = SPI(settings["port"], SPI_MODE, SPI_HZ)
 
     def exchange(data: bytearray) -> None:
         data[:] = bus.transfer(data)
@@ -81,8 +72,7 @@ def open_max31865(settings: Settings) -> _OnPort:
 def open_vedirect(settings: Settings) -> _OnPort:
     from serial import Serial
 
-    remedy = "Check the path, the dialout group, and that nothing else uses it"
-    with _opening(settings["port"], remedy):
+    with opening(settings["port"], NO_SERIAL_PORT):
         port = Serial(settings["port"], vedirect.BAUD, timeout=0, exclusive=True)
     return _OnPort(port, lambda: vedirect.VeDirect(port))
 

@@ -8,6 +8,7 @@ from mppwatch_agent.sampling.feed import Feed
 
 _NO_HURRY_MS = 60_000
 _USUAL_BUSY_MS = 500
+_HUNG_MS = 60_000
 
 
 class ThreadedFeed(Feed):
@@ -21,12 +22,17 @@ class ThreadedFeed(Feed):
     ) -> None:
         super().__init__(name, settings, log, open_source)
         self._clock = clock
+        self._busy_since_ms: int | None = None
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._work, name=name, daemon=True)
 
     def poll(self, now_ms: int) -> int:
         if self._thread.ident is None:
             self._thread.start()
+        since_ms = self._busy_since_ms
+        if since_ms is not None and now_ms - since_ms > _HUNG_MS and not self.error:
+            self.error = f"source {self.name}: a read has not ended for over a minute."
+            self._log_error()
         return _NO_HURRY_MS
 
     def stop(self) -> None:
@@ -37,7 +43,9 @@ class ThreadedFeed(Feed):
 
     def _work(self) -> None:
         while not self._stopping.is_set():
-            super().poll(self._clock.monotonic_ms())
+            self._busy_since_ms = now_ms = self._clock.monotonic_ms()
+            super().poll(now_ms)
+            self._busy_since_ms = None
             self._stopping.wait(max(self._due_ms - self._clock.monotonic_ms(), 1) / 1000)
         super().stop()
 

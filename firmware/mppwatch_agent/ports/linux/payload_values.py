@@ -1,0 +1,75 @@
+"""Find one value in an MQTT payload that another program has published."""
+
+import json
+import math
+import re
+
+from mppwatch_agent.ports.linux.quantities import UNITS
+
+ABSENT = object()  # the message is about something else, which is not the same as "no value"
+
+_LONGEST_PAYLOAD = 65536
+_LONGEST_QUOTE = 120
+_UNIT_KEYS = ("TempUnit", "unit", "units", "unit_of_measurement")  # the first is Tasmota's
+_FAHRENHEIT_NAME = re.compile(r"(?:_[fF]|[tT]emp[fF]|(?<![A-Za-z])tF|[fF]ahrenheit)$")
+_NO_STATE = ("", "nan", "none", "null", "unavailable", "unknown")
+
+
+def parse(payload: bytes) -> object:
+    """Return the JSON with every number as a float, or else the bare text."""
+    text = payload[:_LONGEST_PAYLOAD].decode("utf-8-sig", errors="replace").strip().strip("\0")
+    try:
+        return json.loads(text, parse_int=float)
+    except (ValueError, RecursionError):
+        return text
+
+
+def value_at(content: object, field: str | None) -> tuple[object, list[str]]:
+    """Return the value at a dotted path or ABSENT, and the units on the way, nearest first."""
+    units: list[str] = []
+    for step in (field or ("value" if isinstance(content, dict) else "")).split("."):
+        if isinstance(content, list):
+            content = {str(index): item for index, item in enumerate(content)}
+        if step:
+            if not isinstance(content, dict) or step not in content:
+                return ABSENT, []
+            units[:0] = [content[key] for key in _UNIT_KEYS if isinstance(content.get(key), str)]
+            content = content[step]
+    return content, units
+
+
+def stated_unit(quantity: str, units: list[str], name: str) -> str | None:
+    """Choose the unit that a message states for a quantity, or that the value's name shows."""
+    if quantity == "temperature":
+        units = [unit.upper().removeprefix("DEG").strip("° ") for unit in units]
+        units = [{"FAHRENHEIT": "F", "KELVIN": "K"}.get(unit, unit) for unit in units]
+        units += ["F"] if _FAHRENHEIT_NAME.search(name) else []
+    return next((unit for unit in units if unit in UNITS[quantity]), None)
+
+
+def number(value: object) -> float | None:
+    try:
+        result = float(value) if isinstance(value, str | float) else math.nan
+    except ValueError:
+        return None
+    return result if math.isfinite(result) else None
+
+
+def is_one_of(state: object, values: list[int | str]) -> bool | None:
+    """Compare states so that 2, 2.0 and "2" are the same. None if there is no state."""
+    if not isinstance(state, bool | float | str) or str(state).lower() in _NO_STATE:
+        return None
+    return _comparable(state) in map(_comparable, values)
+
+
+def quoted(payload: bytes) -> str:
+    """Show a payload in a message: short, and with its control characters as text."""
+    text = payload[:_LONGEST_QUOTE].decode(errors="replace")
+    return repr(text + "…" * (len(payload) > _LONGEST_QUOTE))
+
+
+def _comparable(state: float | str) -> object:
+    if not isinstance(state, str):
+        return state
+    as_number = number(state)
+    return {"true": True, "false": False}.get(state, state) if as_number is None else as_number
