@@ -13,7 +13,7 @@ def test_every_command_has_help(mppwatch, command):
     assert (outcome.status, outcome.out.split()[:3]) == (0, ["usage:", "mppwatch", command])
 
 
-@pytest.mark.parametrize("words", [["nonsense"], ["calibrate"], ["simulate", "mpp", "--no"]])
+@pytest.mark.parametrize("words", [["nonsense"], ["calibrate"], ["simulate", "mpp", "--nonsense"]])
 def test_wrong_words_get_one_line(mppwatch, words):
     outcome = mppwatch(*words)
     assert "--help" in outcome.refusal
