@@ -91,7 +91,8 @@ def inject_stage(log: Log, stage: Stage, onset_s: int, fading: bool = False) -> 
 
 def _flashed_modules(folder: Path) -> Iterator[Stage]:
     def flash(row: dict[str, str]) -> Measurement:
-        return Measurement(*(float(row[name]) for name in ("v1", "i1", "iv_voc_v", "iv_isc_a")))
+        v_mp, i_mp, v_oc, i_sc = (float(row[name]) for name in ("v1", "i1", "iv_voc_v", "iv_isc_a"))
+        return Measurement(v_mp, i_mp, v_oc, i_sc)
 
     for name, rows in _grouped(folder / "ucf_cracked_modules_flash.csv.gz", "module_id").items():
         new, *loaded = sorted(rows, key=lambda row: int(row["exposure_step"]))

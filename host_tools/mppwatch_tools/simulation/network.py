@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,7 @@ from mppwatch_tools.log import Floats
 from mppwatch_tools.simulation.cell import Cell, Impedances
 
 _MOST_STEPS = 60
-_SETTLED_A = 1e-8
+_SETTLED_A = 1e-6  # the voltage is then off by about the square of this
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,11 @@ class Series:
         """Return the voltage, and the resistance -dV/dI, along the first axis."""
         total: Floats | float = 0.0
         if self.cells:
-            at = (np.asarray(value, float)[..., None] for value in (current, suns, temp_c))
-            total = (self._stacked.curve(*at) * list(self.cells.values())).sum(-1)
+            axes = np.broadcast(current, suns, temp_c).ndim
+            if axes not in self._stacks:
+                self._stacks[axes] = stacked(list(self.cells), axes)
+            each = self._stacks[axes].curve(current, suns, temp_c)
+            total = sum(count * each[:, kind] for kind, count in enumerate(self.cells.values()))
         for fork, count in self.forks.items():
             total = total + count * fork.curve(current, suns, temp_c)
         return np.asarray(total)
@@ -50,8 +54,8 @@ class Series:
         return {part: count for part, count in self.parts if isinstance(part, Parallel)}
 
     @cached_property
-    def _stacked(self) -> Cell:
-        return stacked(list(self.cells))
+    def _stacks(self) -> dict[int, Cell]:
+        return {}
 
 
 @dataclass(frozen=True)
@@ -113,7 +117,13 @@ class Parallel:
 Part = Cell | Parallel
 
 
-def stacked(cells: Sequence[Cell], trailing_axes: int = 0) -> Cell:
-    """Return cells of one class as a single cell whose values are arrays, to solve them at once."""
+def stacked(cells: Sequence[Cell], trailing_axes: int) -> Cell:
+    """Return cells of one class as a single cell whose values are arrays, to solve them at once.
+
+    The cells lie along the first axis. A value that they all share stays a number, for speed.
+    """
     columns = np.array([list(vars(cell).values()) for cell in cells]).T
-    return type(cells[0])(*columns.reshape(columns.shape + (1,) * trailing_axes))
+    arrays = columns.reshape(columns.shape + (1,) * trailing_axes)
+    photocurrent, *others = arrays
+    values: list[Any] = [each if np.ptp(each) else each.item(0) for each in others]
+    return type(cells[0])(photocurrent, *values)

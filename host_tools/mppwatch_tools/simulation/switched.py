@@ -57,8 +57,8 @@ class _Chain:
 
         The third value takes the chain's current, and writes each kind's share into `cell_a`.
         """
-        total_v = np.tensordot(self._counts, source_v[self._rows], 1)
-        total_z = np.tensordot(self._counts, cell_z[self._rows], 1)
+        total_v = (source_v[self._rows].T @ self._counts).T
+        total_z = (cell_z[self._rows].T @ self._counts).T
         splits = []
         for count, first, second in self._forks:
             first_v, first_z, feed_first = first.reduced(source_v, cell_z, cell_a)

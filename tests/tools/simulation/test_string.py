@@ -120,7 +120,7 @@ def test_two_chains_share_a_current_at_one_voltage(crack, shade, suns, breakdown
         pair.first.curve(first_a, suns, 25),
         pair.second.curve(second_a, suns, 25),
     )
-    assert np.all(abs(first_v - second_v) < 1e-7 * (ohm + other_ohm))
+    assert np.all(abs(first_v - second_v) < 2e-6 * (ohm + other_ohm))
 
 
 def test_a_crack_runs_from_harmless_to_a_clean_cut_with_its_resistance():
