@@ -125,6 +125,16 @@ def test_a_nearly_open_link_in_one_half_leaves_the_other_halfs_current(ribbons):
     assert ribbons("--half-cut", *joints)["i_sc"] == pytest.approx(8.9 / 2, rel=0.01)
 
 
+@pytest.mark.parametrize("string", ["--cells 108 --half-cut", "--cells 60 --no-half-cut"])
+def test_a_loss_that_a_bypass_diode_would_limit_is_warned_of(mppwatch, string):
+    def warning(ohm):
+        joints = [f"--joint={ribbon}@5={ohm}" for ribbon in "123"]
+        return mppwatch("ribbons", *string.split(), *joints).err
+
+    assert "hold the loss to about 33 %" in warning(100)
+    assert warning(0.1) == ""
+
+
 def test_the_halves_meet_at_the_ends_of_each_substring():
     def open_links(*links):
         faults = {(link, ribbon): 1000 for link in links for ribbon in range(3)}

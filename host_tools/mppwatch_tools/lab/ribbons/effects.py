@@ -1,5 +1,6 @@
 """What a set of faults does to a string, and which faults would explain a rise in resistance."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -54,6 +55,13 @@ def curve(network: Network) -> dict[str, list[float]]:
 
 def power_loss_percent(healthy: Performance, p_mp: float) -> float:
     return max(100 * (1 - p_mp / healthy.p_mp), 0)
+
+
+def bypassed_loss_percent(network: Network) -> float:
+    """Return about what it would cost to bypass every damaged substring."""
+    ends = network.substring_ends
+    damaged = {bisect_left(ends, link % (network.cells + 1), lo=1) for link, _ in network.faults}
+    return 100 * len(damaged) / (len(ends) - 1)
 
 
 def equivalent_ohm(whole: Network, healthy: Performance, p_mp: float) -> float:

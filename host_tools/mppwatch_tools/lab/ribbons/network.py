@@ -94,10 +94,15 @@ class Network:
         return PAPER_CELL.with_area(self.photocurrent / PAPER_CELL.photocurrent / self.width)
 
     @cached_property
+    def substring_ends(self) -> list[int]:
+        """The links of the first chain that lie between substrings, with the two leads."""
+        count = usual_substrings(self.cells)
+        return [self.cells * index // count for index in range(count + 1)]
+
+    @cached_property
     def bus_links(self) -> frozenset[int]:
         """The links of the first chain at which all ribbons meet in one node."""
-        count = usual_substrings(self.cells) if self.half_cut else 1
-        return frozenset(self.cells * index // count for index in range(count + 1))
+        return frozenset(self.substring_ends if self.half_cut else (0, self.cells))
 
     @property
     def last_node(self) -> int:

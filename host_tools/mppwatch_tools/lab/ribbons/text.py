@@ -4,13 +4,18 @@ from dataclasses import asdict
 
 from mppwatch_tools.lab.ribbons import effects
 from mppwatch_tools.lab.ribbons.network import Network
-from mppwatch_tools.terminal.output import print_json
+from mppwatch_tools.terminal.output import print_json, warn
 
 
 def show_effect(whole: Network, damaged: Network, as_json: bool) -> dict[str, Network]:
     before, after = effects.performance(whole), effects.performance(damaged)
     loss = effects.power_loss_percent(before, after.p_mp)
     rise_ohm = effects.equivalent_ohm(whole, before, after.p_mp)
+    if loss > (bypassed := effects.bypassed_loss_percent(damaged)):
+        warn(
+            "this model has no bypass diodes, so its loss is too high here. In a module they "
+            f"would conduct, and hold the loss to about {bypassed:.0f} %."
+        )
     if as_json:
         summary = {"power_loss_percent": loss, "resistance_rise_ohm": rise_ohm}
         print_json(
