@@ -17,6 +17,7 @@ COMMANDS = {
     "report": "write one HTML page that shows what happened in a log",
     "fleet": "calibrate and replay a folder of channels, ranked by loss",
     "benchmark": "measure false alarms and hit rates on field logs",
+    "init": "find the PV inputs on a broker, an inverter or this machine, and write a config",
     "run": "run the agent",
     "check": "check a config file",
     "bundle": "build the files for a MicroPython board",

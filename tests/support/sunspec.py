@@ -57,3 +57,9 @@ def device(*models, base=40000, unit=1):
 
 def inverter(model=103, base=40000, unit=1, more=()):
     return device(common(), scaled_inverter(model), more, base=base, unit=unit)
+
+
+def dumped(text):
+    """The registers of a dump in hex, where ---- stands for one that was not read."""
+    words = [word for line in text.splitlines() for word in line.partition("#")[0].split()]
+    return [NONE if word == "----" else int(word, 16) for word in words]

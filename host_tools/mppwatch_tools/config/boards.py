@@ -17,6 +17,7 @@ class Board(NamedTuple):
     input_only_pins: tuple[int, ...] = ()
 
 
+HOST_NAME = r"[A-Za-z0-9_-]{1,63}(\.[A-Za-z0-9_-]{1,63})*"
 _PICO_PINS = (*range(23), 26, 27, 28)
 # Not 0 or 12: a line held low on the first, or pulled up on the second, stops it from booting.
 _ESP32_PINS = (2, 4, 5, *range(13, 20), 21, 22, 23, 25, 26, 27, 32, 33)
@@ -55,8 +56,7 @@ def matching(pattern: str, remedy: str, default: object = keys.REQUIRED) -> Key:
 
 
 def host_name(default: object = keys.REQUIRED) -> Key:
-    pattern = r"[A-Za-z0-9_-]{1,63}(\.[A-Za-z0-9_-]{1,63})*"
-    return matching(pattern, "Give a host name or an IPv4 address, with no port", default)
+    return matching(HOST_NAME, "Give a host name or an IPv4 address, with no port", default)
 
 
 BOARD_KEYS = {

@@ -1,6 +1,5 @@
 """Sensor chips on Linux, from the config down to the kernel's ioctl, which is faked."""
 
-import ctypes
 import fcntl
 import os
 
@@ -10,53 +9,15 @@ from hypothesis import strategies as st
 
 from mppwatch_agent.sampling.feed import Feed
 from support.hardware import chips
+from support.kernel import Kernel
 from support.sources import measure, open_source, settings_of
 
-I2C_FUNCS, I2C_RDWR, SPI_MODE, SPI_MESSAGE = 0x705, 0x707, 0x40016B01, 0x40206B00
 few = settings(max_examples=30, suppress_health_check=[HealthCheck.function_scoped_fixture])
 
 INA228 = 'kind = "ina228"\nshunt_ohm = 0.015\n'
 INA226 = 'kind = "ina226"\nshunt_ohm = 0.002\n'
 ADS1115 = 'kind = "ads1115"\nvoltage = {input = "A0", scale = 21}\n'
 PT100 = 'kind = "max31865"\nwires = 3\n'
-
-
-class Kernel:
-    def __init__(self, folder):
-        self.folder = folder
-        self.bench = chips.Bench()
-        self.i2c = {}
-        self.spi = None
-        (folder / "bus").touch()
-        self.port = f'port = "{folder}/bus"\n'
-
-    def open(self, text):
-        return open_source(self.folder, self.port + text)
-
-    def measure(self, text):
-        source = self.open(text)
-        try:
-            return measure(source, self.bench)
-        finally:
-            source.close()
-
-    def ioctl(self, descriptor, request, argument, mutate=True):
-        if request == I2C_FUNCS:
-            argument[0] = 1
-        elif request == I2C_RDWR:
-            first, bus = argument.msgs[0], chips.I2cBus(self.i2c)
-            if argument.nmsgs == 1:
-                bus.writeto_mem(first.addr, first.buf[0], first.buf[1 : first.len])
-            else:
-                answer = bytearray(argument.msgs[1].len)
-                bus.readfrom_mem_into(first.addr, first.buf[0], answer)
-                ctypes.memmove(argument.msgs[1].buf, bytes(answer), len(answer))
-        elif request == SPI_MODE:
-            assert argument[0] in (1, 3)
-        elif request == SPI_MESSAGE:
-            data = bytearray(ctypes.string_at(argument.tx_buf, argument.len))
-            self.spi(data)
-            ctypes.memmove(argument.rx_buf, bytes(data), argument.len)
 
 
 @pytest.fixture

@@ -17,7 +17,7 @@ from support.broker import free_port
 from support.modbus_server import Converter, over_serial, over_tcp
 from support.needs import data_file
 from support.sources import measure, open_source
-from support.sunspec import NONE, inverter, trackers
+from support.sunspec import NONE, dumped, inverter, trackers
 
 SUNSPEC = 'kind = "sunspec"\n'
 
@@ -35,8 +35,7 @@ def source(tmp_path):
 
 def sma(date):
     text = data_file(f"devices/sma_sb36_{date}_registers_from_40000.txt").read_text()
-    words = [word for line in text.splitlines() for word in line.partition("#")[0].split()]
-    return Converter({40000: [NONE if word == "----" else int(word, 16) for word in words]})
+    return Converter({40000: dumped(text)})
 
 
 def epever(status, battery_cv):

@@ -36,7 +36,7 @@ class I2cChip:
         if self.ready_ms is not None and self.bench.now_ms >= self.ready_ms and not self.frozen:
             self.ready_ms = None
             self.convert()
-        return (self.registers[register] & ((1 << 8 * size) - 1)).to_bytes(size, "big")
+        return (self.registers.get(register, 0) & ((1 << 8 * size) - 1)).to_bytes(size, "big")
 
     def write(self, register, data):
         self.registers[register] = int.from_bytes(data, "big")
@@ -94,7 +94,7 @@ class Ina226(I2cChip):
 class Ads1115(I2cChip):
     """A0 has a divider of 21 to 1; A1 a Hall sensor of 1.65 V + 0.1 V/A; A2-A3 a 5 mΩ shunt."""
 
-    POWER_ON = ((0, 0), (1, 0x8583))
+    POWER_ON = ((0, 0), (1, 0x8583), (2, 0x8000), (3, 0x7FFF))
 
     def written(self, register, value):
         assert register == 1

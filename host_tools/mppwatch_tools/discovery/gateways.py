@@ -1,0 +1,87 @@
+"""Recognise OpenDTU, AhoyDTU and a Victron GX by their topics."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+
+from mppwatch_agent.ports.linux.payload_values import number, parse, value_at
+from mppwatch_tools.discovery.survey import Found, Survey
+
+GX_TOPIC = re.compile(r"N/([^/#+]{1,64})/(?:system/0/Serial|heartbeat|solarcharger/\d+/.*)$")
+
+_BASE = r"([^#+\x00]{1,180})"
+# Input 0 is the grid side, for both gateways.
+_OPENDTU_INPUT = re.compile(_BASE + r"(?<!/)/([1-9])/(?:voltage|current|yieldtotal)")
+_OPENDTU_SIGN = re.compile(_BASE + r"/status/reachable")
+_HOYMILES_SERIAL = re.compile(r"[12][0-9a-fA-F]{11}$")
+# AhoyDTU retains only the yields. With its JSON option, an input has one topic.
+_AHOY_INPUT = re.compile(_BASE + r"(?<!/)/ch([1-9])(/U_DC|/I_DC|/YieldTotal|/YieldDay)?")
+_AHOY_SIGN = re.compile(_BASE + r"/last_success")
+_GX_INPUT = re.compile(
+    r"(N/[^/#+]{1,64}/(?:solarcharger|multi|inverter)/\d{1,9})/Pv/(?:([0-8])/)?V"
+)
+
+
+def find_gateways(heard: Mapping[str, bytes]) -> Survey:
+    survey = Survey([*_opendtus(heard), *_ahoydtus(heard), *_victron_chargers(heard)])
+    bases = {found.keys["topic"] for found in survey.found}
+    for name, sign, second_sign in (
+        ("OpenDTU", _OPENDTU_SIGN, "status/producing"),
+        ("AhoyDTU", _AHOY_SIGN, "available"),
+    ):
+        for base in sorted({match[1] for match in map(sign.fullmatch, heard) if match} - bases):
+            if f"{base}/{second_sign}" in heard or _HOYMILES_SERIAL.search(base):
+                survey.asleep.append(f"{name}'s inverter at {base}")
+    for portal_id in sorted({match[1] for match in map(GX_TOPIC.match, heard) if match}):
+        if not any(base.startswith(f"N/{portal_id}/") for base in bases):
+            survey.left_out.append(f"the Victron GX {portal_id} shows no solar charger.")
+    return survey
+
+
+def _opendtus(heard: Mapping[str, bytes]) -> Iterator[Found]:
+    inputs = defaultdict(set)
+    for match in filter(None, map(_OPENDTU_INPUT.fullmatch, heard)):
+        if _HOYMILES_SERIAL.search(match[1]) or f"{match[1]}/status/reachable" in heard:
+            inputs[match[1]].add(int(match[2]))
+    for base, numbers in sorted(inputs.items()):
+        name = _text(heard, f"{base}/name") or base[-12:]
+        remarks: dict[int | None, str] = {
+            n: _text(heard, f"{base}/{n}/name") for n in sorted(numbers)
+        }
+        yield Found(name, f"OpenDTU, inverter {name}", {"kind": "opendtu", "topic": base}, remarks)
+
+
+def _ahoydtus(heard: Mapping[str, bytes]) -> Iterator[Found]:
+    inputs = defaultdict(set)
+    for match in filter(None, map(_AHOY_INPUT.fullmatch, heard)):
+        if match[3] or b'"U_DC"' in heard[match[0]]:
+            inputs[match[1]].add(int(match[2]))
+    for base, numbers in sorted(inputs.items()):
+        name = base.rpartition("/")[2]
+        keys = {"kind": "ahoydtu", "topic": base}
+        yield Found(name, f"AhoyDTU, inverter {name}", keys, dict.fromkeys(sorted(numbers), ""))
+
+
+def _victron_chargers(heard: Mapping[str, bytes]) -> Iterator[Found]:
+    trackers: dict[str, set[int]] = defaultdict(set)  # 0 stands for the charger as a whole
+    for match in filter(None, map(_GX_INPUT.fullmatch, heard)):
+        if number(value_at(parse(heard[match[0]]), None)[0]) is not None:  # else it is not fitted
+            trackers[match[1]].add(int(match[2]) + 1 if match[2] else 0)
+    for base, numbers in sorted(trackers.items()):
+        several = max(numbers) > 1 or 0 not in numbers
+        remarks: dict[int | None, str] = {None: ""}
+        if several:
+            remarks = {n: _gx_text(heard, f"{base}/Pv/{n - 1}/Name") for n in sorted(numbers - {0})}
+        service, instance = base.split("/")[2:]
+        name = _gx_text(heard, f"{base}/CustomName") or f"{service}-{instance}"
+        what = f"Victron GX, {_gx_text(heard, f'{base}/ProductName') or service} {instance}"
+        yield Found(name, what, {"kind": "victron", "topic": base}, remarks)
+
+
+def _text(heard: Mapping[str, bytes], topic: str) -> str:
+    return heard.get(topic, b"")[:64].decode(errors="replace").strip()
+
+
+def _gx_text(heard: Mapping[str, bytes], topic: str) -> str:
+    value = value_at(parse(heard.get(topic, b"")), None)[0]
+    return value[:64] if isinstance(value, str) else ""

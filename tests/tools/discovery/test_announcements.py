@@ -1,0 +1,121 @@
+"""Which of the sensors announced to Home Assistant are PV inputs."""
+
+import json
+
+import pytest
+
+from mppwatch_tools.discovery.announcements import point_of
+from mppwatch_tools.discovery.broker import recognise
+from support.publishers import SERIAL, ahoydtu, announced, opendtu
+
+
+def survey_of(*messages):
+    return recognise({topic: text.encode() for each in messages for topic, text in each.items()})
+
+
+def device(name, **sensors):
+    """Each sensor is `topic_level="Its name in its unit"`."""
+    return [announced(name, *text.split(" in "), f"t/{level}") for level, text in sensors.items()]
+
+
+@pytest.mark.parametrize(
+    ("name", "voltage", "current"),
+    [
+        ("Growatt", "Vpv1", "Ipv1"),
+        ("Hybrid", "PV1-Spannung", "PV1-Strom"),
+        ("Solar charger", "Solar charger PV voltage", "Solar charger PV current"),
+        ("Shed", "Panel voltage", "Panel current (calculated)"),
+        ("Solis inverter", "DC Voltage 1", "DC Current 1"),
+        ("PIP", "pvInputVoltage", "pvInputCurrent"),
+        ("String 1", "Voltage", "Current"),
+    ],
+)
+def test_names_that_say_pv(name, voltage, current):
+    [found] = survey_of(*device(name, v=f"{voltage} in V", i=f"{current} in A")).found
+    assert (found.keys["voltage"], found.keys["current"]) == ({"topic": "t/v"}, {"topic": "t/i"})
+
+
+@pytest.mark.parametrize(
+    ("name", "side", "more"),
+    [
+        ("PV", "PV", {}),  # a plug on a balcony plant
+        ("Solar panel plug", "", {}),
+        ("Solar panel", "", {"f": "Frequency in Hz"}),
+        ("Garage", "PV", {"f": "PV frequency in Hz"}),
+        ("Solar inverter", "Grid", {}),
+        ("Solar inverter", "PV AC", {}),
+        ("Solar inverter", "Solar battery", {}),
+        ("Solar inverter", "PV charging", {}),
+        ("Solar inverter", "Max PV", {}),
+        ("Solar inverter", "DC", {"b": "Battery level in W"}),
+        ("Power supply", "DC", {}),
+        ("House", "Main panel", {}),
+    ],
+)
+def test_the_grid_side_and_batteries_are_left_out(name, side, more):
+    sensors = device(name, v=f"{side} voltage in V", i=f"{side} current in A", **more)
+    assert survey_of(*sensors).found == []
+
+
+def test_power_stands_in_for_current_and_units_become_a_scale():
+    [found] = survey_of(*device("X", v="PV voltage in mV", p="PV power in kW")).found
+    assert (found.keys["voltage"]["scale"], found.keys["power"]["scale"]) == (0.001, 1000)
+
+
+def test_inputs_share_a_source_only_if_their_topics_follow_the_number():
+    def inputs(*levels):
+        names = [f"PV{n} {what}" for n in (1, 2) for what in ("voltage in V", "current in A")]
+        return survey_of(*device("X", **dict(zip(levels, names, strict=True)))).found
+
+    [both] = inputs("a1_v1", "a1_i1", "a1_v2", "a1_i2")
+    assert (both.keys["voltage"], list(both.inputs)) == ({"topic": "t/a1_v{input}"}, [1, 2])
+    assert [each.name for each in inputs("a", "b", "c", "d")] == ["X-pv1", "X-pv2"]
+
+
+def test_a_whole_device_in_one_message_with_long_keys():
+    parts = {
+        key: {"platform": "sensor", "unit_of_measurement": unit, "value_template": template}
+        for key, unit, template in (
+            ("pv_voltage", "V", "{{value_json.v}}"),
+            ("pv_current", "A", "{{value_json.i}}"),
+        )
+    }
+    config = {"~": "shed", "state_topic": "~/state", "expire_after": 90, "components": parts}
+    [found] = survey_of({"ha/device/shed/config": json.dumps(config)}).found
+    assert found.keys["current"] == {"topic": "shed/state", "field": "i"}
+    assert found.keys["max_age_s"] == 90
+
+
+@pytest.mark.parametrize(
+    ("template", "point"),
+    [
+        ("{{ value | float(0) }}", {}),
+        ("{{value_json['PV 1'].V[0] | is_defined}}", {"field": "PV 1.V.0"}),
+        ("{{ (value_json.get('v') | float / 10) | round(1) }}", {"field": "v", "scale": 0.1}),
+        ("{{ float(value_json.v) * 0.01 }}", {"field": "v", "scale": 0.01}),
+        ("{{ value_json.v | multiply(0.1) }}", {"field": "v", "scale": 0.1}),
+        ("{{ value_json.v - 100 }}", None),
+        ("{{ value_json.v / 0 }}", None),
+        ("{{ value_json.p / value_json.v }}", None),
+        ("{% if value %}1{% endif %}", None),
+    ],
+)
+def test_a_template_is_followed_exactly_or_not_at_all(template, point):
+    assert point_of("t", template, 1) == (point if point is None else {"topic": "t", **point})
+
+
+def test_a_template_that_cannot_be_followed_is_named():
+    voltage = announced("X", "PV voltage", "V", "t", "{{ value_json.v - 1 }}")
+    survey = survey_of(voltage, announced("X", "PV current", "A", "t"))
+    assert (survey.found, "value template" in survey.left_out[0]) == ([], True)
+
+
+def test_nothing_is_found_twice_and_mppwatch_does_not_find_itself():
+    again = [
+        announced(name, f"PV {quantity}", unit, f"{base}/{quantity}")
+        for name, base in (("dtu", f"solar/{SERIAL}/1"), ("roof", "mppwatch/roof/pv1"))
+        for quantity, unit in (("voltage", "V"), ("current", "A"))
+    ]
+    kinds = [each.keys["kind"] for each in survey_of(opendtu(), ahoydtu(True), *again).found]
+    assert kinds == ["opendtu", "ahoydtu"]
+    assert [each.keys["kind"] for each in survey_of(*again).found] == ["opendtu"]
