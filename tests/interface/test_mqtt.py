@@ -22,6 +22,7 @@ def a_whole_life(folder, dialect, commands):
     wire = Wire()
     bench = Bench(settings(folder, mqtt, ["CHANNEL"], "DEVICE"), transport=wire)
     bench.channel.detector.install(simulated_model())
+    bench.channel.request_sweep = lambda: None  # as with AC hardware
     wire.incoming.append(("spBv1.0/STATE/HOST", b'{"online": true, "timestamp": 1}', 1, True))
     bench.run(1)
     bench.channel.observe_sweep(START_S, sweep_of([4.2] * len(TONES_HZ), 17.5, 4, 30))

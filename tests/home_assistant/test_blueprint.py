@@ -1,0 +1,69 @@
+"""One cause gives one notification."""
+
+from support.broker import wait_until
+
+ATTENTION = "binary_sensor.roof_needs_attention"
+OPEN = "There is voltage but no current. Check the fuse."
+
+
+def settle(hass, roof, *channels):
+    """Wait until these channels need attention, and the blueprint is done. Return its titles."""
+
+    def flagged():
+        causes = hass.attributes(ATTENTION).get("causes", [{"channels": ["unavailable"]}])
+        return sorted(name for cause in causes for name in cause["channels"])
+
+    roof.until(lambda: flagged() == sorted(channels) and hass.is_idle())
+    return [each["title"] for each in hass.sent]
+
+
+def test_channels_that_stop_together_are_one_cause(hass, start_roof):
+    hass.start()
+    roof = start_roof()
+    roof.set_flag("pv3", "shading", "Look for shade.")
+    assert settle(hass, roof) == []
+
+    roof.set_flag("pv2", "no_output", OPEN)
+    roof.set_flag("pv3", "no_output", OPEN)
+    titles = ["roof: no output on pv2, pv3"]
+    assert settle(hass, roof, "pv2", "pv3") == titles
+    assert hass.sent[0]["message"] == OPEN
+    roof.set_flag("pv1", "no_output", OPEN, hours_later=14)  # only the next morning
+    assert settle(hass, roof, "pv1", "pv2", "pv3") == titles
+    for name in ("pv2", "pv3"):
+        roof.set_flag(name, "no_output", "")
+    assert settle(hass, roof, "pv1") == titles
+
+    roof.set_flag("pv2", "no_output", OPEN, hours_later=24)
+    titles += ["roof: no output on pv2"]
+    assert settle(hass, roof, "pv1", "pv2") == titles
+    roof.set_flag("pv3", "crack", "Look for bird droppings.")
+    titles += ["roof: crack on pv3"]
+    assert settle(hass, roof, "pv1", "pv2", "pv3") == titles
+
+    roof.set_flag("pv3", "crack", "")
+    assert settle(hass, roof, "pv1", "pv2") == titles
+    roof.set_flag("pv3", "crack", "Look for bird droppings.")
+    assert settle(hass, roof, "pv1", "pv2", "pv3") == [*titles, "roof: crack on pv3"]
+
+
+def test_no_restart_loses_or_repeats_a_cause(hass, start_roof, listener):
+    roof = start_roof()
+    roof.set_flag("pv1", "no_output", OPEN)
+    roof.until(lambda: listener.on("mppwatch/roof/attention"))
+    hass.start(notify="absent_phone")
+    roof.until(lambda: "notify.absent_phone not found" in hass.log)
+    hass.stop()
+    (hass.folder / "log").unlink()
+
+    hass.start(chosen="pv2_crack")  # the wrong entity of the right device
+    titles = ["roof: no output on pv1"]
+    assert settle(hass, roof, "pv1") == titles
+
+    hass.stop()
+    hass.start(silence_s=5)
+    assert settle(hass, roof, "pv1") == titles
+
+    roof.agent.stop()
+    wait_until(lambda: hass.ask() and len(hass.sent) == 2)
+    assert settle(hass, start_roof(), "pv1") == [*titles, "roof: mppwatch is silent"]
