@@ -1,0 +1,63 @@
+#!/usr/bin/env bash
+# Starts the container: writes a config on the first start, then runs the agent and its page.
+# With arguments, it runs that mppwatch command instead. docs/start/container.md lists the variables.
+set -euo pipefail
+[ $# -eq 0 ] || exec mppwatch "$@"
+
+data=${MPPWATCH_DATA:-/data}
+config=${MPPWATCH_CONFIG:-$data/mppwatch.toml}
+retry_s=${MPPWATCH_RETRY_S:-60}
+export STATE_DIRECTORY=$data/state
+
+# Bash takes a signal only between commands, or in `wait`. So long commands go through this.
+stoppable() {
+    "$@" &
+    wait $!
+}
+trap 'kill $! 2>/dev/null || true; exit 0' TERM INT
+
+# Status 1 means that something is not there yet, such as the broker or the sun. Any other will last.
+keep_trying() {
+    local status
+    while true; do
+        "$@" && return || status=$?
+        [ "$status" -eq 1 ] || exit "$status"
+        echo "Trying again in $retry_s seconds." >&2
+        stoppable sleep "$retry_s"
+    done
+}
+
+ask_supervisor() {
+    local settings
+    settings=$(python3 "$(dirname "$0")/add_on.py" "$data/options.json") || return
+    eval "$settings"
+}
+
+write_config() {
+    local words=(--yes --no-local --device "${MPPWATCH_DEVICE:-solar}" --broker "$MPPWATCH_BROKER")
+    [ -z "${MPPWATCH_USERNAME:-}" ] || words+=(--username "$MPPWATCH_USERNAME")
+    [ -z "${SUPERVISOR_TOKEN:-}" ] || words+=(--home-assistant)
+    for host in ${MPPWATCH_SUNSPEC:-}; do
+        words+=(--host "$host")
+    done
+    stoppable mppwatch init "${words[@]}" -o "$config"
+}
+
+serve_page() {
+    local words=(--host "${MPPWATCH_LISTEN:-127.0.0.1}" --port "${MPPWATCH_PORT:-8480}")
+    [ -z "${MPPWATCH_ALLOW:-}" ] || words+=(--allow "$MPPWATCH_ALLOW")
+    mppwatch serve "$config" --history "$data/history" "${words[@]}"
+}
+
+[ -z "${SUPERVISOR_TOKEN:-}" ] || keep_trying ask_supervisor
+if [ ! -e "$config" ]; then
+    if [ -z "${MPPWATCH_BROKER:-}" ]; then
+        echo "There is no $config. Set MPPWATCH_BROKER=mqtt://HOST to have one written." >&2
+        exit 2
+    fi
+    keep_trying write_config
+fi
+
+# The agent is the main process: it gets the signal to stop, and the page ends with the container.
+keep_trying serve_page &
+exec mppwatch run "$config"
