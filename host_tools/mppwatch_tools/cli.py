@@ -43,6 +43,7 @@ _EXTRAS = {
         "rich",
         "pyarrow",
         "openpyxl",
+        "python_calamine",
         "mpy_cross",
         "mpremote",
         "flask",

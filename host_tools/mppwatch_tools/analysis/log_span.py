@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from mppwatch_model.errors import InputError
 from mppwatch_tools.log import Log
 from mppwatch_tools.tables import parse_time
-from mppwatch_tools.tables.formats.files import find_files
+from mppwatch_tools.tables.formats.folders import find_files
 from mppwatch_tools.tables.time.times import format_time
 
 

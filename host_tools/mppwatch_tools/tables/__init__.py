@@ -1,7 +1,9 @@
 """The one reader of users' tables, and the writer of ours.
 
-    files -> text, sheet or Parquet -> Table (names and cells, all text)
-          -> columns chosen by name -> numbers and times -> rows in order -> Log
+    formats  files -> Table (names and cells, all text)
+    columns  names -> each column's role and address: the current of string 2 of inverter 1
+    parts    cells -> numbers and stamps
+    system   rows -> devices -> inputs (a voltage and a current) -> a Log for each channel
 
 What is ambiguous stops the reader with the option that settles it; what is chosen or dropped is
 said in a note. Names load on first use, so that `--help` does not import numpy.

@@ -21,11 +21,11 @@ class Unit(NamedTuple):
 
 
 _PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9}
-_LONG_PREFIXES = {"kilo": "k", "mega": "M", "milli": "m", "micro": "u", "nano": "n"}
+_LONG_PREFIXES = {"kilo": "k", "mega": "M", "milli": "m", "micro": "u", "nano": "n", "к": "k"}
 _BASE_UNITS = {
-    "v|volts?|vdc": ("V", "voltage"),
-    "a|amps?|amperes?|adc": ("A", "current"),
-    "w|watts?|wdc": ("W", "power"),
+    "v|volts?|vdc|в": ("V", "voltage"),
+    "a|amps?|amperes?|adc|а": ("A", "current"),
+    "w|watts?|wdc|вт": ("W", "power"),
     "s|secs?|seconds?": ("s", "time"),
     "hz|hertz": ("Hz", "frequency"),
     "ω|ohms?": ("ohm", "resistance"),
@@ -33,7 +33,7 @@ _BASE_UNITS = {
 # Any sign outside ASCII passes for the degree sign, which a wrong code page garbles.
 _DEGREES = r"(?:deg(?:rees?)?|grad|o|[^\x00-\x3e\x40-\x7f]{1,3})?[ _.]?"
 _OTHER_UNITS = {
-    _DEGREES + "(?:c|celsius)": Unit("°C", "temperature"),
+    _DEGREES + "(?:c|celsius|с)": Unit("°C", "temperature"),
     _DEGREES + "(?:f|fahrenheit)": Unit("°F", "temperature", 5 / 9, -160 / 9),
     _DEGREES + "(?:k|kelvin)": Unit("K", "temperature", 1, -273.15),
     "cdeg": Unit("0.01 °C", "temperature", 0.01),
@@ -42,6 +42,7 @@ _OTHER_UNITS = {
     r"[km]?(?:wh|ah|va|var|varh|vac|aac|wac|wp)|k?w ?/ ?m.*|wm-?2|%|m/s": Unit("", "other"),
 }
 _BRACKETS = re.compile(r"[\[({]([^\[\](){}]*)[\])}]")
+_DOTTED_SIDE = re.compile(r"\b([ACD])\.([AC])\b")  # D.C., and C.C. in Italian
 _WORD = re.compile(r"\d+|[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+")
 # Without brackets, a unit ends the name (i_mA, TempF), but for a logger's statistic or serial
 # number; or it stands anywhere, if it could be nothing else.
@@ -64,9 +65,8 @@ class Header(NamedTuple):
     @lru_cache(maxsize=limits.COLUMNS)  # a folder's files repeat their headers
     def read(cls, name: str, unit_cell: str = "") -> "Header":
         name = " ".join(name.split())
-        label = unicodedata.normalize("NFKC", name)[:200].rstrip(
-            "._"
-        )  # R writes "T (F)" as "T..F."
+        label = _DOTTED_SIDE.sub(r"\1\2", unicodedata.normalize("NFKC", name)[:200])
+        label = label.rstrip("._")  # R writes "T (F)" as "T..F."
         unit = None
         for match in [
             *_BRACKETS.finditer(label),
@@ -75,13 +75,18 @@ class Header(NamedTuple):
         ]:
             if match and not unit and (unit := unit_named(match[1])):
                 label = label[: match.start()] + " " + label[match.end() :]
-        plain = "".join(
-            letter
-            for letter in unicodedata.normalize("NFD", label)
-            if not unicodedata.combining(letter)
-        )
-        words = tuple(word.lower() for word in _WORD.findall(plain))
+        words = tuple(map(folded, _WORD.findall(_unaccented(label))))
         return cls(name, words, unit_named(unit_cell.strip("[]() ")) or unit, unit_cell)
+
+
+def folded(word: str) -> str:
+    """Return a word as `Header.words` has it."""
+    return _unaccented(word.casefold())
+
+
+def _unaccented(text: str) -> str:
+    letters = unicodedata.normalize("NFD", text)
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
 @lru_cache(maxsize=1024)
@@ -132,6 +137,6 @@ def required_columns(headers: Sequence[Header], wanted: str) -> list[int]:
 
 def listed(names: Iterable[str], most: int = 20) -> str:
     """Quote names for a message. Control characters come out escaped."""
-    quoted = [repr(name[:60]) for name in names]
+    quoted = [repr(name[:60]) if name else "a column with no name" for name in names]
     more = f" and {len(quoted) - most} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + more

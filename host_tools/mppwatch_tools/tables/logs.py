@@ -1,10 +1,9 @@
-"""Read one channel's log from files, folders or memory."""
+"""Read the logs of a system, or of one channel, from files, folders or memory."""
 
 import argparse
 import os
 import re
-from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from io import IOBase
@@ -13,125 +12,142 @@ from typing import Any
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.log import Log
-from mppwatch_tools.tables import limits
-from mppwatch_tools.tables.assembly import assemble
-from mppwatch_tools.tables.columns import roles
-from mppwatch_tools.tables.columns.layouts import select
+from mppwatch_tools.tables.columns.meanings import meaning_of
+from mppwatch_tools.tables.columns.missing import absent_columns, explain_missing
+from mppwatch_tools.tables.columns.roles import TEMPERATURES
 from mppwatch_tools.tables.formats.binary import memory_table
-from mppwatch_tools.tables.formats.files import PathName, about, bare_name, find_files, open_table
-from mppwatch_tools.tables.headers import Header
-from mppwatch_tools.tables.options import LogOptions, checked_options, options_in
-from mppwatch_tools.tables.parts import Part, Reading, read_part
-from mppwatch_tools.tables.table import NoReadingsError, Table
+from mppwatch_tools.tables.formats.files import Entry, PathName, about, entries_in
+from mppwatch_tools.tables.formats.folders import bare_name, find_files
+from mppwatch_tools.tables.headers import Header, listed
+from mppwatch_tools.tables.options import checked_options, options_in
+from mppwatch_tools.tables.parts import Part, Parts
+from mppwatch_tools.tables.reading import Reading
+from mppwatch_tools.tables.system.channels import channels_of, how_to_pick
+from mppwatch_tools.tables.table import NoReadingsError, Origin
 from mppwatch_tools.tables.time.times import format_time
 from mppwatch_tools.tables.time.zones import zone_named
 from mppwatch_tools.terminal import output
 
 Note = Callable[[str], None]
-Tables = dict[str, Callable[[], AbstractContextManager[Table]]]  # how to open each, by name
+Paths = PathName | Iterable[PathName]
 
 
-def read_log_from_args(paths: PathName | Iterable[PathName], args: argparse.Namespace) -> Log:
+def _quiet(_: str) -> None:
+    pass
+
+
+def read_system_from_args(paths: Paths, args: argparse.Namespace) -> list[Log]:
     """Read with the options of `add_log_options`, and say on standard error how."""
-    return read_log(paths, note=output.note, **options_in(args))
+    return read_system(paths, note=output.note, progress=output.note, **options_in(args))
 
 
-def read_system_from_args(
-    paths: PathName | Iterable[PathName], args: argparse.Namespace
+def read_log_from_args(paths: Paths, args: argparse.Namespace) -> Log:
+    """The same, for a command that takes one channel."""
+    return read_log(paths, note=output.note, progress=output.note, **options_in(args))
+
+
+def read_system(
+    data: Any, *, note: Note = _quiet, progress: Note = _quiet, **options: Any
 ) -> list[Log]:
-    """Read with the options of `add_log_options`, and say on standard error how."""
-    return read_system(paths, note=output.note, **options_in(args))
+    """Read every channel of a file, a folder or a list of them; or of a DataFrame or a mapping.
 
-
-def read_system(data: Any, *, note: Note = lambda _: None, **options: Any) -> list[Log]:
-    """Read every channel of what `read_log` takes."""
-    try:
-        return [read_log(data, note=note, **options)]
-    except InputError as error:
-        numbers = re.findall(r"'v(\d+)'", str(error).partition(";")[0])
-        if len(numbers) < 2 or "could be the voltage" not in str(error):
-            raise
-    logs = []
-    for number in numbers:
-        columns = {"voltage_column": f"v{number}", "current_column": f"i{number}"}
-        log = read_log(data, note=note, **options | columns)
-        if (log.i_mp > 0.2).sum() > 3:
-            logs.append(replace(log, name=f"pv{number}"))
-        else:
-            note(f"pv{number} is left out: it never carries current")
-    return logs
-
-
-def read_log(source: Any, *, note: Note = lambda _: None, **options: Any) -> Log:
-    """Read a file, a folder or a list of them; or a DataFrame, or a mapping of names to arrays.
-
-    `note` is told, a line at a time, what was chosen and dropped. `options` are `LogOptions`.
+    `note` is told, a line at a time, what was chosen and dropped; `progress`, every few seconds,
+    how far a long read has come. `options` are `LogOptions`.
     """
-    settings = checked_options(options)
-    zone_named(settings.timezone or "UTC")
-    tables: Tables
-    if hasattr(source, "items"):
-        name = label = "data"
-        tables = {label: lambda: nullcontext(memory_table(source))}
-    else:
-        several = isinstance(source, Iterable) and not isinstance(source, str | IOBase)
-        paths = list(source) if several else [source]
-        if not all(isinstance(path, str | os.PathLike) for path in paths):
-            raise InputError("give paths, a DataFrame, or a mapping of names to arrays.")
-        files = find_files(paths)
-        if not files:
-            raise InputError("no log was named. Name a file or a folder.")
-        name = bare_name(Path(os.path.commonpath([os.path.abspath(path) for path in paths])))
-        label = os.fspath(paths[0]) + (f" and {len(paths) - 1} more" if paths[1:] else "")
-        tables = {str(file): partial(open_table, file, settings) for file in files}
+    logs = _read(data, note, Reading(checked_options(options), progress), one_channel=False)
+    return [replace(log, name=re.sub(r"[+#/\\]", "_", log.name)) for log in logs]
 
-    reading = Reading(settings)
-    parts, offered = _read_tables(tables, reading)
+
+def read_log(source: Any, *, note: Note = _quiet, progress: Note = _quiet, **options: Any) -> Log:
+    """Read as `read_system` does, and stop if there is more than one channel."""
+    return _read(source, note, Reading(checked_options(options), progress), one_channel=True)[0]
+
+
+def _read(source: Any, note: Note, reading: Reading, one_channel: bool) -> list[Log]:
+    zone_named(reading.options.timezone or "UTC")
+    name, label, entries = _entries(source, reading.options.sheet, reading.options.encoding)
+    parts, offered = _read_tables(label, entries, reading)
     with about(label):
-        _check_complete(parts, offered, settings)
-        log = assemble(parts, reading, name)
-    span = f"{format_time(log.time_s[0])} to {format_time(log.time_s[-1])} UTC"
-    note(f"{label}: {len(log):,} rows, {span}")
-    for line in reading.notes:
+        channels = channels_of(parts, reading, name)
+        logs = [channel.log for channel in channels]
+        names = listed((log.name for log in logs), 8)
+        if one_channel and len(logs) > 1:
+            pick = how_to_pick(channels, reading)
+            raise InputError(f"it holds {len(logs)} channels: {names}. {pick}")
+    first_s, last_s = min(log.time_s[0] for log in logs), max(log.time_s[-1] for log in logs)
+    rows = f"{max(map(len, logs)):,} rows, {format_time(first_s)} to {format_time(last_s)} UTC"
+    note(f"{label}: {rows}")
+    if len(logs) > 1:
+        note(f"  {len(logs)} channels: {names}")
+    _note_missing_probe(offered, reading)
+    for line in reading.lines():
         note(f"  {line}")
-    for (column, reason), count in (+reading.no_values).items():
-        note(f"  no value in {column}: {count:,} {reason}")
-    for reason, count in (+reading.dropped).items():
-        note(f"  dropped {count:,} {'row' if count == 1 else 'rows'} {reason}")
-    return log
+    return [replace(logs[0], name=name)] if one_channel else logs
 
 
-def _read_tables(tables: Tables, reading: Reading) -> tuple[list[Part], list[Header]]:
-    parts: list[Part] = []
+def _entries(
+    source: Any, sheet: str | None, encoding: str | None
+) -> tuple[str, str, Iterator[Entry]]:
+    """Return a name for a single channel, one for messages, and the tables."""
+    if hasattr(source, "items"):
+        return "data", "data", iter([Entry("data", Origin(), partial(memory_table, source))])
+    several = isinstance(source, Iterable) and not isinstance(source, str | IOBase)
+    paths = list(source) if several else [source]
+    if not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise InputError("give paths, a DataFrame, or a mapping of names to arrays.")
+    files = find_files(paths)
+    if not files:
+        raise InputError("no log was named. Name a file or a folder.")
+    name = bare_name(Path(os.path.commonpath([os.path.abspath(path) for path in paths])))
+    label = os.fspath(paths[0]) + (f" and {len(paths) - 1} more" if paths[1:] else "")
+    return name, label, (entry for file in files for entry in entries_in(file, sheet, encoding))
+
+
+def _read_tables(
+    label: str, entries: Iterator[Entry], reading: Reading
+) -> tuple[list[Part], list[Header]]:
+    """Return the parts, and the names of all that the tables hold."""
+    collected = Parts(reading)
     offered: dict[str, Header] = {}
-    rows = 0
-    for path, open_it in tables.items():
-        with about(path), ExitStack() as stack:
+    empty: list[str] = []
+    title, count = "", 0
+    for count, entry in enumerate(entries, 1):  # noqa: B007
+        with about(entry.path):
             try:
-                table = stack.enter_context(open_it())
+                table = entry.open()
             except NoReadingsError as error:  # notes beside the logs, or a day with no rows
-                if len(tables) == 1:
-                    raise
-                reading.note(f"skipped {Path(path).name!r}: {error}")
+                empty.append(f"{entry.path}: {error}")
+                reading.leave(entry.name, f"skipped: {error}")
                 continue
-            selections, headers = select(table, reading.options)
-            for selection in selections:
-                parts.append(read_part(table, selection, reading))
-                limits.check_rows(rows := rows + len(parts[-1].stamps))
-        if not selections:
-            reading.note(f"skipped {Path(path).name!r}: no column is of the modules")
-        offered |= {header.name: header for header in headers}
-    return parts, list(offered.values())
+            layout = collected.add(table, entry.origin)
+        if not layout.sources:
+            reading.leave(entry.name, "skipped: no column is of the modules")
+        offered |= {header.name: header for header in layout.offered}
+        title = title or table.title
+    if len(empty) == count == 1:
+        raise InputError(empty[0])
+    with about(label):
+        if not offered:
+            raise InputError("nothing there holds rows of readings. Export them again.")
+        parts, headers, options = collected.finish(), list(offered.values()), reading.options
+        found = {
+            signal.role.replace("power", "current") for part in parts for signal in part.values
+        }
+        for role in ("voltage", "current"):
+            if role not in found:
+                raise InputError(explain_missing(role, headers, title, options))
+        for role in TEMPERATURES:
+            if message := absent_columns(headers, options.columns(role)):
+                raise InputError(message)
+    return parts, headers
 
 
-def _check_complete(parts: list[Part], offered: list[Header], options: LogOptions) -> None:
-    if not offered:
-        raise InputError("no file there holds rows of readings. Export them again.")
-    found = {"current" if role == "power" else role for part in parts for role in part.values}
-    for quantity in (
-        "voltage",
-        "current",
-        *(["temperature"] if options.temperature_column else []),
-    ):
-        if quantity not in found:
-            raise InputError(roles.explain_missing(quantity, offered, options))
+def _note_missing_probe(offered: list[Header], reading: Reading) -> None:
+    if any(signal.role == "temperature" for signal in reading.used):
+        return
+    used = {account.name for signal in reading.used for account in reading.accounts[signal]}
+    others = [
+        h.name for h in offered if meaning_of(h).quantity == "temperature" and h.name not in used
+    ]
+    passed = f"; it is not taken from {listed(others, 4)} unless --temperature-column names it"
+    reading.note(f"no module temperature{passed if others else ''}")

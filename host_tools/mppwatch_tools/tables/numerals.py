@@ -61,15 +61,13 @@ def decimal_marks(
     for chunk in chunks:
         votes: list[Counter[str]] = [Counter() for _ in chunk]
         for cells, tally, unit in zip(chunk, votes, units, strict=True):
-            for cell, marks in zip(cells, map(_marks_that_fit, patterns(cells)), strict=True):
-                if "," not in cell and "." not in cell:
-                    continue
+            forms = patterns(cells)
+            for form, count in Counter(forms).items():
+                marks = _marks_that_fit(form) if "," in form or "." in form else ""
                 if len(marks) == 1:
-                    tally[marks] += 1
-                    if tally[marks] > 20:
-                        break
-                elif marks and ("," in cell or (unit and unit.symbol == "mV")):  # 30.500 mV
-                    doubtful = cell
+                    tally[marks] += count
+                elif marks and ("," in form or (unit and unit.symbol == "mV")):  # 30.500 mV
+                    doubtful = cells[forms.index(form)]
         if overall := sum(votes, Counter()):
             return [(tally or overall).most_common(1)[0][0] for tally in votes]
     if doubtful:
@@ -89,22 +87,19 @@ class NumberColumn:
         self.unit_in_cells: Unit | None = None  # as in "31.2 V"
         self.unreadable = 0
         self.example = ""
-        self._units_in_cells: dict[int, Unit] = {}
 
     def convert(self, cells: Sequence[str]) -> Floats:
         texts = [cell or "nan" for cell in cells] if "" in cells else cells
-        self._units_in_cells = {}
         try:
             values = np.fromiter(map(float, self._with_points(texts)), float, len(texts))
+            if self.unit and (self.unit.scale != 1 or self.unit.offset):
+                with np.errstate(over="ignore"):
+                    values = values * self.unit.scale + self.unit.offset
         except ValueError:
-            values = np.array([self._one(row, text) for row, text in enumerate(texts)], float)
+            known = {text: self._scaled(text, count) for text, count in Counter(texts).items()}
+            values = np.fromiter(map(known.get, texts), float, len(texts))
         values[np.isinf(values)] = np.nan
-        with np.errstate(over="ignore"):
-            scaled = values * self.unit.scale + self.unit.offset if self.unit else values
-        for row, unit in self._units_in_cells.items():
-            scaled[row] = values[row] * unit.scale + unit.offset
-            self.unit_in_cells = unit
-        return scaled
+        return values
 
     def _with_points(self, texts: Sequence[str]) -> Sequence[str]:
         joined = "\n".join(texts)
@@ -112,29 +107,30 @@ class NumberColumn:
             raise ValueError  # float() would take these, and wrongly
         return [text.replace(",", ".") for text in texts] if self.mark == "," else texts
 
-    def _one(self, row: int, cell: str) -> float:
+    def _scaled(self, cell: str, count: int) -> float:
+        value, unit = self._one(cell)
+        if value != value and not is_no_value(cell):
+            self.unreadable += count
+            self.example = self.example or cell[:_LONGEST]
+        self.unit_in_cells = unit or self.unit_in_cells
+        unit = unit or self.unit
+        return value * unit.scale + unit.offset if unit else value
+
+    def _one(self, cell: str) -> tuple[float, Unit | None]:
         plain = _PLAIN[self.mark].fullmatch(cell)  # a short cut: most cells need no more
-        if plain and not plain[2]:
-            return float(plain[1].replace(",", "."))
-        if plain and (unit := unit_named(plain[2])):
-            self._units_in_cells[row] = unit
-            return float(plain[1].replace(",", "."))
+        if plain and (not plain[2] or unit_named(plain[2])):
+            return float(plain[1].replace(",", ".")), unit_named(plain[2])
         if parts := _parts(cell):
             sign, digits, exponent, unit = parts
             if _FORMS[self.mark].fullmatch(digits):
-                if unit:
-                    self._units_in_cells[row] = unit
                 digits = digits.replace("," if self.mark == "." else ".", "").replace(",", ".")
-                return float(sign + digits + exponent)
+                return float(sign + digits + exponent), unit
             if _marks_that_fit(cell):
                 raise InputError(
                     f"{cell!r} has another decimal mark than the numbers around it. Check "
                     "--decimal, or split the file where the mark changes and name both parts."
                 )
-        if not is_no_value(cell):
-            self.unreadable += 1
-            self.example = self.example or cell[:_LONGEST]
-        return math.nan
+        return math.nan, None
 
 
 def _parts(cell: str) -> tuple[str, str, str, Unit | None] | None:

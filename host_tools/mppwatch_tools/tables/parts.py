@@ -1,129 +1,264 @@
-"""Read the selected cells of one table into arrays, and say how they were read."""
+"""Read the chosen cells of tables into arrays. Tables of one layout go into the same arrays."""
 
-from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.log import Floats
-from mppwatch_tools.tables.columns.channels import LabelColumn, label_columns
-from mppwatch_tools.tables.columns.layouts import Selection, Source
+from mppwatch_tools.tables import limits
+from mppwatch_tools.tables.columns.addresses import Mark
+from mppwatch_tools.tables.columns.labels import LabelReader, Labels
+from mppwatch_tools.tables.columns.layouts import Entity, Layout, Source, layout_of
+from mppwatch_tools.tables.columns.roles import ELECTRICAL, TEMPERATURES, option_for, which_one
 from mppwatch_tools.tables.columns.tracking import StateColumn
-from mppwatch_tools.tables.headers import listed, unit_named
+from mppwatch_tools.tables.headers import Header, listed, unit_named
 from mppwatch_tools.tables.numerals import NumberColumn, decimal_marks
 from mppwatch_tools.tables.options import LogOptions
-from mppwatch_tools.tables.table import Cells, Dropped, Table
+from mppwatch_tools.tables.reading import Account, Reading, Signal
+from mppwatch_tools.tables.table import Cells, Dropped, Origin, Table
 from mppwatch_tools.tables.time.stamps import STAMP, read_stamps
-from mppwatch_tools.tables.time.time_columns import joined, stated_zone
+from mppwatch_tools.tables.time.time_columns import day_of_clocks, joined, stated_order, stated_zone
 from mppwatch_tools.tables.time.times import Stamps
 from mppwatch_tools.tables.values.error_codes import blank_error_codes
 
-_USUAL_UNITS = {"voltage": "V", "current": "A", "power": "W", "temperature": "°C"}
+_STAMPS_AT_ONCE = 5000
+_ROWS_THAT_SHOW_A_LAYOUT = 10
 
 
 @dataclass
 class Part:
-    """Rows that share their times, in the order of the file."""
+    """Rows that share their times, in the order of the files."""
 
     stamps: Stamps
     zone: str | None  # as a header or a column states it
-    labels: list[LabelColumn]
-    values: dict[str, Floats] = field(default_factory=dict)  # by role, in V, A, W and °C
+    order: str | None  # of day, month and year, as a header states it
+    labels: list[Labels]
+    origins: NDArray[np.int32]  # each row's place in `Reading.origins`
+    values: dict[Signal, Floats]  # in V, A, W and °C
 
 
-@dataclass
-class Reading:
-    """One reading of a log: its options, and what there is to say about it so far."""
+class Parts:
+    """Collects the tables of one reading."""
 
-    options: LogOptions
-    notes: dict[str, None] = field(default_factory=dict)  # files of one kind say the same, once
-    dropped: Dropped = field(default_factory=Dropped)
-    no_values: Counter[tuple[str, str]] = field(default_factory=Counter)  # by column and reason
-    unitless: set[str] = field(default_factory=set)  # roles for which nothing gave a unit
+    def __init__(self, reading: Reading) -> None:
+        self._reading = reading
+        self._layouts: dict[object, Layout] = {}
+        self._readers: dict[object, _PartReader] = {}
+        self._rows = self._values = 0
 
-    def note(self, line: str) -> None:
-        self.notes[line] = None
+    def add(self, table: Table, origin: Origin) -> Layout:
+        layout = self._layout(table, origin)
+        if not layout.sources:
+            return layout
+        readers = self._readers_for(table, layout)
+        width = len(first := next(iter(layout.sources.values())))
+        if table.length and not layout.keys and not layout.filters:
+            limits.check_values(self._values + table.length * width)
+        if day := day_of_clocks(table, layout.times, origin.file):
+            self._reading.note("the rows have no date; it is taken from the file's name or title")
+        self._reading.origins.append(origin)
+        columns = [*(source.column for source in first), *layout.labels, *layout.times]
+        before = self._rows
+        for entity, chunk in _by_entity(table, layout, columns, self._reading.dropped):
+            self._rows += len(chunk[0])
+            self._values += len(chunk[0]) * width
+            limits.check_rows(self._rows)
+            limits.check_values(self._values)
+            readers[entity].add(chunk, day, len(self._reading.origins) - 1)
+            self._reading.show_progress(self._rows)
+        if layout.filters and self._rows == before:
+            column, text = layout.filters[0]
+            found = listed(cells[0] for cells in table.distinct(column))
+            raise InputError(f"no row matches --where with {text!r}. That column holds {found}.")
+        return layout
+
+    def finish(self) -> list[Part]:
+        # Where each table has one input, it is the same input whatever the tables call it.
+        lone = all(_is_one_input(reader.sources) for reader in self._readers.values())
+        readers, self._readers = list(self._readers.values()), {}
+        return [reader.finish(self._reading, lone) for reader in readers if reader.counts]
+
+    def _layout(self, table: Table, origin: Origin) -> Layout:
+        key = tuple(table.headers)
+        if layout := self._layouts.get(key):
+            return layout
+        layout = layout_of(table, f"{origin.file} {origin.sheet}", self._reading.options)
+        sources = layout.sources.get((), ())
+        electrical = any(source.role in ELECTRICAL for source in sources)
+        if electrical and len(table.sample[0]) >= _ROWS_THAT_SHOW_A_LAYOUT:
+            self._layouts[key] = layout
+        return layout
+
+    def _readers_for(self, table: Table, layout: Layout) -> dict[Entity, "_PartReader"]:
+        options = self._reading.options
+        marks = _marks(table, layout, options)
+        times = tuple(table.headers[column] for column in layout.times)
+        labels = tuple(table.headers[column] for column in layout.labels)
+        zone = stated_zone(table, layout.times)
+        readers = {}
+        for entity, sources in layout.sources.items():
+            key = (sources, times, labels, marks, zone)
+            if key not in self._readers:
+                self._readers[key] = _PartReader(*key, options)
+            readers[entity] = self._readers[key]
+        return readers
 
 
-def read_part(table: Table, selection: Selection, reading: Reading) -> Part:
-    times, sources, filters = selection
-    columns = [source.column for source in sources]
-    if reading.options.decimal:
-        marks = ["." if reading.options.decimal == "point" else ","] * len(columns)
-    else:
-        units = [source.header.unit for source in sources]
-        marks = decimal_marks(_filtered(table, columns, filters, Dropped()), units)
-    readers = [_reader(*each, reading.options) for each in zip(sources, marks, strict=True)]
-    labelled = label_columns(table.headers, [*columns, *times, *dict(filters)])
-    labels = [LabelColumn(table.headers[column]) for column in labelled]
+class _PartReader:
+    """Grows byte arrays, since joining many small arrays would need their memory twice."""
 
-    stamps = [np.zeros(0, STAMP)]
-    pieces = [[np.zeros(0)] for _ in sources]
-    for chunk in _filtered(table, [*columns, *labelled, *times], filters, reading.dropped):
+    def __init__(
+        self,
+        sources: Sequence[Source],
+        times: Sequence[Header],
+        labels: Sequence[Header],
+        marks: Sequence[str],
+        zone: str | None,
+        options: LogOptions,
+    ) -> None:
+        self.sources, self._times, self._zone = sources, times, zone
+        self.counts: dict[int, int] = defaultdict(int)  # of rows, by origin
+        self._columns = [_converter(*each, options) for each in zip(sources, marks, strict=True)]
+        self._labels = [LabelReader(header) for header in labels]
+        self._values = [bytearray() for _ in sources]
+        self._stamps = bytearray()
+        self._waiting: list[str] = []
+
+    def add(self, chunk: list[Cells], day: str | None, origin: int) -> None:
         cells = iter(chunk)
-        for reader, arrays in zip(readers, pieces, strict=True):
-            arrays.append(reader.convert(next(cells)))
-        for label in labels:
+        for column, values in zip(self._columns, self._values, strict=True):
+            values += column.convert(next(cells)).data
+        for label in self._labels:
             label.add(next(cells))
-        stamps.append(read_stamps(joined(list(cells))))
-    if filters and len(stamps) == 1:
-        column, text = filters[0]
-        found = listed(cells[0] for cells in table.distinct(column))
-        raise InputError(f"no row matches --where with {text!r}. That column holds {found}.")
+        self._waiting += joined([[day] * len(chunk[0]), *cells] if day else list(cells))
+        self.counts[origin] += len(chunk[0])
+        if len(self._waiting) >= _STAMPS_AT_ONCE:
+            self._read_stamps()
 
-    names = [table.headers[column].name for column in times]
-    reading.note(f"time: {listed(names) if any(names) else 'a column with no name'}")
-    part = Part(np.concatenate(stamps), stated_zone(table, times), labels)
-    stamps.clear()
-    for source, reader in zip(sources, readers, strict=True):
-        values = np.concatenate(pieces.pop(0))
-        if isinstance(reader, StateColumn) and not reader.is_of_use(values, reading.note):
-            continue
-        if isinstance(reader, NumberColumn) and source.role in _USUAL_UNITS:
-            _review(source, reader, values, reading)
-        if source.role == "temperature":
-            values /= sum(each.role == "temperature" for each in sources)
-        part.values[source.role] = values + part.values.get(source.role, 0)
-    return part
+    def finish(self, reading: Reading, lone: bool) -> Part:
+        self._read_stamps()
+        reading.times.update(dict.fromkeys([listed(header.name for header in self._times)]))
+        found: dict[Signal, list[tuple[Source, Floats, Account]]] = defaultdict(list)
+        for source, column in zip(self.sources, self._columns, strict=True):
+            values = np.frombuffer(self._values.pop(0))
+            if account := _review(source, column, values, self.sources, reading):
+                address = () if lone and source.role in ELECTRICAL else source.address
+                signal = Signal(source.role, address)
+                if signal in found and source.role in TEMPERATURES and not reading.named(signal):
+                    signal = Signal(source.role, (*address, Mark(source.header.name)))
+                found[signal].append((source, values, account))
+        return Part(
+            np.frombuffer(self._stamps, STAMP),
+            self._zone,
+            stated_order(self._times),
+            [labels for reader in self._labels if (labels := reader.finish())],
+            np.repeat(np.array(list(self.counts), np.int32), list(self.counts.values())),
+            {signal: _as_one(signal, each, reading) for signal, each in found.items()},
+        )
+
+    def _read_stamps(self) -> None:
+        if self._waiting:
+            self._stamps += read_stamps(self._waiting).tobytes()
+            self._waiting = []
 
 
-def _reader(source: Source, mark: str, options: LogOptions) -> NumberColumn | StateColumn:
+def _is_one_input(sources: Sequence[Source]) -> bool:
+    voltages = [source for source in sources if source.role == "voltage"]
+    flows = {source.address for source in sources if source.role in ("current", "power")}
+    return len(voltages) == len(flows) <= 1
+
+
+def _marks(table: Table, layout: Layout, options: LogOptions) -> tuple[str, ...]:
+    sources = next(iter(layout.sources.values()))
+    if options.decimal:
+        return ("." if options.decimal == "point" else ",",) * len(sources)
+    chunks = _by_entity(table, layout, [source.column for source in sources], Dropped())
+    units = [source.header.unit for source in sources]
+    return tuple(decimal_marks((chunk for _, chunk in chunks), units))
+
+
+def _converter(source: Source, mark: str, options: LogOptions) -> NumberColumn | StateColumn:
     if source.role == "tracking":
         return StateColumn(source.header, options)
-    unit = unit_named(options.unit(source.role) or "") or source.header.unit
-    return NumberColumn(mark, unit if unit and source.role.endswith(unit.quantity) else None)
+    quantity = source.role.removeprefix("air_")
+    given, stated = unit_named(options.unit(quantity) or ""), source.header.unit
+    unit = stated or given if source.role == "air_temperature" else given or stated
+    return NumberColumn(mark, unit if unit and unit.quantity == quantity else None)
 
 
-def _filtered(
-    table: Table, columns: list[int], filters: list[tuple[int, str]], dropped: Dropped
-) -> Iterator[list[Cells]]:
-    for chunk in table.chunks([*(column for column, _ in filters), *columns], dropped):
-        for _, text in filters:
+def _by_entity(
+    table: Table, layout: Layout, columns: list[int], dropped: Dropped
+) -> Iterator[tuple[Entity, list[Cells]]]:
+    """Yield the cells of the rows that are wanted."""
+    keys = len(layout.keys)
+    for chunk in table.chunks([*(at for at, _ in layout.filters), *layout.keys, *columns], dropped):
+        for _, text in layout.filters:
             keep = [cell.strip() == text for cell in chunk[0]]
             chunk = [list(compress(cells, keep)) for cells in chunk[1:]]
-        if chunk[0]:
-            yield chunk
+        if not keys and chunk[0]:
+            yield (), chunk
+        rows = defaultdict(list)
+        for row, entity in enumerate(zip(*(map(str.strip, c) for c in chunk[:keys]), strict=True)):
+            rows[entity].append(row)
+        for entity, own in rows.items():
+            if entity in layout.sources:
+                yield entity, [[cells[row] for row in own] for cells in chunk[keys:]]
 
 
-def _review(source: Source, reader: NumberColumn, values: Floats, reading: Reading) -> None:
-    """Say how a column was read, and blank its error codes."""
-    role, name = source.role, listed([source.header.name])
-    if reader.unreadable > max(np.isfinite(values).sum(), 1):
-        raise InputError(
-            f"column {name} holds text such as {reader.example!r}, not numbers. "
-            f"Name another with --{role}-column."
-        )
-    if unit := reader.unit_in_cells or reader.unit:
-        reading.note(f"{role}: {name}, in {unit.symbol}")
-    else:
-        reading.note(f"{role}: {name}, taken as {_USUAL_UNITS[role]}")
-        reading.unitless.add(role)
-    empty = int(np.isnan(values).sum()) - reader.unreadable
-    reading.no_values[name, "empty"] += empty
-    reading.no_values[name, f"with text such as {reader.example!r}"] += reader.unreadable
-    reading.no_values[name, "with an error code"] += blank_error_codes(
-        values, reader.unit, reading.options.no_value
+def _review(
+    source: Source,
+    column: NumberColumn | StateColumn,
+    values: Floats,
+    sources: Sequence[Source],
+    reading: Reading,
+) -> Account | None:
+    """Blank a column's error codes, and return how it was read; or None if it is of no use."""
+    role, name = source.role, source.header.name
+    if isinstance(column, StateColumn):
+        if column.is_of_use(values):
+            return Account(name, source.pick, f"{(values == 0).mean():.0%} of rows not tracking")
+        reading.leave(name, "not used; --tracking-value names the state that means tracking")
+        return None
+    if role not in (*ELECTRICAL, *TEMPERATURES):
+        return Account(name, source.pick, "")
+    if column.unreadable > max(np.isfinite(values).sum(), 1):
+        alone = sum(each.role in (role, role == "power" and "current") for each in sources) == 1
+        if reading.options.columns(role) or (alone and role in ELECTRICAL):
+            raise InputError(
+                f"{listed([name])} holds text such as {column.example!r}, not numbers. "
+                f"Name another with {option_for(role)}."
+            )
+        reading.leave(name, f"not used, for text such as {column.example!r}")
+        return None
+    account = Account.of(role, name, source.pick, column.unit_in_cells or column.unit)
+    account.no_values["empty"] = int(np.isnan(values).sum()) - column.unreadable
+    account.no_values[f"with text such as {column.example!r}"] = column.unreadable
+    account.no_values["with an error code"] = blank_error_codes(
+        values, column.unit, reading.options.no_value
     )
+    return account
+
+
+def _as_one(
+    signal: Signal, columns: list[tuple[Source, Floats, Account]], reading: Reading
+) -> Floats:
+    """Add or average the columns that an option names. Other rivals must agree."""
+    combined = reading.named(signal) and signal.role != "voltage"
+    if len(columns) > 1 and not combined:
+        columns = [each for each in columns if not np.isnan(each[1]).all()] or columns[:1]
+        (source, first, _), *rivals = columns
+        for rival, values, _ in rivals if signal.role in ELECTRICAL else ():
+            if (np.abs(values - first) > 0.01 * np.abs(first)).mean() > 0.02:
+                raise which_one(signal.role, [each[0].header.name for each in columns], source.pick)
+            reading.leave(rival.header.name, f"not used, for saying the same as {source.pick}")
+        columns = columns[:1]
+    reading.accounts[signal] += [account for _, _, account in columns]
+    if len(columns) == 1:
+        return columns[0][1]
+    total = np.sum([values for _, values, _ in columns], axis=0)
+    return total / len(columns) if signal.role in TEMPERATURES else total

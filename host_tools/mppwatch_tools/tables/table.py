@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.tables.headers import Header
@@ -11,7 +12,7 @@ from mppwatch_tools.tables.headers import Header
 Cells = Sequence[str]
 Dropped = Counter[str]  # rows, by the reason for dropping them
 
-CELLS_AT_ONCE = 20_000  # more is slower: the garbage collector walks every row held
+_CELLS_AT_ONCE = 20_000  # more is slower: the garbage collector walks every row held
 _SAMPLE_ROWS = 300
 
 
@@ -19,11 +20,25 @@ class NoReadingsError(InputError):
     """A file is empty, or all words."""
 
 
+class Origin(NamedTuple):
+    """Where a table is kept."""
+
+    folder: str = ""
+    file: str = ""  # without its suffix
+    sheet: str = ""
+
+
+def rows_at_once(width: int) -> int:
+    return max(_CELLS_AT_ONCE // width, _SAMPLE_ROWS)
+
+
 @dataclass
 class Table:
     headers: list[Header]
     # Starts from the top at each call, and yields the cells of the columns asked for.
     chunks: Callable[[Sequence[int], Dropped], Iterator[list[Cells]]]
+    title: str = ""  # all the text above the rows
+    length: int | None = None  # about how many rows there are, if that is known before reading
 
     @cached_property
     def sample(self) -> list[Cells]:

@@ -2,93 +2,116 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.tables.columns import roles
-from mppwatch_tools.tables.columns.tracking import tracking_column
-from mppwatch_tools.tables.headers import Header, columns_named, listed, required_columns
+from mppwatch_tools.tables.columns.addresses import Address
+from mppwatch_tools.tables.columns.labels import label_columns
+from mppwatch_tools.tables.headers import Header, listed, required_columns
 from mppwatch_tools.tables.options import LogOptions
 from mppwatch_tools.tables.table import Table
 from mppwatch_tools.tables.time.time_columns import time_columns
 
 # The columns of a long-form history, best first.
 _ENTITY = (
-    "entityid entity statisticid field metric tagname tag variable parameter signal topic sensorid "
-    "sensor name key measurement"
+    "entityid entity statisticid field metric tagname tag variable parameter signal signalname "
+    "topic sensorid sensor name key measurement"
 )
-_VALUE = "value state val reading mean payload"
-_UNIT = "unit units unitofmeasurement uom"
+_VALUE = "value state val reading mean payload wert valor valore valeur"
+_UNIT = "unit units unitofmeasurement uom einheit"
 # As `record` writes them; kept as extras.
 _SWEEP_COLUMN = re.compile(r"z\d+_(?:ohm|deg|percent)|z_curvature")
+
+Entity = tuple[str, ...]
 
 
 class Source(NamedTuple):
     role: str
+    address: Address
     column: int
     header: Header  # of the column or, in long form, of the entity
+    pick: str  # how an option names it
 
 
-class Selection(NamedTuple):
-    """Cells that share their times."""
+class Layout(NamedTuple):
+    offered: Sequence[Header]  # the names of everything that the table holds
+    # The cells that share their times: those of each entity, or all under the entity ().
+    sources: dict[Entity, tuple[Source, ...]]
+    times: Sequence[int] = ()
+    keys: Sequence[int] = ()  # the columns that name a row's entity
+    labels: Sequence[int] = ()
+    filters: Sequence[tuple[int, str]] = ()  # a column, and the text it must hold
 
-    times: list[int]
-    sources: list[Source]
-    filters: list[tuple[int, str]]  # a column, and the text it must hold
 
-
-def select(table: Table, options: LogOptions) -> tuple[list[Selection], list[Header]]:
-    """Return what to read, and the names of everything that the table offers."""
+def layout_of(table: Table, name: str, options: LogOptions) -> Layout:
+    """`name` is that of the file and the sheet."""
     headers = table.headers
-    times = time_columns(table, options.time_column)
-    filters = [_filter(headers, text) for text in options.where]
     entity, value, unit = (_first_named(headers, names) for names in (_ENTITY, _VALUE, _UNIT))
-    if entity is None or value is None or roles.names_a_voltage(headers):
-        sources = [Source(role, at, headers[at]) for role, at in _choose(headers, times, options)]
-        sources += [
-            Source(header.name, at, header)
-            for at, header in enumerate(headers)
-            if sources and _SWEEP_COLUMN.fullmatch(header.name)
-        ]
-        return [Selection(times, sources, filters)] if sources else [], headers
+    is_long = entity is not None and value is not None and not roles.names_a_voltage(headers)
+    try:
+        times = time_columns(table, options.time_column)
+    except InputError:
+        needed = {*roles.ELECTRICAL[:2], "temperature"}
+        if is_long or needed & roles.choose(headers, (), options).keys():
+            raise
+        return Layout(headers, {})  # a list of events or of totals
+    if is_long and entity is not None and value is not None:
+        layout = _long(table, entity, value, unit, options)
+    else:
+        layout = _wide(headers, times, name, options)
+    if not layout.sources:
+        return layout
+    filters = [_filter(headers, text) for text in options.where]
+    read = [source.column for sources in layout.sources.values() for source in sources]
+    labels = label_columns(table, {*read, *times, *layout.keys, *dict(filters)})
+    return layout._replace(times=times, labels=labels, filters=filters)
 
+
+def _wide(headers: list[Header], times: list[int], name: str, options: LogOptions) -> Layout:
+    sources = [
+        Source(role, address, column, headers[column], roles.pick_of(headers, column))
+        for role, columns in roles.choose(headers, times, options, name).items()
+        for column, address in columns.items()
+    ]
+    sources += [
+        Source(header.name, (), column, header, "")
+        for column, header in enumerate(headers)
+        if sources and _SWEEP_COLUMN.fullmatch(header.name)
+    ]
+    return Layout(headers, {(): tuple(sources)} if sources else {})
+
+
+def _long(table: Table, entity: int, value: int, unit: int | None, options: LogOptions) -> Layout:
     # InfluxDB's fields repeat: "voltage" may be of the measurement "pv" and of "battery".
-    group = _first_named(headers, "measurement")
+    group = _first_named(table.headers, "measurement")
     keys = [entity]
     if group is not None and group != entity and len(table.distinct(group)) > 1:
         keys.insert(0, group)
-    units: dict[tuple[str, ...], set[str]] = defaultdict(set)
+    units: dict[Entity, set[str]] = defaultdict(set)
     for cells in table.distinct(*keys, *([] if unit is None else [unit])):
         units[cells[: len(keys)]].update(filter(None, cells[len(keys) :]))
     names = list(units)
     entities = [Header.read(" ".join(name), min(units[name], default="")) for name in names]
-    chosen = _choose(entities, (), options)
-    if len(dict(chosen)) < len(chosen):
-        raise InputError("entities of a history cannot be added or averaged. Name one of each.")
-    selections = []
-    for role, at in chosen:
-        if len(units[names[at]]) > 1:
-            raise InputError(
-                f"{listed([entities[at].name])} is given in {listed(sorted(units[names[at]]))}. "
-                "Export it in one unit, or each unit's span as a file of its own."
-            )
-        rows = [*filters, *zip(keys, names[at], strict=True)]
-        selections.append(Selection(times, [Source(role, value, entities[at])], rows))
-    return selections, entities
-
-
-def _choose(
-    headers: Sequence[Header], taken: Collection[int], options: LogOptions
-) -> list[tuple[str, int]]:
-    choice = roles.choose(headers, taken, options)
-    if "voltage" in choice and (state := tracking_column(headers, taken, options)) is not None:
-        choice["tracking"] = [state]
-    air = [at for name in options.air_temperature_column for at in columns_named(headers, name)]
-    air = air or [at for at, header in enumerate(headers) if "ambient" in header.words]
-    if "voltage" in choice and air:
-        choice["air_temperature"] = air[:1]
-    return [(role, column) for role, columns in choice.items() for column in columns]
+    sources: dict[Entity, tuple[Source, ...]] = {}
+    for role, columns in roles.choose(entities, (), options).items():
+        if role != "tracking" and len(set(columns.values())) < len(columns):
+            if options.columns(role):
+                raise InputError(
+                    "entities of a history cannot be added or averaged. Name one of each."
+                )
+            rivals = [entities[at].name for at in columns]
+            raise roles.which_one(role, rivals, repr(rivals[0]))
+        for at, address in columns.items():
+            if len(units[names[at]]) > 1:
+                raise InputError(
+                    f"{listed([entities[at].name])} is given in {listed(sorted(units[names[at]]))}"
+                    ". Export it in one unit, or each unit's span as a file of its own."
+                )
+            pick = repr(entities[at].name)
+            sources[names[at]] = (Source(role, address, value, entities[at], pick),)
+    return Layout(entities, sources, keys=keys)
 
 
 def _first_named(headers: Sequence[Header], names: str) -> int | None:

@@ -1,108 +1,95 @@
-"""What one column's name says: which quantity it is, and whether it is the module's."""
+"""What one column's name says: which quantity it is, and whether it is the modules'."""
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 from mppwatch_tools.tables import limits
+from mppwatch_tools.tables.columns.vocabulary import QUANTITIES, Term, terms_of
 from mppwatch_tools.tables.headers import Header
 
-QUANTITIES = ("voltage", "current", "power", "temperature")
+# How surely a name puts its column at the modules.
+PLAIN, LIKELY, SURE = range(3)
 
-_NAMES = {
-    "voltage": "v|u|vol|volts?|voltage|spannung|tension|tensione|tensao|voltaje|spanning",
-    "current": "i|amps?|curr?|current|amperage|strom|corriente|corrente|courant|intensidad|stroom",
-    "power": "p|watts?|pwr|power|leistung|potencia|potenza|puissance|vermogen",
-    "temperature": "t|te?mp|temperat(?:ure?|ura|uur)",
-}
-_AT_MODULE = "pv|fv|mod|modul[eo]?s?|pane+l|pannello|panneau|cell|array|string|str|solar"
-_DC = f"{_AT_MODULE}|dc|cc|ms|pm|mp|mpp|mppt|pmax|input|in"
-_ON_MODULE = f"{_AT_MODULE}|m|mdul|bom|back|backsheet|rear|surface"
-_CONVERTER = "inverter|controller|charger|converter|optimi[sz]er"
-_OTHER_SIDE = (
-    "bat+|battery|batterie|bateria|batteria|akku|bms|ac|grid|netz|mains|line|phase|load|out|output"
-    "|charge|charging|discharge|rms|ca|reseau|rete|rede|ausgangs?|lade|salida|sortie|uscita|carga"
-)
-_ELSEWHERE = (
-    "bus|link|supply|logger|aux|ref|reference|set|setpoint|limit|target|rated|nominal|expected"
-    "|model|modell?ed|predicted|corrected|stc|oc|sc|open|short|ground|leakage|insulation|factor"
-    "|reactive|apparent|energy|yield|amb|ambient|ambiente|air|outdoor|outside|aussen|umgebungs?"
-    "|wind|dew|heatsink|sink|internal|cabinet|box|cjc|cpu|coeff?|coefficient|irradiance|pyranometer"
-    "|uncertainty|error|offset|diff|delta|bulb|soll|sf|igbt|ipm|radiator|tank|water|collector"
-    "|flag|qc|quality"
-)
-_SIGNAL = "shunt|thermistor|thermocouple|ntc"  # a sensor's own voltage
-_PHRASES = {
-    r"(?:max|maximum|peak) power(?: point)?": "mp",
-    r"charge controller": "controller",
-    r"(?:solar|pv|mppt) (?:charger|controller|inverter)": "converter",  # a device, not a side of it
-    r"(?:inverter|inv|power|boost) module(?= te?mp)": "igbt",
-}
-_STATISTIC = "max|min|maximum|minimum|peak|std|stdev|sd"
-_HARMLESS = r"\d+|avg|average|mean|smp|value|sensor|probe|deg|degrees|de|del|du|di|of|the"
-_KNOWN = "|".join([*_NAMES.values(), _DC, _ON_MODULE, _OTHER_SIDE, _ELSEWHERE, _STATISTIC])
+_AT_MODULES = {"pv", "string", "mppt", "module"}
+_FOREIGN = {"other side", "inside", "elsewhere", "energy", "irradiance", "weather"}
+_PHASE = re.compile(r"(?i)(?<![a-z])l[123](?!\d)")
+_NUMBERED_INPUT = re.compile(r"(?i)(?<![a-z])(?:pv|mppt?|string)[ _]?\d")
+_DEVICE_BREAK = re.compile(r" \| |(?<=\))/")  # as in "Voltage DC MPP1 | Symo 8.2-3-M"
 
 
 class Meaning(NamedTuple):
-    quantity: str | None
-    placed: bool  # its name puts it at the module
-    elsewhere: bool
-    statistic: bool
+    quantity: str | None  # one of QUANTITIES, "air_temperature", or that of another unit
+    place: int = PLAIN
+    elsewhere: bool = False
+    statistic: bool = False
     other_side: bool = False  # of the converter
 
 
 @lru_cache(maxsize=limits.COLUMNS)
 def meaning_of(header: Header) -> Meaning:
-    phrase = " ".join(header.words)
-    for pattern, word in _PHRASES.items():
-        phrase = re.sub(rf"\b{pattern}\b", word, phrase)
-    words = [part for word in phrase.split() for part in _split(word)]
-
-    def has(pattern: str) -> bool:
-        return any(re.fullmatch(pattern, word) for word in words)
-
-    quantity = _quantity(header, words)
-    other_side = has(_OTHER_SIDE) or bool(re.search(r"(?i)(?<![a-z])l[123](?!\d)", header.name))
-    elsewhere = other_side or has(_ELSEWHERE)
+    terms = terms_of(header)
+    concepts = {term.concept for term in terms}
+    quantity = _quantity(header, terms)
+    other_side = "other side" in concepts or bool(_PHASE.search(header.name))
+    elsewhere = other_side or bool(concepts & _FOREIGN)
     if quantity == "temperature":
-        placed = has(_ON_MODULE)
-        # Too many things have a temperature to take one whose name is not understood.
-        plain = all(re.fullmatch(f"{_NAMES[quantity]}|{_HARMLESS}", word) for word in words)
-        elsewhere |= not (placed or plain) or (has(_CONVERTER) and not has("mod|module|panel|bom"))
-    else:
-        placed = has(_DC)
-        elsewhere |= not placed and has(f"{_CONVERTER}|active|total|system")
-        elsewhere |= quantity == "voltage" and has(_SIGNAL)
-    return Meaning(quantity, placed, elsewhere, has(_STATISTIC), other_side)
+        return _temperature(terms, concepts, other_side)
+    place = SURE if concepts & _AT_MODULES else LIKELY if concepts & {"dc", "input"} else PLAIN
+    elsewhere |= "air" in concepts or (not place and bool(concepts & {"converter", "whole"}))
+    elsewhere |= quantity == "voltage" and "signal" in concepts
+    if (elsewhere or "statistic" in concepts) and (own := _without_device(header, quantity)):
+        return own
+    return Meaning(quantity, place, elsewhere, "statistic" in concepts, other_side)
 
 
-def _quantity(header: Header, words: list[str]) -> str | None:
+def _temperature(terms: Sequence[Term], concepts: set[str], other_side: bool) -> Meaning:
+    statistic = "statistic" in concepts
+    foreign = other_side or bool(concepts & _FOREIGN - {"weather"})
+    if "air" in concepts:
+        inside = foreign or bool(concepts & {"converter", "module"})
+        return Meaning("air_temperature", SURE, inside, statistic, other_side)
+    on_module = bool(concepts & {"module", "back"}) or [t.word for t in terms] == ["t", "m"]
+    place = SURE if on_module else LIKELY if concepts & {"pv", "string"} else PLAIN
+    if "weather" in concepts and not place:
+        return Meaning("air_temperature", LIKELY, foreign, statistic)
+    # Too many things have a temperature to take one whose name is not understood.
+    understood = place or concepts <= {"temperature", "number", "filler"}
+    foreign |= not understood or ("converter" in concepts and not on_module)
+    return Meaning("temperature", place, foreign, statistic, other_side)
+
+
+def _without_device(header: Header, quantity: str | None) -> Meaning | None:
+    """Read a name without its device's, which may be "SUN2000-5KTL-L1" or "Growatt MIN"."""
+    parts = _DEVICE_BREAK.split(header.name)
+    if (numbered := _NUMBERED_INPUT.search(header.name)) and re.search(
+        r"\d", header.name[: numbered.start()]
+    ):
+        parts.append(header.name[numbered.start() :])
+    for part in parts:
+        if part != header.name:
+            own = Header.read(part, header.remark)
+            named = any(term.concept == quantity for term in terms_of(own))
+            if named and (meaning := meaning_of(own)).place == SURE and not meaning.elsewhere:
+                return meaning
+    return None
+
+
+def _quantity(header: Header, terms: Sequence[Term]) -> str | None:
     """Trust a unit first, then a whole word, then a letter."""
 
-    def named(words: list[str]) -> list[str]:
-        return [each for each in QUANTITIES if any(re.fullmatch(_NAMES[each], w) for w in words)]
+    def named(terms: Sequence[Term]) -> list[str]:
+        return [each for each in QUANTITIES if any(term.concept == each for term in terms)]
 
-    spelled = named([word for word in words if len(word) > 1])
+    spelled = named([term for term in terms if len(term.word) > 1])
     # The last letter of "Voltage A" or of SMA's "DcMs.Vol[A]" is a label, not amperes.
     if header.unit and not (
         spelled and header.unit.quantity not in spelled and _ends_in_letter(header)
     ):
         return header.unit.quantity
-    return next(iter(spelled[::-1] or named(words)), None)
+    return next(iter(spelled[::-1] or named(terms)), None)
 
 
 def _ends_in_letter(header: Header) -> bool:
     return re.search(r"[ _.-][A-Za-z]$|\w\[A\]$", header.name) is not None
-
-
-def _split(word: str) -> list[str]:
-    """Part a run-together name, such as vmpp, tamb or modultemperatur, into two known words."""
-    known = re.compile(_KNOWN).fullmatch
-    # The second test only saves compiling two long patterns, which most logs do not need.
-    if not known(word) and any(known(word[:n]) and known(word[n:]) for n in range(len(word))):
-        names = "|".join(_NAMES.values())
-        for pattern in (f"({names})({_KNOWN})", f"({_KNOWN})({names})"):
-            match = re.fullmatch(pattern, word)
-            if match and len(word) > 2 - (word in ("tm", "vm", "im")):
-                return list(match.groups())
-    return [word]

@@ -1,140 +1,208 @@
-"""Tell the module's voltage, current and temperature from everything else in a log, by name."""
+"""Tell the modules' voltages, currents and temperatures from everything else in a table."""
 
 import re
 from collections.abc import Collection, Sequence
 
 from mppwatch_model.errors import InputError
-from mppwatch_tools.tables.columns.meanings import QUANTITIES, Meaning, meaning_of
+from mppwatch_tools.tables.columns.addresses import Address, addresses_of, is_within, voltages_of
+from mppwatch_tools.tables.columns.meanings import LIKELY, PLAIN, SURE, Meaning, meaning_of
+from mppwatch_tools.tables.columns.tracking import tracking_columns
+from mppwatch_tools.tables.columns.vocabulary import concepts_of, terms_of
 from mppwatch_tools.tables.headers import Header, columns_named, listed
 from mppwatch_tools.tables.options import LogOptions
 
-Choice = dict[str, list[int]]  # the columns of each quantity that was found
+Columns = dict[int, Address]
+Choice = dict[str, Columns]  # by role
+
+ELECTRICAL = ("voltage", "current", "power")
+TEMPERATURES = ("temperature", "air_temperature")
 
 _INPUT = re.compile(r"(?:pv|mppt?|dc|input|tracker) (\d\d?)\b")
 
 
-def choose(headers: Sequence[Header], taken: Collection[int], options: LogOptions) -> Choice:
-    """Return what these columns have of the four quantities. Stop if two could be the same one."""
-    meanings = _in_company(headers, taken)
-    choice, doubts = {}, []
-    for quantity in QUANTITIES:
-        if quantity == "power" and ("current" in choice or options.current_column):
-            continue
-        if quantity == "current" and options.power_column and not options.current_column:
-            continue
-        if wanted := options.columns(quantity):
-            columns = sorted({each for name in wanted for each in columns_named(headers, name)})
-            doubtful = quantity == "voltage" and len(columns) > 1
-            if not all(columns_named(headers, name) for name in wanted):
-                columns = []
-        else:
-            columns = _candidates(quantity, meanings)
-            doubtful = len(columns) > 1
-        if columns:
-            choice[quantity] = columns
-        if doubtful:
-            doubts.append(quantity)
-    if doubts:
-        raise InputError(_which_one({quantity: choice[quantity] for quantity in doubts}, headers))
-    _check_same_input(choice, headers, meanings, options)
-    return choice
-
-
-def explain_missing(quantity: str, headers: Sequence[Header], options: LogOptions) -> str:
-    names = listed((header.name for header in headers), 12)
-    given = [*options.columns(quantity), *(options.power_column if quantity == "current" else ())]
-    if absent := [name for name in given if not columns_named(headers, name)]:
-        return f"it has no column {listed(absent)}. Choose from {names}."
-    alike = {header.name: meaning_of(header) for header in headers}
-    alike = {name: meaning for name, meaning in alike.items() if meaning.quantity == quantity}
-    if extremes := [name for name, each in alike.items() if each.statistic and not each.elsewhere]:
-        return (
-            f"it holds only daily or periodic maxima and minima, such as {listed(extremes[:1])}, "
-            "which were not measured at the same moment. Export PV voltage, current and module "
-            "temperature as sampled, hourly or faster."
-        )
-    option = f"--{quantity}-column" + (" or --power-column" if quantity == "current" else "")
-    others = f"it is not taken from {listed(alike, 6)}" if alike else f"the columns are {names}"
-    if quantity == "temperature":
-        return (
-            f"it has no module temperature, without which heat cannot be told from a fault; "
-            f"{others}. Log a probe on the back of a module, or name its column with {option}."
-        )
-    return f"it has no PV {quantity}; {others}. Name the column with {option}."
+def choose(
+    headers: Sequence[Header], taken: Collection[int], options: LogOptions, title: str = ""
+) -> Choice:
+    """Return the columns of each role. Those of one role and address are one quantity."""
+    meanings = _in_company(headers, taken, title)
+    found = {role: _candidates(role, meanings, headers) for role in (*ELECTRICAL, *TEMPERATURES)}
+    named = {
+        role: _named(headers, options.columns(role)) for role in found if options.columns(role)
+    }
+    claimed = {column for columns in named.values() for column in columns}
+    choice = {role: _without(columns, claimed) for role, columns in found.items()} | named
+    if named.keys() & {"current", "power"}:
+        choice["power" if "current" in named else "current"] = {}
+    choice["power"] = _useful_powers(choice)
+    if named.keys() & set(ELECTRICAL):
+        _keep_named_inputs(choice, found["voltage"], named.keys())
+    if not named.keys() & {"current", "power"}:
+        _check_plain_currents(choice, headers, meanings)
+        _check_same_input(choice, headers, len(found["voltage"]))
+    for role in named.keys() - {"voltage"}:
+        if role in TEMPERATURES or len(choice["voltage"]) < 2:
+            choice[role] = dict.fromkeys(choice[role], ())
+    if choice["voltage"]:
+        choice["tracking"] = addresses_of(headers, tracking_columns(headers, taken, options))
+    return {role: columns for role, columns in choice.items() if columns}
 
 
 def names_a_voltage(headers: Sequence[Header]) -> bool:
     return any(meaning_of(header).quantity == "voltage" for header in headers)
 
 
-def _in_company(headers: Sequence[Header], taken: Collection[int]) -> dict[int, Meaning]:
+def which_one(role: str, names: Sequence[str], pick: str) -> InputError:
+    return InputError(
+        f"{len(names)} columns could be the {role}: {listed(names, 8)}. "
+        f"Choose, as in {option_for(role)} {pick}"
+    )
+
+
+def option_for(role: str) -> str:
+    return f"--{role.replace('_', '-')}-column"
+
+
+def pick_of(headers: Sequence[Header], column: int) -> str:
+    """Return how an option names this column."""
+    name = headers[column].name
+    unique = name and sum(header.name == name for header in headers) == 1
+    return repr(name) if unique else str(column + 1)
+
+
+def _named(headers: Sequence[Header], wanted: Sequence[str]) -> Columns:
+    hits = [columns_named(headers, name) for name in wanted]
+    return addresses_of(headers, sorted({at for hit in hits for at in hit}) if all(hits) else ())
+
+
+def _without(columns: Columns, unwanted: Collection[int]) -> Columns:
+    return {column: address for column, address in columns.items() if column not in unwanted}
+
+
+def _in_company(
+    headers: Sequence[Header], taken: Collection[int], title: str
+) -> dict[int, Meaning]:
     """Return each column's meaning, given what the other columns show the logger to be."""
     meanings = {at: meaning_of(header) for at, header in enumerate(headers) if at not in taken}
     words = {word for header in headers for word in header.words}
-    weather = bool(words & {"humidity", "pressure", "rh", "dew", "wind"})
-    converter = "frequency" in words or any(
-        each.other_side and each.quantity in ("voltage", "current", "power")
-        for each in meanings.values()
+    concepts = {concept for header in headers for concept in concepts_of(header)}
+    electrical = {at: each for at, each in meanings.items() if each.quantity in ELECTRICAL}
+    beyond = [headers[at] for at, each in electrical.items() if each.other_side]
+    mains = "frequency" in concepts or any(
+        header.unit and header.unit.quantity == "frequency" for header in headers
     )
+    converter = mains or bool(beyond)
+    weather = "weather" in concepts or "dew" in words
+    weather |= not electrical and bool(concepts_of(Header.read(title)) & {"weather", "air"})
+    temperatures = sum(each.quantity == "temperature" for each in meanings.values())
+    voltages = sum(each.quantity == "voltage" for each in meanings.values())
+    # One temperature for several inputs, or beside a count of energy, is the converter's.
+    own_sensor = converter or "energy" in concepts or temperatures < voltages
+    device_words = {term.word for header in beyond for term in terms_of(header)}
+    grid_meter = mains and not any(each.place or each.other_side for each in electrical.values())
     campbell = any(header.name == "RECORD" for header in headers)
     for column, meaning in meanings.items():
-        name = "".join(headers[column].words)
-        if meaning.quantity == "temperature":  # of the air, the converter, or a wiring panel
-            foreign = not meaning.placed and (weather or converter)
-            foreign |= campbell and bool(re.fullmatch("panelt(?:emp)?(?:avg)?", name))
-        else:
-            foreign = meaning.quantity == "power" and not meaning.placed and converter
-        foreign |= "cell" in headers[column].words and bool(words & {"soc", "soh", "bms"})
+        header = headers[column]
+        foreign = "cell" in header.words and bool(words & {"soc", "soh", "bms"})
+        if meaning.quantity == "temperature":
+            foreign |= campbell and bool(
+                re.fullmatch("panelt(?:emp)?(?:avg)?", "".join(header.words))
+            )
+            if meaning.place == PLAIN and weather and not converter:
+                meaning = meaning._replace(quantity="air_temperature")
+            elif meaning.place == PLAIN:
+                foreign |= own_sensor
+            elif meaning.place == LIKELY and converter:  # "PV1 temperature" is an input stage's
+                foreign |= any(
+                    concept == "number" or (concept == "pv" and word in device_words)
+                    for concept, word in terms_of(header)
+                )
+        elif meaning.place == PLAIN:
+            foreign |= grid_meter or (meaning.quantity == "power" and converter)
         meanings[column] = meaning._replace(elsewhere=meaning.elsewhere or foreign)
     return meanings
 
 
-def _candidates(quantity: str, meanings: dict[int, Meaning]) -> list[int]:
-    def having(quantity: str, placed: bool) -> list[int]:
-        wanted = Meaning(quantity, placed, elsewhere=False, statistic=False)
-        return [column for column, meaning in meanings.items() if meaning == wanted]
+def _candidates(role: str, meanings: dict[int, Meaning], headers: Sequence[Header]) -> Columns:
+    def having(role: str, *places: int) -> list[int]:
+        return [
+            column
+            for column, each in meanings.items()
+            if each.quantity == role and each.place in places
+            if not each.elsewhere and not each.statistic
+        ]
 
-    if placed := having(quantity, True):
-        return placed
+    if placed := addresses_of(headers, having(role, SURE, LIKELY)):
+        # Beside "PV voltage", the same device's "DC voltage" or "Input voltage" is another one.
+        sure = [placed[column] for column in having(role, SURE)]
+        outranked = [
+            column
+            for column in having(role, LIKELY)
+            if any(is_within(placed[column], address) for address in sure)
+        ]
+        return _without(placed, outranked)
     # A converter logs both its sides. If it marks the PV side, plain names are for the other.
     two_sides = (
         any(each.quantity == "voltage" and each.other_side for each in meanings.values())
-        or having("voltage", False)
-        or (quantity == "current" and having("power", True))
+        or having("voltage", PLAIN)
+        or (role == "current" and having("power", SURE, LIKELY))
     )
-    return [] if two_sides and having("voltage", True) else having(quantity, False)
+    if role != "air_temperature" and two_sides and having("voltage", SURE, LIKELY):
+        return {}
+    return addresses_of(headers, having(role, PLAIN))
 
 
-def _check_same_input(
-    choice: Choice, headers: Sequence[Header], meanings: dict[int, Meaning], options: LogOptions
+def _useful_powers(choice: Choice) -> Columns:
+    """Keep a power that stands in for an input's current, or that can check it."""
+    currents, powers = set(choice["current"].values()), choice["power"]
+    if not currents:
+        return powers
+    voltages = set(choice["voltage"].values())
+    served = {each for fitting in voltages_of(currents, voltages).values() for each in fitting}
+    first = {address: column for column, address in reversed(powers.items())}
+    return {at: address for address, at in first.items() if address in currents | voltages - served}
+
+
+def _keep_named_inputs(choice: Choice, voltages: Columns, named: Collection[str]) -> None:
+    """Where an option names only one side of an input, narrow the other side to its partner."""
+    flows = choice["current"] | choice["power"]
+    partners = voltages_of(set(flows.values()), set((voltages | choice["voltage"]).values()))
+    if "voltage" not in named:
+        wanted = {voltage for fitting in partners.values() for voltage in fitting}
+        choice["voltage"] = {
+            at: each for at, each in voltages.items() if each in wanted
+        } or voltages
+    elif "current" not in named and "power" not in named:
+        chosen = set(choice["voltage"].values())
+        others = [at for at, address in flows.items() if chosen.isdisjoint(partners[address])]
+        if len(others) < len(flows):
+            choice.update({role: _without(choice[role], others) for role in ("current", "power")})
+
+
+def _check_plain_currents(
+    choice: Choice, headers: Sequence[Header], meanings: dict[int, Meaning]
 ) -> None:
+    """ "Fan current" and "Heater current" are not two strings."""
+    role = "current" if choice["current"] else "power"
+    known = {mark.word for address in choice["voltage"].values() for mark in address}
+    odd = [
+        column
+        for column, address in choice[role].items()
+        if meanings[column].place == PLAIN and len(choice["voltage"]) == 1
+        if any(len(word) > 1 and not number and word not in known for word, number in address)
+    ]
+    if len(odd) > 1 and len(odd) == len(choice[role]):
+        raise which_one(role, [headers[at].name for at in odd], pick_of(headers, odd[0]))
+
+
+def _check_same_input(choice: Choice, headers: Sequence[Header], voltages: int) -> None:
     """One tracker's voltage does not go with another's current, or with the power of them all."""
-
-    def input_of(column: int) -> list[str]:
-        return _INPUT.findall(" ".join(headers[column].words))
-
-    quantity = "current" if "current" in choice else "power"
-    if "voltage" not in choice or quantity not in choice or options.columns(quantity):
+    role = "current" if choice["current"] else "power"
+    if len(choice["voltage"]) != 1 or len(choice[role]) != 1:
         return
-    pair = [choice["voltage"][0], choice[quantity][0]]
-    own, other = map(input_of, pair)
-    total = quantity == "power" and len(_candidates("voltage", meanings)) > 1
-    if own and own != other and (other or total):
+    pair = [headers[column] for column in (*choice["voltage"], *choice[role])]
+    own, other = (_INPUT.findall(" ".join(header.words)) for header in pair)
+    if own and own != other and (other or (role == "power" and voltages > 1)):
         raise InputError(
-            f"columns {listed(headers[column].name for column in pair)} may not be of the same "
-            f"input. Name that input's {quantity} with --{quantity}-column."
+            f"columns {listed(header.name for header in pair)} may not be of the same "
+            f"input. Name that input's {role} with {option_for(role)}."
         )
-
-
-def _which_one(doubts: Choice, headers: Sequence[Header]) -> str:
-    names = [header.name for header in headers]
-    causes = "; ".join(
-        f"{len(columns)} columns could be the {quantity}: {listed((names[c] for c in columns), 8)}"
-        for quantity, columns in doubts.items()
-    )
-    example = " ".join(
-        f"--{quantity}-column "
-        + (listed([names[first]]) if names.count(names[first]) == 1 else str(first + 1))
-        for quantity, (first, *_) in doubts.items()
-    )
-    return f"{causes}. Choose, as in {example}"

@@ -1,74 +1,78 @@
-"""Workbooks, Parquet files and arrays in memory, as tables of text."""
+"""Parquet files and arrays in memory, as tables of text."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
-from functools import partial
 from typing import IO, Any
 
 import numpy as np
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.tables import limits
-from mppwatch_tools.tables.formats.grid import Row, grid_table
-from mppwatch_tools.tables.headers import Header, listed
-from mppwatch_tools.tables.table import CELLS_AT_ONCE, Cells, Dropped, NoReadingsError, Table
+from mppwatch_tools.tables.headers import Header
+from mppwatch_tools.tables.table import Cells, Dropped, NoReadingsError, Table, rows_at_once
+
+_PARQUET = "Parquet file"
+_BATCH_BYTES = 64 << 20
 
 
-def sheet_table(stream: IO[bytes], sheet: str | None) -> Table:
-    import openpyxl
-
-    warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")  # about styles
-    with _damage_reported("workbook"):
-        book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-
-    def rows(name: str) -> Iterator[Row]:
-        with _damage_reported("workbook"):
-            book[name].reset_dimensions()  # some writers state them wrongly
-            for row in book[name].iter_rows(values_only=True):
-                yield [_text(cell) for cell in row]
-
-    names = [page.title for page in book.worksheets]
-    if sheet is not None and sheet not in names:
-        raise InputError(f"it has no sheet {sheet!r}. Give --sheet one of {listed(names)}.")
-    if sheet is not None or len(names) == 1:
-        return grid_table(partial(rows, sheet or names[0]))
-    tables = {}
-    for name in names:
-        try:
-            table = grid_table(partial(rows, name))
-        except NoReadingsError:
-            continue  # notes, a chart, or nothing
-        if len(table.headers) > 1 and len(table.sample[0]) > 2:
-            tables[name] = table
-    if len(tables) != 1:
-        raise InputError(
-            f"it has {len(tables)} sheets of numbers. "
-            f"Choose with --sheet, from {listed(list(tables) or names)}."
-        )
-    return tables.popitem()[1]
-
-
-def parquet_table(stream: IO[bytes]) -> Table:
+def parquet_table(stream: IO[bytes], size: int) -> Table:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    with _damage_reported("Parquet file"):
+    with damage_reported(_PARQUET):
         file = pq.ParquetFile(stream)
-    limits.check_rows(file.metadata.num_rows)
-    groups = map(file.metadata.row_group, range(file.num_row_groups))
-    limits.check_size(sum(group.total_byte_size for group in groups))
-    names = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
+        metadata, schema = file.metadata, file.schema_arrow
+        stored: dict[str, list[Any]] = {field.name: [] for field in schema}
+        for group in map(metadata.row_group, range(metadata.num_row_groups)):
+            for piece in map(group.column, range(group.num_columns)):
+                stored.get(piece.path_in_schema, []).append(piece)
+    rows = metadata.num_rows
+    limits.check_rows(rows)
+    limits.check_columns(len(stored))
+    limits.check_size(8 * rows, packed=size)
+    # A column of long texts or blobs holds no readings, so it is never unpacked.
+    sizes = {name: sum(each.total_uncompressed_size for each in stored[name]) for name in stored}
+    names = [
+        field.name
+        for field in schema
+        if not (pa.types.is_nested(field.type) or pa.types.is_fixed_size_binary(field.type))
+        if sizes[field.name] <= max(limits.CELL_CHARACTERS * rows, 1 << 16)
+    ]
+    if not names:
+        raise NoReadingsError("it has no columns of readings. Export them again.")
+    limits.check_size(sum(sizes[name] for name in names), packed=size)
+    # One long text that many rows repeat must be unpacked once, or else a few rows at a time.
+    texts = [n for n in names if any(each.physical_type == "BYTE_ARRAY" for each in stored[n])]
+    deltas = [n for n in texts if any("DELTA" in "".join(each.encodings) for each in stored[n])]
+    with damage_reported(_PARQUET):
+        file = pq.ParquetFile(stream, read_dictionary=[n for n in texts if n not in deltas])
 
     def chunks(columns: Sequence[int], _: Dropped) -> Iterator[list[Cells]]:
         wanted = [names[column] for column in columns]
-        with _damage_reported("Parquet file"):
-            for batch in file.iter_batches(CELLS_AT_ONCE // len(wanted) + 1, columns=wanted):
-                texts = [batch[name].cast(pa.string()).to_pylist() for name in wanted]
-                yield [[cell or "" for cell in cells] for cells in texts]
+        longest = sum(sizes[name] for name in wanted if name in deltas) + 1
+        count, unpacked = min(rows_at_once(len(wanted)), _BATCH_BYTES // longest + 1), 0
+        with damage_reported(_PARQUET):
+            for batch in file.iter_batches(count, columns=wanted):
+                unpacked += sum(batch[name].nbytes for name in wanted if name in deltas)
+                limits.check_size(unpacked, packed=size)
+                yield [_arrow_cells(batch[name]) for name in wanted]
 
-    return Table([Header.read(name) for name in names], chunks)
+    return Table([Header.read(name) for name in names], chunks, length=rows)
+
+
+def _arrow_cells(array: Any) -> Cells:
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    def cut(texts: Any) -> Any:
+        return pc.utf8_slice_codeunits(texts.cast(pa.string()), 0, limits.CELL_CHARACTERS)
+
+    if not pa.types.is_dictionary(array.type):
+        return cut(array).fill_null("").to_pylist()
+    used = pc.unique(array.indices)
+    texts = cut(array.dictionary.take(used)).take(pc.index_in(array.indices, used))
+    return texts.fill_null("").to_pylist()
 
 
 def memory_table(data: Any) -> Table:
@@ -84,18 +88,20 @@ def memory_table(data: Any) -> Table:
         raise NoReadingsError("it has no rows. Check how it was filtered.")
 
     def chunks(columns: Sequence[int], _: Dropped) -> Iterator[list[Cells]]:
-        step = CELLS_AT_ONCE // len(columns) + 1
+        step = rows_at_once(len(columns))
         for first in range(0, len(arrays[0]), step):
-            yield [list(map(_text, arrays[column][first : first + step])) for column in columns]
+            yield [list(map(as_text, arrays[column][first : first + step])) for column in columns]
 
-    return Table([Header.read(name) for name, _ in named], chunks)
+    return Table([Header.read(name) for name, _ in named], chunks, length=len(arrays[0]))
 
 
 def _label(name: object) -> str:
     return " ".join(map(str, name)) if isinstance(name, tuple) else str(name)
 
 
-def _text(cell: object) -> str:
+def as_text(cell: object) -> str:
+    if isinstance(cell, float):
+        return str(cell).removesuffix(".0")  # a sheet holds inverter 2 as 2.0
     if isinstance(cell, timedelta):  # how a sheet may hold a time of day
         minutes, seconds = divmod(round(cell.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
@@ -103,9 +109,11 @@ def _text(cell: object) -> str:
 
 
 @contextmanager
-def _damage_reported(what: str) -> Iterator[None]:
+def damage_reported(what: str) -> Iterator[None]:
     try:
         yield
-    except Exception as error:  # neither library keeps to one kind for a damaged file
+    except (InputError, ImportError, KeyboardInterrupt, SystemExit, GeneratorExit):
+        raise
+    except BaseException as error:  # no library keeps to one kind, and Rust's is no Exception
         cause = str(error).partition("\n")[0][:100]
         raise InputError(f"the {what} cannot be read ({cause}). Export it again.") from error

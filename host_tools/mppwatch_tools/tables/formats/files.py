@@ -1,4 +1,4 @@
-"""Find files, unpack them within limits, and hand each to the reader of its format."""
+"""Unpack files within limits, and hand each table to the reader of its format."""
 
 import bz2
 import gzip
@@ -7,31 +7,32 @@ import lzma
 import os
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.tables import limits
-from mppwatch_tools.tables.formats.binary import parquet_table, sheet_table
+from mppwatch_tools.tables.formats.binary import parquet_table
+from mppwatch_tools.tables.formats.folders import bare_name, may_be_table
 from mppwatch_tools.tables.formats.text import text_table
+from mppwatch_tools.tables.formats.workbooks import is_workbook, sheets_of
+from mppwatch_tools.tables.headers import listed
 from mppwatch_tools.tables.options import LogOptions
-from mppwatch_tools.tables.table import Table
+from mppwatch_tools.tables.table import NoReadingsError, Origin, Table
 
 PathName = str | os.PathLike[str]
 Opener = Callable[[], IO[bytes]]
 
-_TABLE_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".log", ".xlsx", ".parquet", ".pq"}
-_PACKED_SUFFIXES = {".gz", ".bz2", ".xz", ".zip"}
 _UNPACKERS: dict[bytes, Callable[..., object]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
     b"%PDF": "a PDF document",
     b"\x89PNG": "a picture",
     b"\xff\xd8\xff": "a picture",
@@ -39,41 +40,19 @@ _OTHER_FORMATS = {
     b"\x89HDF": "an HDF5 file",
     b"\x28\xb5\x2f\xfd": "packed with zstd",
 }
+_COUNTED_BYTES = 4 << 20  # a larger file's lines are counted first, so that a refusal is quick
 
 
-def find_files(paths: Iterable[PathName]) -> list[Path]:
-    """Return the files named, with each folder replaced by the tables in and under it."""
-    files = []
-    for path in map(Path, paths):
-        found = tables_under(path) if path.is_dir() else [path]
-        if not found:
-            raise InputError(f"{path} holds no CSV, xlsx or Parquet file. Name the file itself.")
-        files += found
-    return list(dict.fromkeys(files))
+class Entry(NamedTuple):
+    """A table that can be opened until the next entry is asked for."""
 
+    path: str
+    origin: Origin
+    open: Callable[[], Table]
 
-def tables_under(folder: Path) -> list[Path]:
-    return sorted(
-        path for path in folder.rglob("*") if is_table(path.relative_to(folder)) and path.is_file()
-    )
-
-
-def is_table(path: Path) -> bool:
-    """Judge by name. Hidden files, Excel's lock files and read-me files are not tables."""
-    skipped = any(part.lower().startswith((".", "~$", "__macosx", "readme")) for part in path.parts)
-    return not skipped and path.suffix.lower() in _TABLE_SUFFIXES | _PACKED_SUFFIXES
-
-
-def bare_name(path: Path) -> str:
-    """Return "roof" for roof.csv.gz."""
-    while path.suffix.lower() in _TABLE_SUFFIXES | _PACKED_SUFFIXES:
-        path = path.with_suffix("")
-    return _printable(path.name or path.resolve().name)
-
-
-def _printable(name: str) -> str:
-    """A file's name may hold control characters, or bytes that are not UTF-8."""
-    return "".join(letter if letter.isprintable() else "_" for letter in name)
+    @property
+    def name(self) -> str:
+        return self.origin.sheet or os.path.basename(self.path)
 
 
 @contextmanager
@@ -85,57 +64,97 @@ def about(path: PathName) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from None
 
 
+def entries_in(path: Path, sheet: str | None, encoding: str | None) -> Iterator[Entry]:
+    """Yield a file's table, each sheet of a workbook, or each table of an archive."""
+    with about(path):
+        yield from _entries(path, *_reopenable(path), LogOptions(sheet=sheet, encoding=encoding))
+
+
 @contextmanager
 def open_table(path: Path, options: LogOptions) -> Iterator[Table]:
+    """Open a file that must hold just one table."""
+
+    def entries() -> closing[Iterator[Entry]]:
+        return closing(_entries(path, *opener, options))  # type: ignore[type-var]
+
+    opener = _reopenable(path)
+    with entries() as found:
+        names = [entry.name for entry in found]
+    if len(names) != 1:
+        with entries() as found:
+            names = [entry.name for entry in found if _holds_numbers(entry)]
+    if len(names) != 1:
+        raise InputError(
+            f"it holds {len(names)} tables of numbers{': ' * bool(names)}{listed(names)}. "
+            "Save the one to read as a file of its own."
+        )
+    with entries() as found:
+        yield next(entry for entry in found if entry.name == names[0]).open()
+
+
+def _holds_numbers(entry: Entry) -> bool:
+    with suppress(NoReadingsError):
+        table = entry.open()
+        return len(table.headers) > 1 and len(table.sample[0]) > 2
+    return False
+
+
+def _entries(
+    path: Path, open_raw: Opener, size: int, options: LogOptions, packed: bool = False
+) -> Iterator[Entry]:
     """Recognise the format by content, since exports often carry the wrong suffix."""
-    open_raw, size = _reopenable(path)
     limits.check_size(size)
-    with open_raw() as stream:
+    origin = Origin(str(path.parent), bare_name(path))
+    with _damage_reported(), open_raw() as stream:
         magic = stream.read(16)
         for start, what in _OTHER_FORMATS.items():
             if magic.startswith(start):
                 raise InputError(f"this is {what}. Save the readings as CSV, xlsx or Parquet.")
-        members = _members(stream, size) if magic.startswith(b"PK\x03\x04") else None
+        archive = zipfile.ZipFile(stream) if magic.startswith(b"PK\x03\x04") else None
+        if archive:
+            limits.check_size(sum(each.file_size for each in archive.infolist()), packed=size)
         if magic.startswith(b"PAR1"):
-            yield parquet_table(stream)
-        elif members and any(member.filename.startswith("xl/") for member in members):
-            yield sheet_table(stream, options.sheet)
+            yield Entry(str(path), origin, partial(parquet_table, stream, size))
+        elif magic.startswith(_OLD_EXCEL) or (archive and is_workbook(archive)):
+            for name, open_sheet in sheets_of(stream, archive, options.sheet):
+                yield Entry(str(path), origin._replace(sheet=name), open_sheet)
+        elif archive:
+            yield from _members(path, archive, options, packed)
         else:
             unpack = next((_UNPACKERS[key] for key in _UNPACKERS if magic.startswith(key)), None)
-            if members is not None:
-                unpack = partial(_open_member, _only_table(members))
-            yield text_table(partial(_blocks, open_raw, unpack, size), options.encoding)
+            blocks = partial(_blocks, open_raw, unpack, size)
+            large = size > _COUNTED_BYTES
+            yield Entry(str(path), origin, partial(text_table, blocks, options.encoding, large))
 
 
-def _members(stream: IO[bytes], size: int) -> list[zipfile.ZipInfo]:
-    with _damage_reported(), zipfile.ZipFile(stream) as archive:
-        members = archive.infolist()
-    limits.check_size(sum(member.file_size for member in members), packed=size)
-    return members
+def _members(
+    path: Path, archive: zipfile.ZipFile, options: LogOptions, packed: bool
+) -> Iterator[Entry]:
+    members = [m for m in archive.infolist() if not m.is_dir() and may_be_table(Path(m.filename))]
+    if packed or not members or any(member.flag_bits & 1 for member in members):  # bit 0: encrypted
+        raise InputError(
+            "this archive holds no table, or has a password, or lies in another. Unpack it and "
+            "name the folder; save a Numbers sheet as xlsx or CSV."
+        )
+    for member in sorted(members, key=lambda member: member.filename):
+        inner = path / member.filename.lstrip("/")
+        opener = partial(archive.open, member)
+        yield from _entries(inner, opener, member.compress_size, options, packed=True)
 
 
 def _reopenable(path: Path) -> tuple[Opener, int]:
-    if path.is_file():
-        return lambda: path.open("rb"), path.stat().st_size
-    with open(path, "rb") as pipe:  # can be read only once
-        content = pipe.read(limits.PIPE_BYTES + 1)
-    if len(content) > limits.PIPE_BYTES:
-        raise InputError(f"over {limits.PIPE_BYTES >> 20} MiB came down a pipe. Save it as a file.")
+    if path.is_file() and (size := path.stat().st_size) > limits.BLOCK_BYTES:
+        return lambda: path.open("rb"), size
+    with open(path, "rb") as stream:  # a pipe can be read only once
+        content = b"".join(_at_most(stream, limits.PIPE_BYTES))
     return partial(io.BytesIO, content), len(content)
 
 
-def _only_table(members: list[zipfile.ZipInfo]) -> str:
-    tables = [member for member in members if is_table(Path(member.filename))]
-    if len(tables) != 1 or tables[0].flag_bits & 1:  # bit 0: encrypted
-        raise InputError(
-            "this archive does not hold just one unencrypted table. Unpack it and name the "
-            "folder; save an OpenDocument or Numbers sheet as xlsx or CSV."
-        )
-    return tables[0].filename
-
-
-def _open_member(name: str, stream: IO[bytes]) -> IO[bytes]:
-    return zipfile.ZipFile(stream).open(name)
+def _at_most(stream: IO[bytes], most: int) -> Iterator[bytes]:
+    while block := stream.read(limits.BLOCK_BYTES):
+        if (most := most - len(block)) < 0:
+            raise InputError(f"over {limits.PIPE_BYTES >> 20} MiB came down a pipe. Save it first.")
+        yield block
 
 
 def _blocks(open_raw: Opener, unpack: Callable[..., object] | None, size: int) -> Iterator[bytes]:
@@ -145,7 +164,7 @@ def _blocks(open_raw: Opener, unpack: Callable[..., object] | None, size: int) -
         unpacked = 0
         while block := stream.read(limits.BLOCK_BYTES):
             unpacked += len(block)
-            limits.check_size(unpacked, packed=raw.tell() if unpack else size)
+            limits.check_size(unpacked, packed=min(raw.tell(), size) if unpack else size)
             yield block
 
 
@@ -154,7 +173,7 @@ def _damage_reported() -> Iterator[None]:
     damage = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
     try:
         yield
-    except (*damage, OSError) as error:
+    except (*damage, UnicodeDecodeError, OSError) as error:
         if isinstance(error, OSError) and error.errno:
             raise
         raise InputError(f"it is damaged or cut short ({error}). Copy it again.") from error

@@ -1,42 +1,96 @@
-"""Which files and subfolders are the logs of separate channels, and what each is called."""
+"""Which files are tables, which files and subfolders are separate systems, and their names."""
 
+import re
 from collections import Counter
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Iterable, Sequence
+from os import PathLike
+from pathlib import Path, PurePath
 
 from mppwatch_model.errors import InputError
-from mppwatch_tools.tables.formats.files import bare_name, is_table, tables_under
+
+_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".log", ".lvm", ".parquet", ".pq"}
+_SUFFIXES |= {".xlsx", ".xlsm", ".xls", ".ods", ".gz", ".bz2", ".xz", ".zip"}
+_OPEN_SUFFIX = re.compile(r"|\.js|\.[\d_-]+")  # loggers' files, and much else
+_READING = re.compile(rb"(?:\d:\d\d|\d{9}).*[;,\t|] ?-?\d")
+_SNIFFED_BYTES = 1 << 14
 
 
-def find_channels(paths: Sequence[Path], apart_from: Sequence[Path] = ()) -> dict[str, Path]:
-    """Each file that is named is a channel; so is each table and subfolder of a folder."""
+def find_files(paths: Iterable[str | PathLike[str]]) -> list[Path]:
+    """Return the files named, with each folder replaced by the tables in and under it."""
+    files = []
+    for path in map(Path, paths):
+        found = _tables_under(path) if path.is_dir() else [path]
+        if not found:
+            raise InputError(f"{path} holds no CSV file, workbook or other table. Name the file.")
+        files += found
+    return list(dict.fromkeys(files))
+
+
+def find_systems(paths: Sequence[Path], apart_from: Sequence[Path] = ()) -> dict[str, Path]:
+    """Each file that is named is a system; so is each table and subfolder of a folder."""
     skipped = [path.resolve() for path in apart_from]
     found: list[Path] = []
     for path in paths:
-        path.stat()  # a mistyped path is the user's error, not a channel's
-        found += filter(_is_channel, sorted(path.iterdir())) if path.is_dir() else [path]
+        path.stat()  # a mistyped path is the user's error, not a system's
+        found += filter(_is_system, sorted(path.iterdir())) if path.is_dir() else [path]
     found = [
         path for path in dict.fromkeys(map(Path.absolute, found)) if path.resolve() not in skipped
     ]
     if not found:
         raise InputError(
-            f"{paths[0]} holds no logs. Give it a file or a subfolder for each channel."
+            f"{paths[0]} holds no logs. Give it a file or a subfolder for each system."
         )
     counts = Counter(bare_name(path).casefold() for path in found)
-    channels: dict[str, Path] = {}
+    systems: dict[str, Path] = {}
     for path in found:
         name = bare_name(path)
         name = name if counts[name.casefold()] == 1 else f"{path.parent.name}.{path.name}"
-        if channels.setdefault(name, path) != path:
-            raise InputError(f"{path} and {channels[name]} would share a name. Rename one.")
-    return channels
+        if systems.setdefault(name, path) != path:
+            raise InputError(f"{path} and {systems[name]} would share a name. Rename one.")
+    return systems
 
 
-def find_systems(paths: Sequence[Path], apart_from: Sequence[Path] = ()) -> dict[str, Path]:
-    return find_channels(paths, apart_from)
+find_channels = find_systems
 
 
-def _is_channel(path: Path) -> bool:
+def may_be_table(path: PurePath) -> bool:
+    """Judge by name. Hidden files, Excel's lock files and read-me files are not tables."""
+    skipped = any(part.lower().startswith((".", "~$", "__macosx", "readme")) for part in path.parts)
+    return not skipped and (_has_suffix(path) or bool(_OPEN_SUFFIX.fullmatch(path.suffix)))
+
+
+def bare_name(path: Path) -> str:
+    """Return "roof" for roof.csv.gz."""
+    while _has_suffix(path):
+        path = path.with_suffix("")
+    # A file's name may hold control characters, or bytes that are not UTF-8.
+    name = path.name or path.resolve().name
+    return name if name.isprintable() else "".join(c if c.isprintable() else "_" for c in name)
+
+
+def _has_suffix(path: PurePath) -> bool:
+    return path.suffix.lower() in _SUFFIXES
+
+
+def _is_system(path: Path) -> bool:
     if path.is_dir():
-        return not path.name.startswith(".") and bool(tables_under(path))
-    return is_table(Path(path.name))
+        return not path.name.startswith(".") and bool(_tables_under(path))
+    return may_be_table(PurePath(path.name)) and (_has_suffix(path) or _holds_readings(path))
+
+
+def _tables_under(folder: Path) -> list[Path]:
+    return sorted(
+        path
+        for path in folder.rglob("*")
+        if may_be_table(path.relative_to(folder)) and path.is_file()
+        if _has_suffix(path) or _holds_readings(path)
+    )
+
+
+def _holds_readings(path: Path) -> bool:
+    """Do most lines at its start have a time, and numbers after it?"""
+    if not path.is_file():
+        return False
+    with path.open("rb") as stream:
+        lines = stream.read(_SNIFFED_BYTES).replace(b"\0", b"").splitlines()
+    return sum(bool(_READING.search(line[:200])) for line in lines) > max(len(lines) / 3, 1)

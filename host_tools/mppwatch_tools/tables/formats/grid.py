@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from itertools import chain, islice, zip_longest
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.tables import limits
 from mppwatch_tools.tables.headers import Header, unit_named
 from mppwatch_tools.tables.numerals import is_no_value, is_number
-from mppwatch_tools.tables.table import CELLS_AT_ONCE, Cells, Dropped, NoReadingsError, Table
+from mppwatch_tools.tables.table import Cells, Dropped, NoReadingsError, Table, rows_at_once
 from mppwatch_tools.tables.time.stamps import is_stamp
 from mppwatch_tools.tables.time.time_columns import is_named_time
 
@@ -18,39 +19,81 @@ HEAD_ROWS = 400
 MISALIGNED = "whose cells do not match the header"
 CUT_SHORT = "at the end that looks cut short. If it is whole, end it with a line break"
 CUT_ROW: Row = []  # stands in for such a row
-_STATISTICS = {"avg", "smp", "min", "max", "tot", "std", "ts", "rn"}  # Campbell's header rows
+# What Campbell's and SMA's header rows hold besides names and units.
+_KINDS = re.compile(r"avg|smp|min|max|tot|std|ts|rn|counter|analog|\[?(?:dd|mm|hh|yyyy)\W[dmy].*")
 
 
 def is_value(cell: str) -> bool:
     return is_number(cell) or is_stamp(cell)
 
 
-def grid_table(rows: Callable[[], Iterator[Row]], spaced: bool = False) -> Table:
+def grid_table(
+    rows: Callable[[], Iterator[Row]], spaced: bool = False, length: int | None = None
+) -> Table:
     """In a `spaced` table an empty cell leaves no trace, so a short row cannot be matched."""
-    head = []
+    raw = []
     for row in islice(rows(), HEAD_ROWS):
         limits.check_columns(len(row))
-        head.append([cell.strip() for cell in row])
+        raw.append(row)
+    head = [list(map(str.strip, row)) for row in raw]
     start = _first_data_row(head)
     above = [row for row in head[:start] if any(row)]
     headers = _with_row_names(_headers(above, head[start:]), head[start])
-    width = len(headers)
-    least = min(width, max(sum(map(is_value, row)) for row in head[start:])) if spaced else 0
-    names = [header.name for header in headers]
+    shape = _Shape(len(headers), head[start:], spaced)
+    width, names = len(headers), [header.name for header in headers]
 
     def chunks(columns: Sequence[int], dropped: Dropped) -> Iterator[list[Cells]]:
-        body, count = islice(rows(), start, None), 0
-        while batch := list(islice(body, CELLS_AT_ONCE // width + 1)):
+        body, count = islice(raw if len(raw) < HEAD_ROWS else rows(), start, None), 0
+        while batch := list(islice(body, rows_at_once(width))):
             limits.check_rows(count := count + len(batch))
             if set(map(len, batch)) != {width}:
                 dropped[CUT_SHORT] += any(row is CUT_ROW for row in batch)
-                batch = _aligned(batch, least, width, dropped)
+                batch = shape.aligned(batch, dropped)
             if batch:
                 cells = list(chain.from_iterable(batch))
                 _check_same_header(batch, cells[::width], above, names)
                 yield [cells[column::width] for column in columns]
 
-    return Table(headers, chunks)
+    return Table(headers, chunks, " ".join(chain.from_iterable(above)), length)
+
+
+class _Shape:
+    """What the first rows look like, to tell a row whose cells have slipped."""
+
+    def __init__(self, width: int, body: list[Row], spaced: bool) -> None:
+        self._width, self._body = width, body
+        self._least = min(width, max(sum(map(is_value, row)) for row in body)) if spaced else 0
+
+    @cached_property
+    def _usual(self) -> tuple[int, int]:
+        """The length of a sound row, which may end in a separator, and where its values end."""
+        lengths = sorted(len(row) for row in self._body if len(row) >= self._width)
+        length = lengths[len(lengths) // 20] if lengths else self._width
+        ends = sorted(_values_end(row) for row in self._body if 1 < len(row) <= length)
+        return length, ends[len(ends) // 2] if ends else self._width
+
+    def aligned(self, batch: list[Row], dropped: Dropped) -> list[Row]:
+        width = self._width
+        fitting = [row for row in batch if len(row) <= width or self._only_padded(row)]
+        if len(batch) - len(fitting) > max(len(batch) / 3, 1):
+            raise InputError(
+                "many rows have more cells than the header has names, so the columns cannot be "
+                "matched. Name every column, and put quotes around decimal commas."
+            )
+        fitting = [row for row in fitting if len(row) >= self._least or not any(row)]
+        dropped[MISALIGNED] += len(batch) - len(fitting)
+        blanks = [""] * width
+        return [row if len(row) == width else (row + blanks)[:width] for row in fitting if any(row)]
+
+    def _only_padded(self, row: Row) -> bool:
+        """A cell too many may hide behind a last column that is empty."""
+        length, end = self._usual
+        spills = "".join(row[self._width :]).strip()
+        return not spills and (len(row) <= length or _values_end(row) <= end)
+
+
+def _values_end(row: Row) -> int:
+    return next((end for end in range(len(row), 0, -1) if is_value(row[end - 1])), 0)
 
 
 def _first_data_row(head: list[Row]) -> int:
@@ -91,7 +134,7 @@ def _name_count(row: Row) -> int:
         {
             cell
             for cell in row
-            if not (is_no_value(cell) or is_value(cell) or cell.lower() in _STATISTICS)
+            if not (is_no_value(cell) or is_value(cell) or _KINDS.fullmatch(cell.lower()))
         }
     )
 
@@ -99,21 +142,20 @@ def _name_count(row: Row) -> int:
 def _headers(above: list[Row], body: list[Row]) -> list[Header]:
     if above and above[0][0] in ("TOA5", "TOACI1"):
         above = above[1:]
-    above = [row for row in above if _name_count(row) > 1]
-    if not above:
+    named = [number for number, row in enumerate(above) if _name_count(row) > 1][-6:]
+    if not named:
         width = max(map(len, body))
         return [Header.read(str(column + 1)) for column in range(width)]
 
     # Names fill the table's width, as titles do not, and come before their units.
     width = max(column for row in body[:20] for column, cell in enumerate(row, 1) if cell)
-    above = above[-6:]
-    scores = [_name_count(row[:width]) - 0.75 * _unit_count(row) for row in above]
-    place = max(range(len(above)), key=lambda number: (scores[number], number))
+    place = max(
+        reversed(named),
+        key=lambda at: _name_count(above[at][:width]) - 0.75 * _unit_count(above[at]),
+    )
     names = list(above[place])
     names[0] = names[0].lstrip("#% ")
-    given = [name for name in names if name]
-    if place and len(set(given)) < len(given):
-        names = _under_groups(above[place - 1], names)
+    names = _told_apart(names, above[max(place - 6, 0) : place])
     units = max(above[place + 1 :], key=_unit_count, default=[])
     while not names[-1] and len(names) > width:
         names.pop()
@@ -138,26 +180,26 @@ def _unit_count(row: Row) -> int:
     return len({cell for cell in row if unit_named(re.sub(r"[\[\]()]", "", cell))})
 
 
+def _told_apart(names: Row, above: list[Row]) -> Row:
+    """Where names repeat, add the row above that does most to tell them apart."""
+
+    def distinct(names: Row) -> int:
+        return len(set(names) - {""})
+
+    if distinct(names) == sum(map(bool, names)):
+        return names
+    grouped = [_under_groups(row, names) for row in reversed(above) if any(row[1:])]
+    return max([names, *grouped], key=distinct)
+
+
 def _under_groups(groups: Row, names: Row) -> Row:
-    """Tell repeated names apart by the row above, in which a merged cell is written once."""
+    """A merged cell is written once, at its left."""
     group, full_names = "", []
+    groups = groups[: len(names)]
     for above, name in zip_longest(groups, names, fillvalue=""):
         group = above or group
         full_names.append(f"{group} {name}".strip())
     return full_names
-
-
-def _aligned(batch: list[Row], least: int, width: int, dropped: Dropped) -> list[Row]:
-    fitting = [row for row in batch if len(row) <= width or not "".join(row[width:]).strip()]
-    if len(batch) - len(fitting) > max(len(batch) / 10, 1):
-        raise InputError(
-            "many rows have more cells than the header has names, so the columns cannot be "
-            "matched. Name every column, and put quotes around decimal commas."
-        )
-    fitting = [row for row in fitting if len(row) >= least or not any(row)]
-    dropped[MISALIGNED] += len(batch) - len(fitting)
-    blanks = [""] * width
-    return [row if len(row) == width else (row + blanks)[:width] for row in fitting if any(row)]
 
 
 def _check_same_header(batch: list[Row], first_cells: Cells, above: list[Row], names: Row) -> None:

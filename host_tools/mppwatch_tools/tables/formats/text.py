@@ -4,12 +4,15 @@ import codecs
 import csv
 import re
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from itertools import chain, islice, repeat
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.tables import limits
+from mppwatch_tools.tables.formats.dialects import is_solar_log, rewriter, solar_log_rows
 from mppwatch_tools.tables.formats.grid import CUT_ROW, HEAD_ROWS, Row, grid_table, is_value
 from mppwatch_tools.tables.formats.last_line import ROWS_TO_COMPARE, looks_cut
+from mppwatch_tools.tables.formats.markup import markup_rows
 from mppwatch_tools.tables.table import NoReadingsError, Table
 
 Lines = tuple[list[str], bool]  # and whether a line break ends each
@@ -38,21 +41,40 @@ def _as_western(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("mppwatch.western", _as_western)
 
 
-def text_table(blocks: Callable[[], Iterator[bytes]], encoding: str | None) -> Table:
-    every_line = chain.from_iterable(lines for lines, _ in _lines(blocks(), encoding))
-    head = list(islice(every_line, HEAD_ROWS))
-    start = "".join(head).lstrip()[:2000]
-    if not start:
-        raise NoReadingsError("it is empty. Export the readings again.")
+def text_table(blocks: Callable[[], Iterator[bytes]], encoding: str | None, large: bool) -> Table:
+    def every_line() -> Iterator[str]:
+        return chain.from_iterable(lines for lines, _ in _lines(blocks(), encoding))
+
+    start = next(_decoded(blocks(), encoding)).lstrip()[:2000]
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", start)) > len(start) / 50:
         raise InputError("this is not a text table. Save the readings as CSV, xlsx or Parquet.")
-    if re.match(r'<[?!a-zA-Z][^,;\t]*>|\[?\s*\{\s*"', start):
-        raise InputError("this is HTML, XML or JSON, not a table. Export the readings as CSV.")
-    separator = _separator([line for line in head if line.strip()])
-    return grid_table(
-        lambda: chain.from_iterable(_blocks_of_rows(_lines(blocks(), encoding), separator)),
-        spaced=separator == _SPACES,
-    )
+    if re.match(r"<[?!a-zA-Z][^>]*>", start):
+        with suppress(NoReadingsError):
+            return grid_table(lambda: markup_rows(_decoded(blocks(), encoding)))
+        raise InputError("this is HTML or XML with no table of readings. Export them as CSV.")
+    if re.match(r'\[?\s*\{\s*"', start):
+        raise InputError("this is JSON, not a table. Export the readings as CSV.")
+    head = [line for line in islice(every_line(), HEAD_ROWS) if line.strip()]
+    if not head:
+        raise NoReadingsError("it is empty. Export the readings again.")
+    length = _count_lines(blocks()) if large else None
+    if is_solar_log(head):
+        return grid_table(lambda: solar_log_rows(head, every_line()), length=length)
+    separator = _separator(head)
+    rewrite = rewriter(head, separator) or iter
+
+    def rows() -> Iterator[Row]:
+        return rewrite(chain.from_iterable(_blocks_of_rows(_lines(blocks(), encoding), separator)))
+
+    return grid_table(rows, spaced=separator == _SPACES, length=length)
+
+
+def _count_lines(blocks: Iterator[bytes]) -> int:
+    count = 0
+    for block in blocks:
+        count += block.count(b"\n") or block.count(b"\r")
+        limits.check_rows(count - HEAD_ROWS)
+    return count
 
 
 def _blocks_of_rows(blocks: Iterator[Lines], separator: str) -> Iterator[Iterable[Row]]:
@@ -66,8 +88,7 @@ def _blocks_of_rows(blocks: Iterator[Lines], separator: str) -> Iterator[Iterabl
         above = (above + lines[-ROWS_TO_COMPARE:])[-ROWS_TO_COMPARE:]
 
 
-def _lines(blocks: Iterator[bytes], encoding: str | None) -> Iterator[Lines]:
-    """Yield the whole lines of each block, but for empty ones; then whatever follows them."""
+def _decoded(blocks: Iterator[bytes], encoding: str | None) -> Iterator[str]:
     first = next(blocks, b"")
     try:
         name = encoding or _encoding(first)
@@ -75,11 +96,16 @@ def _lines(blocks: Iterator[bytes], encoding: str | None) -> Iterator[Lines]:
         decoder = codecs.getincrementaldecoder(name)("mppwatch.western")
     except (LookupError, UnicodeError):
         raise InputError(f"there is no encoding {encoding!r}. Try cp1252 or utf-8.") from None
-    rest = ""
     for block in chain([first], blocks):
         # A power cut leaves runs of NUL in a logger's file; joined files leave byte-order marks.
-        text = rest + decoder.decode(block).replace("\0", "").replace("\ufeff", "")
-        *lines, rest = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+        yield decoder.decode(block).replace("\0", "").replace("\ufeff", "")
+
+
+def _lines(blocks: Iterator[bytes], encoding: str | None) -> Iterator[Lines]:
+    """Yield the whole lines of each block, but for empty ones; then whatever follows them."""
+    rest = ""
+    for text in _decoded(blocks, encoding):
+        *lines, rest = (rest + text).replace("\r\n", "\n").replace("\r", "\n").split("\n")
         if max(map(len, [rest, *lines])) > limits.LINE_CHARACTERS:
             raise InputError(
                 f"a line is over {limits.LINE_CHARACTERS:,} characters long. "

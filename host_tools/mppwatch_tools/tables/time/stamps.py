@@ -16,7 +16,9 @@ from mppwatch_tools.tables.time.zones import ABBREVIATIONS
 
 # What a stamp's three date fields are.
 UNREADABLE, SETTLED, YEAR_LAST, DOTTED, ANY_ORDER = range(5)
-STAMP = np.dtype([("kind", "i1"), ("date", "i2", 3), ("seconds", "f8"), ("offset_s", "f4")])
+STAMP = np.dtype(
+    [("seconds", "f8"), ("offset_s", "f4"), ("date", "i2", 3), ("kind", "i1"), ("summer", "?")]
+)
 UNKNOWN_ZONE = np.inf  # as offset_s; NaN there means that no zone is given
 
 _MONTHS = (
@@ -77,6 +79,9 @@ def is_time_of_day(cell: str) -> bool:
 
 
 def read_stamps(cells: Sequence[str]) -> NDArray[np.void]:
+    if len(cells) > 2 and cells[0] == cells[1]:  # as where devices are stacked
+        places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
+        return read_stamps(list(places))[list(map(places.__getitem__, cells))]
     shapes = "\0".join(cells).translate(_TO_SHAPE).split("\0")
     if len(shapes) != len(cells):
         return read_stamps([cell.replace("\0", "") for cell in cells]) if cells else _blank(0)
@@ -174,6 +179,8 @@ def _from_text(texts: Sequence[str], match: re.Match[str]) -> NDArray[np.void]:
     if "sign" in found:
         offset_s = field("zone_hour") * 3600 + field("zone_minute") * 60
         stamps["offset_s"] = offset_s if found["sign"] == "+" else -offset_s
+    elif found.get("zone") == "dst":  # summer time, in whichever zone
+        stamps["offset_s"], stamps["summer"] = np.nan, True
     elif "zone" in found:
         stamps["offset_s"] = ABBREVIATIONS.get(found["zone"], UNKNOWN_ZONE) * 3600
     else:

@@ -12,15 +12,16 @@ from mppwatch_model.errors import InputError
 from mppwatch_tools.tables.headers import Header, listed, required_columns
 from mppwatch_tools.tables.numerals import is_no_value, is_number, patterns
 from mppwatch_tools.tables.table import Cells, Table
-from mppwatch_tools.tables.time.stamps import UNREADABLE, is_time_of_day, read_stamps
+from mppwatch_tools.tables.time.stamps import SETTLED, UNREADABLE, is_time_of_day, read_stamps
 from mppwatch_tools.tables.time.zones import zone_in_header
 
 _TIME_WORD = re.compile(
     r"t|ts|dt|.*(?:time|stamp|date|epoch|zeit).*|unix|utc|datum|fecha|hora|heure|data|ora|tijd"
-    r"|changed|updated|index|measured|hhmm(?:ss)?"
+    r"|changed|updated|index|measured|hhmm(?:ss)?|dia|day|tag|jour|giorno|orario|horario|tiempo"
+    r"|tempo|temps|czas|cas|godzina|tarih|saat|tid|ido|дата|время|.*(?:时间|時間|日期|日時|時刻).*"
 )
 _USUAL_NAMES = ("timestamp", "datetime", "time", "lastchanged")
-_CLOCK_NAMES = (("time",), ("hhmm",), ("hhmmss",), ("zeit",), ("uhrzeit",))
+_CLOCK_NAME = re.compile("time|hhmm(?:ss)?|(?:uhr)?zeit|(?:hora|ora|heure)(?:minut.*)?|orario|tijd")
 _DATE_PARTS = ("year|yyyy|yr|jahr", "month|mo|monat", "day|dd|tag")
 _CLOCK_PARTS = ("hour|hourending|hh|hr|stunde", "minute|min", "second|sec|ss|sekunde")
 _ZONE_NAME = re.compile(r"tz|(?:time)?zone|zeitzone|(?:utc|gmt|tz|timezone)offset")
@@ -30,6 +31,10 @@ _PACKED_CLOCK = re.compile(r"([01]\d|2[0-4])([0-5]\d)([0-5]\d)?")
 _MIDNIGHT = re.compile(r"[ T]0?0:00(?::00(?:\.0+)?)?$")
 _DATE_BEFORE = re.compile(r"^\d+-\d+-\d+[ T]")
 _PLAIN_PAIR = re.compile(r"\d+[-/.]\d+[-/.]\d\d+"), re.compile(r"\d+:[\d:]+(?: [AP]M)?")
+_FORMATS = {"dmy": r"(?<![yj]\W)(?:dd|tt)\W?mm\W?[yj]{2}", "mdy": r"mm\W?dd\W?yy"}
+_YEAR_FIRST = re.compile(r"(?<!\d)(20\d\d)[-_./]?(0[1-9]|1[0-2])[-_./]?([0-3]\d)(?!\d)")
+_YEAR_LAST = re.compile(r"(?<!\d)\d\d?[-_./]\d\d?[-_./]20\d\d(?!\d)")
+_SAME_TIME_S = 300  # as between an inverter's clock and the portal's
 _DUMMY_DATE = re.compile("1899-12-3|1900-01-01")  # as a sheet's time of day may carry
 
 
@@ -63,6 +68,26 @@ def stated_zone(table: Table, times: Sequence[int]) -> str | None:
     return zone_in_header(cells.pop()) if len(cells) == 1 else None
 
 
+def stated_order(times: Sequence[Header]) -> str | None:
+    """Return the order of dates that a header such as "Date (dd/MM/yyyy)" states."""
+    text = " ".join(f"{header.name} {header.remark}" for header in times).lower()
+    return next((order for order, form in _FORMATS.items() if re.search(form, text)), None)
+
+
+def day_of_clocks(table: Table, times: Sequence[int], name: str) -> str | None:
+    """Return the date for a day's file whose rows have only times of day."""
+    if not _mostly(is_time_of_day, [cell for cell in table.sample[times[0]][:5] if ":" in cell]):
+        return None
+    if any(_kind(table.headers[column], table.sample[column]) == "date" for column in times):
+        return None
+    for text in (name, table.title):
+        if len(dates := {"-".join(date) for date in _YEAR_FIRST.findall(text)}) == 1:
+            return dates.pop()
+    if len(dates := set(_YEAR_LAST.findall(f"{name} {table.title}"))) == 1:
+        return dates.pop().replace("_", "-")
+    raise _no_date(table, times[0])
+
+
 def is_named_time(header: Header) -> bool:
     return any(map(_TIME_WORD.fullmatch, header.words))
 
@@ -85,17 +110,25 @@ def _date_and_clock(table: Table) -> list[int]:
         return [_best(table, day_numbers)]
     if dates:
         return date
+    if clocks:
+        return [_best(table, clocks)]  # the date may be in the file's name
     named = [column for column, header in enumerate(headers) if is_named_time(header)]
-    if named and (cells := table.sample[named[0]]):
-        example = cells[int(np.argmax(read_stamps(cells)["kind"] == UNREADABLE))]
-        raise InputError(
-            f"column {listed([headers[named[0]].name])} holds {listed([example])}"
-            ", which is not a date with a time. Export times as 2024-03-31 14:00 or Unix time, "
-            "or name another column with --time-column."
-        )
+    if named and table.sample[named[0]]:
+        raise _no_date(table, named[0])
     raise InputError(
         "no column holds dates and times. Name it with --time-column; "
         f"the columns are {listed(header.name for header in headers)}."
+    )
+
+
+def _no_date(table: Table, column: int) -> InputError:
+    cells = table.sample[column]
+    example = cells[int(np.argmax(read_stamps(cells)["kind"] == UNREADABLE))]
+    counted = " It seems to count from the start of the recording." * is_number(example)
+    return InputError(
+        f"{listed([table.headers[column].name])} holds {example[:60]!r}, which is not a date with "
+        f"a time.{counted} Export times as 2024-03-31 14:00 or Unix time, or name another column "
+        "with --time-column."
     )
 
 
@@ -108,7 +141,15 @@ def joined(columns: list[Cells]) -> Cells:
         for plain, cells in zip(_PLAIN_PAIR, columns, strict=True)
     ):
         return list(map(" ".join, zip(*columns, strict=True)))  # as `_stamp` would, but sooner
+    columns = [columns[0], _zero_filled(columns[1]), *columns[2:]]
     return list(map(_stamp, zip(*(map(str.strip, cells) for cells in columns), strict=True)))
+
+
+def _zero_filled(cells: Cells) -> Cells:
+    """A spreadsheet makes 73000 of the time 073000."""
+    if any(len(cell) in (5, 6) and cell.isdigit() for cell in cells):
+        return [cell.zfill(6) if cell.isdigit() else cell for cell in cells]
+    return cells
 
 
 def _stamp(row: tuple[str, ...]) -> str:
@@ -164,7 +205,9 @@ def _kind(header: Header, cells: Cells) -> str | None:
             return None
         if _mostly(re.compile(r"(19|20)\d{6}").fullmatch, cells):
             return "date"
-        if header.words in _CLOCK_NAMES and _mostly(_PACKED_CLOCK.fullmatch, cells, 0.95):
+        if _CLOCK_NAME.fullmatch("".join(header.words)) and _mostly(
+            _PACKED_CLOCK.fullmatch, _zero_filled(cells), 0.95
+        ):
             return "clock"
     stamps = read_stamps(cells)
     stamps = stamps[stamps["kind"] != UNREADABLE]
@@ -191,13 +234,22 @@ def _best(table: Table, columns: list[int]) -> int:
 
     best = max(columns, key=merit)
     rivals = [column for column in columns if merit(column) == merit(best)]
-    if not merit(best)[1] and len({tuple(table.sample[column]) for column in rivals}) > 1:
+    stamps = {column: read_stamps(table.sample[column]) for column in rivals}
+    if not merit(best)[1] and not all(_agree(stamps[best], each) for each in stamps.values()):
         names = [table.headers[column].name for column in rivals]
+        pick = listed(names[:1]) if names[0] else rivals[0] + 1
         raise InputError(
             f"several columns could be the time: {listed(names)}. "
-            f"Choose one, as in --time-column {listed(names[:1])}."
+            f"Choose one, as in --time-column {pick}."
         )
-    return best
+    return max(rivals, key=lambda column: (stamps[column]["kind"] == SETTLED).sum())
+
+
+def _agree(first: NDArray[np.void], second: NDArray[np.void]) -> bool:
+    """Do two columns give nearly the same time, however each orders its date?"""
+    days = [np.sort(stamps["date"] % 100, axis=1) for stamps in (first, second)]
+    close = np.abs(first["seconds"] - second["seconds"]) < _SAME_TIME_S
+    return bool((close & (days[0] == days[1]).all(axis=1)).mean() >= 0.8)
 
 
 def _named_parts(headers: Sequence[Header], patterns: Sequence[str]) -> list[int]:

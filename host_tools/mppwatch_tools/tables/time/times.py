@@ -16,13 +16,19 @@ Stamps = NDArray[np.void]
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _ROWS_AT_ONCE = 1 << 18
+_SUMMER_S = 3600
 
 
 def parse_time(text: str, timezone: str | None = None) -> int:
     """Return the Unix time of a date, with or without a time of day."""
     stamps = read_stamps([text])
     try:
-        [seconds] = unix_times(stamps, date_order([stamps], lambda _: None), timezone)
+        order = date_order([stamps], lambda _: None)
+        [seconds] = unix_times(stamps, order, timezone)
+        if np.isnan(seconds) and not np.isnan(clock_s := clock_seconds(stamps, order)[0]):
+            # The clocks skipped it, as they skip midnight in Chile: take the time just after.
+            local = datetime.fromtimestamp(clock_s, UTC)
+            seconds = local.replace(tzinfo=zone_named(timezone or "UTC")).timestamp()
     except InputError:
         zone_named(timezone or "UTC")
         seconds = np.nan
@@ -72,8 +78,8 @@ def date_order(parts: Sequence[Stamps], note: Callable[[str], None]) -> str:
     return best
 
 
-def unix_times(stamps: Stamps, order: str, timezone: str | None) -> Floats:
-    """Return NaN for a stamp that is no time."""
+def clock_seconds(stamps: Stamps, order: str) -> Floats:
+    """Return what the clock showed, in seconds from 1970, or NaN for a stamp that is no time."""
     seconds = np.empty(len(stamps))
     for first in range(0, len(stamps), _ROWS_AT_ONCE):
         part = stamps[first : first + _ROWS_AT_ONCE]
@@ -82,6 +88,14 @@ def unix_times(stamps: Stamps, order: str, timezone: str | None) -> Floats:
         days[unsettled] = _days(part["date"][unsettled], order)
         days[part["kind"] == UNREADABLE] = np.nan
         seconds[first : first + _ROWS_AT_ONCE] = days * DAY_S + part["seconds"]
+    return seconds
+
+
+def unix_times(
+    stamps: Stamps, order: str, timezone: str | None, files: NDArray[np.int32] | None = None
+) -> Floats:
+    """`files` numbers the file of each stamp, if there are several."""
+    seconds = clock_seconds(stamps, order)
     if timezone is None and np.isinf(stamps["offset_s"]).any():
         raise InputError(
             "its times name a zone by letters that mean several, or none. "
@@ -90,7 +104,11 @@ def unix_times(stamps: Stamps, order: str, timezone: str | None) -> Floats:
     zoned = np.isfinite(stamps["offset_s"])
     local = ~zoned & ~np.isnan(seconds)
     seconds[zoned] -= stamps["offset_s"][zoned]
-    seconds[local] = to_unix(seconds[local], zone_named(timezone or "UTC"))
+    zone = zone_named(timezone or "UTC")
+    if zone.utcoffset(None) is not None:  # a fixed zone knows nothing of summer time
+        seconds[stamps["summer"]] -= _SUMMER_S
+    files = np.zeros(len(stamps), np.int32) if files is None else files
+    seconds[local] = to_unix(seconds[local], zone, files[local])
     return seconds
 
 

@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mppwatch_model.daily.day import DAY_S
 from mppwatch_model.errors import InputError
@@ -48,8 +49,8 @@ def zone_in_header(name: str) -> str | None:
     return f"UTC{hours[0]:+}" if len(hours) == 1 else None
 
 
-def to_unix(local_s: Floats, zone: tzinfo) -> Floats:
-    """Convert readings in the order logged. A time that the clocks skipped becomes NaN."""
+def to_unix(local_s: Floats, zone: tzinfo, files: NDArray[np.int32]) -> Floats:
+    """Convert readings in the order of each file. A time that the clocks skipped becomes NaN."""
 
     def offset_s(seconds: float, fold: int = 0) -> float:
         offset = zone.utcoffset((_EPOCH + timedelta(seconds=seconds)).replace(fold=fold))
@@ -62,8 +63,8 @@ def to_unix(local_s: Floats, zone: tzinfo) -> Floats:
     at_end = np.array([offset_s(day + DAY_S, fold=1) for day in days])
     unix_s = local_s - at_start[day_of_row]
     newest_first = (np.diff(local_s) < 0).sum() > len(local_s) / 2
-    for day in np.flatnonzero(at_start != at_end):
-        rows = np.flatnonzero(day_of_row == day)
+    changing = [np.flatnonzero(day_of_row == day) for day in np.flatnonzero(at_start != at_end)]
+    for rows in (day[files[day] == file] for day in changing for file in np.unique(files[day])):
         latest, fold = -np.inf, 0
         for row in rows[::-1] if newest_first else rows:
             before, after = offset_s(local_s[row]), offset_s(local_s[row], fold=1)

@@ -1,44 +1,68 @@
 """Check readings against what a PV module can do, to catch a wrong unit or sign."""
 
+from collections.abc import Collection
+
 import numpy as np
+from numpy.typing import NDArray
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.log import Floats
-from mppwatch_tools.tables.parts import Reading
+from mppwatch_tools.tables.reading import Reading
 from mppwatch_tools.tables.values.fahrenheit import response
 
 _RANGES = {"voltage": (-2000, 2000), "current": (-20_000, 20_000), "temperature": (-70, 150)}
 _LOWEST_WORKING_V = 0.1
+_HOTTEST_AIR_C = 52
 _CLEARLY_NEGATIVE = {"voltage": -5, "current": -0.5, "power": -5}  # more than a sensor's offset
 
 
-def plausible(values: dict[str, Floats], reading: Reading) -> tuple[Floats, Floats, Floats]:
-    """Return voltage, current and temperature, with what is impossible made unknown."""
+def settle(values: dict[str, Floats], unitless: Collection[str], reading: Reading) -> list[str]:
+    """Leave a voltage and a current in `values`, and return the roles that they were made from."""
     for role, limit in _CLEARLY_NEGATIVE.items():
         if role in values and _is_reversed(values[role], limit):
             values[role] = -values[role]
             reading.note(f"the {role} is logged as negative; its sign is reversed")
     high_v = _percentile(values["voltage"], 90)
-    if "voltage" in reading.unitless and high_v > _RANGES["voltage"][1]:
+    if "voltage" in unitless and high_v > _RANGES["voltage"][1]:
         raise _unit_doubt("voltage", high_v, "V", "mV")
-    if "current" in reading.unitless:
+    roles = _current_from_power(values, unitless, reading) if "power" in values else ["current"]
+    if "current" in unitless:
         # No array is wired for many times more amperes than volts.
         high_a = _percentile(values["current"], 95)
         if high_a > 10 * max(high_v, 15):
             raise _unit_doubt("current", high_a, "A", "mA")
-    if "power" in values:
-        _current_from_power(values, reading)
-    if "temperature" in reading.unitless:
-        _check_celsius(values["temperature"], values["current"])
-        _check_cold_fahrenheit(values, reading)
+    for role in ("voltage", "current"):
+        values[role] = possible(role, values[role], reading)
+    return ["voltage", *roles]
+
+
+def possible(role: str, values: Floats, reading: Reading) -> Floats:
+    """Make unknown, in place, what is impossible."""
+    low, high = _RANGES[role.removeprefix("air_")]
+    impossible = (values < low) | (values > high)
+    values[impossible] = np.nan
+    reading.no_values[role, f"outside {low} to {high}"] += int(impossible.sum())
+    return values.round(9, out=values)  # so that a change of unit cannot tip a later tie
+
+
+def check_temperature(
+    degrees: Floats, values: dict[str, Floats], unitless: bool, reading: Reading
+) -> None:
+    """Stop at degrees that are not Celsius. `values` are those of an input near the sensor."""
+    if unitless:
+        _check_celsius(degrees, values["current"])
+        _check_cold_fahrenheit(degrees, values, reading)
     if not reading.options.temperature_unit:
-        _check_scale(values["temperature"], values["current"])
-    for role, (low, high) in _RANGES.items():
-        impossible = (values[role] < low) | (values[role] > high)
-        values[role][impossible] = np.nan
-        values[role].round(9, out=values[role])  # so that a change of unit cannot tip a later tie
-        reading.no_values[f"the {role}", f"outside {low} to {high}"] += int(impossible.sum())
-    return values["voltage"], values["current"], values["temperature"]
+        _check_scale(degrees, values["current"])
+
+
+def could_be_air(degrees: Floats, current: Floats) -> bool:
+    """Some inverters call the air inside them "ambient"."""
+    return not _percentile(degrees[lit_rows(current)], 90) > _HOTTEST_AIR_C
+
+
+def lit_rows(current: Floats) -> NDArray[np.bool_]:
+    return current > 0.05 * _percentile(current, 99)
 
 
 def _is_reversed(values: Floats, limit: float) -> bool:
@@ -48,23 +72,47 @@ def _is_reversed(values: Floats, limit: float) -> bool:
     )
 
 
-def _current_from_power(values: dict[str, Floats], reading: Reading) -> None:
+def _current_from_power(
+    values: dict[str, Floats], unitless: Collection[str], reading: Reading
+) -> list[str]:
     power, voltage = values.pop("power"), values["voltage"]
     with np.errstate(all="ignore"):
-        current = np.where(voltage <= _LOWEST_WORKING_V, 0 * power, power / voltage)
+        implied = np.where(voltage <= _LOWEST_WORKING_V, 0 * power, power / voltage)
+    measured = values.get("current", np.full(len(implied), np.nan))
+    if (measured > 0).any():
+        lit = lit_rows(implied) & (implied > 0)
+        ratio = _percentile(measured[lit] / implied[lit], 50)
+        if "current" in unitless and 700 < ratio < 1400:
+            values["current"] = _milliamperes(measured, "power" in unitless, reading)
+        gaps = np.isnan(measured) & (implied > 0)  # as where only some of the files have it
+        if not gaps.any() or ratio < 0.9 or ratio > 1.1:
+            return ["current"]
+        values["current"] = np.where(np.isnan(measured), implied, measured)
+    elif "current" in values and not (implied > 0).any():
+        return ["current"]
+    else:
+        values["current"] = implied
     least_a = max(0.03, _percentile(voltage, 90) / 1000)  # no array works at over 1 kΩ
-    if "power" in reading.unitless and 0 < _percentile(current, 99) < least_a:
+    if "power" in unitless and 0 < _percentile(implied, 99) < least_a:
         raise _unit_doubt("power", _percentile(power, 99), "W", "kW")
-    measured = values.get("current", current)  # some of the files may have it
-    values["current"] = np.where(np.isnan(measured), current, measured)
     reading.note("current is worked out as power / voltage")
+    return ["current", "power"] if (measured > 0).any() else ["power"]
+
+
+def _milliamperes(current: Floats, power_unitless: bool, reading: Reading) -> Floats:
+    """Voltage times current is 1000 times the power: either it is in mA, or the power is in kW."""
+    high = _percentile(current, 99)
+    if power_unitless and (high < 200 or (current % 1 > 0).any()):
+        return current
+    reading.note("the current is in mA: only so does it fit the power")
+    return current / 1000
 
 
 def _check_celsius(temperature: Floats, current: Floats) -> None:
     if _percentile(temperature, 10) > 220 and _percentile(temperature, 90) < 370:
         raise _unit_doubt("temperature", _percentile(temperature, 50), "C", "K")
     # A failed probe may read as high as Fahrenheit does, but it does not follow the sun.
-    lit = current > 0.05 * _percentile(current, 99)
+    lit = lit_rows(current)
     hot = lit & (temperature > 88) & (temperature < 190)
     if hot.sum() > 0.02 * lit.sum() and (
         _percentile(current[hot], 25) > 1.5 * _percentile(current[lit], 25)
@@ -73,11 +121,11 @@ def _check_celsius(temperature: Floats, current: Floats) -> None:
         raise _unit_doubt("temperature", _percentile(temperature[hot], 90), "C", "F")
 
 
-def _check_cold_fahrenheit(values: dict[str, Floats], reading: Reading) -> None:
+def _check_cold_fahrenheit(degrees: Floats, values: dict[str, Floats], reading: Reading) -> None:
     full_a = _percentile(values["current"], 99)
     if not full_a > 0:
         return
-    found = response(values["voltage"], values["current"] / full_a, values["temperature"])
+    found = response(values["voltage"], values["current"] / full_a, degrees)
     if found and (signs := found.signs_of_fahrenheit()):
         doubt = f"the voltage falls only {found.loss_percent:.2f} % a degree, as it would in °F"
         if signs == 2:
@@ -90,7 +138,7 @@ def _check_cold_fahrenheit(values: dict[str, Floats], reading: Reading) -> None:
 
 def _check_scale(temperature: Floats, current: Floats) -> None:
     """Stop at kelvin, or a register's tenths of a degree, whatever the header says."""
-    lit = current > 0.05 * _percentile(current, 99)
+    lit = lit_rows(current)
     temperature, current = temperature[lit], current[lit]
     typical = _percentile(temperature, 75)
     if typical > _RANGES["temperature"][1] and _follows(temperature, current):

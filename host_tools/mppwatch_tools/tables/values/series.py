@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,17 +13,25 @@ from mppwatch_tools.tables.table import Dropped
 CONFLICTING = "with the time of an earlier row but other values"
 _LONGEST_HOLD_S = 3600
 
+Key = TypeVar("Key")
+Rows = slice | NDArray[np.bool_] | NDArray[np.integer]
+
+
+class Column(NamedTuple):
+    time_s: NDArray[np.int64]
+    values: Floats
+
 
 @dataclass
-class Series:
+class Series(Generic[Key]):
     time_s: NDArray[np.int64]
-    values: dict[str, Floats]
+    values: dict[Key, Floats]
 
-    def rows(self, which: NDArray[np.bool_] | NDArray[np.intp]) -> "Series":
+    def rows(self, which: Rows) -> "Series[Key]":
         return Series(self.time_s[which], {role: each[which] for role, each in self.values.items()})
 
 
-def stacked(pieces: list[Series]) -> Series:
+def stacked(pieces: list[Series[Key]]) -> Series[Key]:
     """Join end to end. What a piece lacks is unknown there."""
     if len(pieces) == 1:
         return pieces[0]
@@ -38,7 +47,7 @@ def stacked(pieces: list[Series]) -> Series:
     )
 
 
-def in_order(series: Series, dropped: Dropped) -> Series:
+def in_order(series: Series[Key], dropped: Dropped) -> Series[Key]:
     """Sort by time and leave one row a second: the first, with its gaps filled from the others."""
     if (np.diff(series.time_s) < 0).any():
         series = series.rows(np.argsort(series.time_s, kind="stable"))
@@ -57,29 +66,31 @@ def in_order(series: Series, dropped: Dropped) -> Series:
     return kept
 
 
-def side_by_side(groups: list[Series], no_values: Counter[tuple[str, str]]) -> Series:
-    """Give every quantity at the times of the current, and of a voltage that changed alone."""
-    if len(groups) == 1:
-        return groups[0]
-    current, voltage = (
-        next(group for group in groups if roles & set(group.values))
-        for roles in ({"current", "power"}, {"voltage"})
-    )
+def common_times(current: Column, voltage: Column) -> tuple[NDArray[np.int64], float]:
+    """Return the times of the current and of a voltage that changed alone, and half their step."""
     reach_s = _half_step_s(current.time_s)
-    _, close = _nearest(current.time_s, voltage.time_s, reach_s)
-    time_s = np.union1d(current.time_s, voltage.time_s[~close])
-    values = {}
-    for group in groups:
-        row, close = _nearest(group.time_s, time_s, reach_s)
-        # Histories record only changes, so the last value stands until the next, for a while.
-        last = np.searchsorted(group.time_s, time_s, "right") - 1
-        fresh = (last >= 0) & (time_s - group.time_s[last] <= _LONGEST_HOLD_S)
-        for role, each in group.values.items():
-            values[role] = np.where(close, each[row], np.where(fresh, each[last], np.nan))
-            no_values[f"the {role}", "with no reading in the hour before"] += (
-                ~close & ~fresh
-            ).sum()
-    return Series(time_s, values)
+    if current.time_s is voltage.time_s:
+        return current.time_s, reach_s
+    _, close = nearest(current.time_s, voltage.time_s, reach_s)
+    return np.union1d(current.time_s, voltage.time_s[~close]), reach_s
+
+
+def at_times(
+    column: Column,
+    time_s: NDArray[np.int64],
+    reach_s: float,
+    role: str,
+    no_values: Counter[tuple[str, str]],
+) -> Floats:
+    """Return the nearest reading within reach of each time, or else the last one before it."""
+    if column.time_s is time_s or np.array_equal(column.time_s, time_s):
+        return column.values
+    row, close = nearest(column.time_s, time_s, reach_s)
+    # Histories record only changes, so the last value stands until the next, for a while.
+    last = np.searchsorted(column.time_s, time_s, "right") - 1
+    fresh = (last >= 0) & (time_s - column.time_s[last] <= _LONGEST_HOLD_S)
+    no_values[role, "with no reading in the hour before"] += int((~close & ~fresh).sum())
+    return np.where(close, column.values[row], np.where(fresh, column.values[last], np.nan))
 
 
 def _half_step_s(time_s: NDArray[np.int64]) -> float:
@@ -87,7 +98,7 @@ def _half_step_s(time_s: NDArray[np.int64]) -> float:
     return min(step_s, _LONGEST_HOLD_S) / 2
 
 
-def _nearest(
+def nearest(
     own_s: NDArray[np.int64], wanted_s: NDArray[np.int64], reach_s: float
 ) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
     """Return the nearest row to each wanted time, and whether it is within reach."""

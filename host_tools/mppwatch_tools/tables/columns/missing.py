@@ -1,0 +1,78 @@
+"""Say why an export cannot serve, and what to export in its place."""
+
+import re
+from collections.abc import Sequence
+
+from mppwatch_tools.tables.columns.meanings import meaning_of
+from mppwatch_tools.tables.columns.roles import option_for
+from mppwatch_tools.tables.columns.vocabulary import concepts_of
+from mppwatch_tools.tables.headers import Header, columns_named, listed
+from mppwatch_tools.tables.options import LogOptions
+
+_REMEDY = (
+    "Export the history of the inverter itself, not of the plant, with the DC voltage and "
+    "current of each input, hourly or faster."
+)
+# What gives a vendor's file away, and where that vendor keeps the DC values.
+_VENDORS = {
+    r"tool se\b|tool sunny|sunny ?(?:boy|portal|explorer)|\bs(?:b|tp) ?\d|\bsma\b": (
+        "For SMA, choose DC voltage and DC current on the Analysis page of Sunny Portal, or take "
+        "the Spot files of SBFspot. Sunny Explorer's daily files do not have them."
+    ),
+    r"fronius|\bsymo\b|\bprimo\b|gen24": (
+        "For Fronius, make a custom report in Solar.web with the DC voltage and current channels."
+    ),
+    r"fusionsolar|sun2000|manageobject": (
+        "For Huawei, export the inverter's historical data in FusionSolar, with the PV inputs."
+    ),
+}
+
+
+def absent_columns(headers: Sequence[Header], names: Sequence[str]) -> str | None:
+    if absent := [name for name in names if not columns_named(headers, name)]:
+        return f"it has no column {listed(absent)}. Choose from {_names(headers)}."
+    return None
+
+
+def explain_missing(role: str, headers: Sequence[Header], title: str, options: LogOptions) -> str:
+    """`role` is the voltage or the current; `title` is the text above the table."""
+    given = [*options.columns(role), *(options.power_column if role == "current" else ())]
+    if message := absent_columns(headers, given):
+        return message
+    meanings = {header.name: meaning_of(header) for header in headers}
+    alike = {name: meaning for name, meaning in meanings.items() if meaning.quantity == role}
+    if extremes := [name for name, each in alike.items() if each.statistic and not each.elsewhere]:
+        return (
+            f"it holds only daily or periodic maxima and minima, such as {listed(extremes[:1])}, "
+            "which were not measured at the same moment. Export PV voltage and current as "
+            "sampled, hourly or faster."
+        )
+    text = " ".join([title, *meanings]).lower()
+    remedy = next((hint for sign, hint in _VENDORS.items() if re.search(sign, text)), _REMEDY)
+    option = option_for(role) + (" or --power-column" if role == "current" else "")
+    quantities = {meaning.quantity for meaning in meanings.values()}
+    if "power" in quantities or any(map(_is_energy, headers)):
+        if quantities.isdisjoint({"voltage", "current"}):
+            return (
+                f"it has no PV {role}, only yield and power: {_names(headers)}. "
+                f"Faults of modules do not show in those alone. {remedy}"
+            )
+        if alike:
+            return (
+                f"it has no PV {role}; it is not taken from {listed(alike, 6)}. {remedy} "
+                f"If a column does hold it, name it with {option}."
+            )
+    others = (
+        f"it is not taken from {listed(alike, 6)}"
+        if alike
+        else f"the columns are {_names(headers)}"
+    )
+    return f"it has no PV {role}; {others}. Name the column with {option}."
+
+
+def _is_energy(header: Header) -> bool:
+    return "energy" in concepts_of(header) or "wh" in f"{header.name} {header.remark}".lower()
+
+
+def _names(headers: Sequence[Header]) -> str:
+    return listed((header.name for header in headers), 12)

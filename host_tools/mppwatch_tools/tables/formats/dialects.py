@@ -1,0 +1,104 @@
+"""Loggers' text files that are not quite tables, each rewritten as one."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from datetime import datetime, timedelta
+
+from mppwatch_model.errors import InputError
+from mppwatch_tools.tables.formats.grid import Row
+
+Rewriter = Callable[[Iterator[Row]], Iterator[Row]]
+
+_SOLAR_LOG = re.compile(r'm\[mi\+\+\]="(\d\d)\.(\d\d)\.(\d\d) ([\d:]+)\|([-\d;|]*)"')
+_ENTITY = re.compile(r"[a-z_]+\.[a-z0-9_]+")
+
+
+def is_solar_log(head: Sequence[str]) -> bool:
+    return any(map(_SOLAR_LOG.match, head[:3]))
+
+
+def solar_log_rows(head: Sequence[str], lines: Iterator[str]) -> Iterator[Row]:
+    """Each inverter has its AC watts, each string's watts, the day's Wh, each string's volts,
+    and perhaps its own temperature."""
+    sample = [match[5].split("|") for match in map(_SOLAR_LOG.match, head) if match]
+    shape = [block.count(";") for block in sample[0]]
+    sample = [row for row in sample if [block.count(";") for block in row] == shape]
+    names = ["time"]
+    for number, blocks in enumerate(zip(*sample, strict=True), 1):
+        fields = [[int(c[:12]) if c.isdigit() else 0 for c in b.split(";")] for b in blocks]
+        names += [f"inverter {number} {name}" for name in _solar_log_fields(fields)]
+    yield names
+    for line in lines:
+        if match := _SOLAR_LOG.match(line):
+            day, month, year, clock, blocks_text = match.groups()
+            fits = [block.count(";") for block in blocks_text.split("|")] == shape
+            cells = re.split("[;|]", blocks_text) if fits else ["?"] * len(names)
+            yield [f"20{year}-{month}-{day} {clock}", *cells]
+
+
+def _solar_log_fields(rows: list[list[int]]) -> list[str]:
+    count = len(rows[0])
+    strings = range(1, count // 2)
+    # Meters and sensor boxes have blocks too, but in those the first field is no share of the next.
+    ac, dc = sum(row[0] for row in rows), sum(sum(row[1 : count // 2]) for row in rows)
+    if not strings or ac > 2 * dc > 0:
+        return [f"field {number}" for number in range(1, count + 1)]
+    return [
+        "AC power [W]",
+        *(f"PV{string} power [W]" for string in strings),
+        "yield [Wh]",
+        *(f"PV{string} voltage [V]" for string in strings),
+        *["internal temperature [°C]"] * (count % 2),
+    ]
+
+
+def rewriter(head: Sequence[str], separator: str) -> Rewriter | None:
+    """Return what makes a table of rows that begin with these lines, if they need it."""
+    if head[0].startswith("LabVIEW Measurement"):
+        return _labview_rows
+    if any(_ENTITY.fullmatch(line.strip(f'"{separator} ')) for line in head[1:3]):
+        return _entity_blocks
+    return None
+
+
+def _entity_blocks(rows: Iterator[Row]) -> Iterator[Row]:
+    """In Home Assistant's history explorer, a line with only an entity's name starts its block."""
+    names = next(rows)
+    yield ["entity_id", *names]
+    entity = ""
+    for row in rows:
+        if row and not any(row[1:]) and _ENTITY.fullmatch(row[0]):
+            entity = row[0]
+        elif row != names:
+            yield row and [entity, *row[: len(names)]]
+
+
+def _labview_rows(rows: Iterator[Row]) -> Iterator[Row]:
+    """X_Value counts seconds from the date and time in the header above it."""
+    stated: dict[str, str] = {}
+    start = None
+    for row in rows:
+        key = row[0] if row else ""
+        if key in ("Date", "Time") and len(row) > 1:
+            stated[key] = row[1]
+        elif key == "X_Value":
+            if start is None:
+                yield ["time", *row[1:]]
+            start = _labview_start(stated)
+        elif start and re.fullmatch(r"\d{1,9}(?:[.,]\d*)?", key):
+            yield [str(start + timedelta(seconds=float(key.replace(",", ".")))), *row[1:]]
+        elif not row:
+            yield row
+
+
+def _labview_start(stated: dict[str, str]) -> datetime:
+    text = f"{stated.get('Date')} {stated.get('Time', '')[:8]}"
+    try:
+        if not text.startswith(("19", "20")):
+            raise ValueError(text)
+        return datetime.strptime(text, "%Y/%m/%d %H:%M:%S")
+    except ValueError:
+        raise InputError(
+            "its X_Value column counts seconds from the start, and its header gives no date and "
+            "time for that. Save the LabVIEW file with its header."
+        ) from None

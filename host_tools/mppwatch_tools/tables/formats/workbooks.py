@@ -1,0 +1,130 @@
+"""The sheets of xlsx, xls and ods workbooks, as tables of text.
+
+Calamine is fast, but lays a sheet out in memory as one rectangle, and ends the process if that
+does not fit. So a sheet is measured first, and a large xlsx sheet is streamed by openpyxl.
+"""
+
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+from typing import IO, Any
+from zipfile import ZipFile
+
+from mppwatch_model.errors import InputError
+from mppwatch_tools.tables import limits
+from mppwatch_tools.tables.formats.binary import as_text, damage_reported
+from mppwatch_tools.tables.formats.grid import Row, grid_table
+from mppwatch_tools.tables.headers import listed
+from mppwatch_tools.tables.table import Table
+
+_WHAT = "Excel or OpenDocument workbook"
+_XLSX_PLACE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)""")
+_XLSX_CELL = re.compile(rb"<(?:\w+:)?c[\s>]")
+_ODS_TAG = re.compile(rb"<[\w-]+:(?:covered-)?table(-row|-cell|)(?=[\s/>])([^>]*)>")
+_ODS_REPEAT = re.compile(rb"""-repeated\s*=\s*["']\s*\+?(\d{1,30})""")
+
+
+def is_workbook(archive: ZipFile) -> bool:
+    return any(name.startswith("xl/") or name == "content.xml" for name in archive.namelist())
+
+
+def sheets_of(
+    stream: IO[bytes], archive: ZipFile | None, wanted: str | None
+) -> list[tuple[str, Callable[[], Table]]]:
+    """Return each sheet's name, and how to open it. `archive` is None for an xls file."""
+    is_ods = archive is not None and "content.xml" in archive.namelist()
+    cells = 0 if archive is None else _ods_cells(archive) if is_ods else _xlsx_cells(archive)
+    if is_ods and cells > limits.SHEET_CELLS:
+        raise InputError(f"it has over {limits.SHEET_CELLS:,} cells. Save it as xlsx or CSV.")
+    stream.seek(0)
+    sheets = _streamed(stream) if cells > limits.SHEET_CELLS else _loaded(stream)
+    if wanted is not None and wanted not in sheets:
+        raise InputError(f"it has no sheet {wanted!r}. Give --sheet one of {listed(sheets)}.")
+    return [(name, opener) for name, opener in sheets.items() if wanted in (None, name)]
+
+
+def _loaded(stream: IO[bytes]) -> dict[str, Callable[[], Table]]:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum
+
+    with damage_reported(_WHAT):
+        book = CalamineWorkbook.from_filelike(stream)
+
+    def table(name: str) -> Table:
+        with damage_reported(_WHAT):
+            sheet = book.get_sheet_by_name(name)
+        left = [""] * (sheet.start or (0, 0))[1]  # so that columns keep their numbers
+        cells = sheet.iter_rows if sheet.height else tuple
+        return grid_table(lambda: (left + row for row in _texts(cells)), length=sheet.height)
+
+    names = [each.name for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
+    return {name: partial(table, name) for name in names}
+
+
+def _streamed(stream: IO[bytes]) -> dict[str, Callable[[], Table]]:
+    import openpyxl
+
+    warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")  # about styles
+    with damage_reported(_WHAT):
+        book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+
+    def table(sheet: Any) -> Table:
+        sheet.reset_dimensions()  # some writers state them wrongly
+        return grid_table(partial(_texts, partial(sheet.iter_rows, values_only=True)))
+
+    return {sheet.title: partial(table, sheet) for sheet in book.worksheets}
+
+
+def _texts(rows: Callable[[], Any]) -> Iterator[Row]:
+    with damage_reported(_WHAT):
+        for row in rows():
+            yield list(map(as_text, row))
+
+
+def _xlsx_cells(archive: ZipFile) -> int:
+    """Return the cells in the largest rectangle that a sheet spans."""
+    most = 0
+    for name in archive.namelist():
+        letters, height, count = {b"A"}, 1, 0
+        for text in _whole_tags(archive, name):
+            count += len(_XLSX_CELL.findall(text))
+            if places := _XLSX_PLACE.findall(text):
+                columns, rows = map(set, zip(*places, strict=True))
+                letters |= columns
+                height = max(height, *(int(row[:20]) for row in rows))
+            most = max(most, count, height * max(map(_column_number, letters)))
+            if most > limits.SHEET_CELLS:
+                return most
+    return most
+
+
+@cache
+def _column_number(letters: bytes) -> int:
+    return sum(26**place * (code - 64) for place, code in enumerate(letters[:8].upper()[::-1]))
+
+
+def _ods_cells(archive: ZipFile) -> int:
+    """Return the cells in the rectangles of all sheets. One tag may stand for a million rows."""
+    total = rows = column = width = height = 0
+    for text in _whole_tags(archive, "content.xml"):
+        for kind, attributes in _ODS_TAG.findall(text):
+            repeat = int(match[1]) if (match := _ODS_REPEAT.search(attributes)) else 1
+            if kind == b"-cell":
+                column += repeat
+                if b"value" in attributes:
+                    width, height = max(width, column), rows
+            elif kind:
+                rows, column = rows + repeat, 0
+            else:
+                total, rows, width, height = total + width * height, 0, 0, 0
+    return total + width * height
+
+
+def _whole_tags(archive: ZipFile, name: str) -> Iterator[bytes]:
+    with damage_reported(_WHAT), archive.open(name) as stream:
+        rest = b""
+        while block := stream.read(limits.BLOCK_BYTES):
+            text, bracket, tail = (rest + block).rpartition(b"<")
+            rest = (bracket + tail)[: limits.BLOCK_BYTES]
+            yield text
+        yield rest

@@ -1,0 +1,1 @@
+"""Puts the columns that were read together as devices, inputs and channels."""

@@ -1,0 +1,160 @@
+"""From the parts that were read to one Log for each channel."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mppwatch_model.errors import InputError
+from mppwatch_tools.log import Floats, Log
+from mppwatch_tools.tables.columns.roles import option_for
+from mppwatch_tools.tables.headers import listed
+from mppwatch_tools.tables.parts import Part
+from mppwatch_tools.tables.reading import Reading
+from mppwatch_tools.tables.system.devices import Device, devices_of
+from mppwatch_tools.tables.system.inputs import Input, inputs_of, peak
+from mppwatch_tools.tables.system.names import names_of
+from mppwatch_tools.tables.system.sensors import Sensors
+from mppwatch_tools.tables.system.timing import pieces_of
+from mppwatch_tools.tables.values import plausible
+from mppwatch_tools.tables.values.series import nearest
+
+# An input with nothing on it still shows its sensor's offset.
+_OFFSET_A = 0.25
+_OFFSET_SHARE = 0.02  # of the strongest input's power
+_SILENCE_S = 3600
+
+
+class Channel(NamedTuple):
+    log: Log
+    source: Input
+
+
+def channels_of(parts: list[Part], reading: Reading, name: str) -> list[Channel]:
+    """`name` is for a log of one input. Empties `parts`, to free their memory."""
+    devices = devices_of(pieces_of(parts, reading), reading)
+    if not devices:
+        raise InputError("it has no rows with a time and a reading. Export the readings again.")
+    inputs = [each for device in devices for each in inputs_of(device, reading)]
+    if not inputs:
+        raise _no_pairs(devices, reading)
+    reporting = {id(each.device) for each in inputs if not _is_empty(each)}
+    inputs = [each for each in inputs if id(each.device) in reporting] or inputs[:1]
+    names = dict(zip(inputs, names_of(inputs) if inputs[1:] else [name], strict=True))
+    used = _in_use(names, reading)
+    for each in used:
+        unitless = {role for role, signal in each.signals.items() if reading.unitless(signal)}
+        roles = plausible.settle(each.values, unitless, reading)
+        reading.use(*(each.signals[role] for role in roles))
+    sensors = Sensors(devices, inputs, reading)
+    # The strongest input comes first, since it is the best witness of a shared probe.
+    logs = {
+        each: _log(each, names[each], sensors)
+        for each in sorted(used, key=lambda each: -each.watts[0])
+    }
+    _add_silences(logs)
+    return [Channel(logs[each], each) for each in used]
+
+
+def how_to_pick(channels: Sequence[Channel], reading: Reading) -> str:
+    """Say how to read just one of several channels."""
+    inputs = [channel.source for channel in channels]
+    first, origins = inputs[0], list(dict.fromkeys(each.device.origin for each in inputs))
+    if len({origin[:2] for origin in origins}) > 1:
+        return "The files are not one channel: name those of one."
+    if len(origins) > 1:
+        return (
+            f"Choose with --sheet, from {listed(dict.fromkeys(o.sheet for o in reading.origins))}."
+        )
+    options = [f"--where {f'{header.name}={text}'!r}" for header, text in first.device.label]
+    if any(each.device is first.device for each in inputs[1:]):
+        signals = list(first.signals.values())[:2]
+        options += [f"{option_for(signal.role)} {reading.pick(signal)}" for signal in signals]
+    return f"Choose one, as in {' '.join(options)}"
+
+
+def _no_pairs(devices: Sequence[Device], reading: Reading) -> InputError:
+    voltages, flows = (
+        listed(dict.fromkeys(reading.name(s) for each in devices for s in each.signals(*roles)), 4)
+        for roles in (["voltage"], ["current", "power"])
+    )
+    if not voltages or not flows:
+        return InputError("no row has a time, a PV voltage and a current. Export them again.")
+    return InputError(
+        f"the names do not show which of {voltages} is of the same input as which of {flows}. "
+        "Name one input's columns with --voltage-column and --current-column."
+    )
+
+
+def _is_empty(each: Input) -> bool:
+    return all(np.isnan(values).all() for values in each.values.values())
+
+
+def _in_use(names: dict[Input, str], reading: Reading) -> list[Input]:
+    """Leave out the inputs that never carry current, unless none does."""
+    most_w = max(each.watts[1] for each in names)
+    used = []
+    for each, name in names.items():
+        amps = peak(each.values["current"]) if "current" in each.values else 0
+        if amps > _OFFSET_A or each.watts[1] >= _OFFSET_SHARE * most_w:
+            used.append(each)
+        else:
+            reading.leave(name, "left out, for never carrying current. If in use, check the fuse")
+    return used
+
+
+def _log(own: Input, name: str, sensors: Sensors) -> Log:
+    probe = sensors.temperature("temperature", own)
+    return Log(
+        own.time_s,
+        own.values["voltage"],
+        own.values["current"],
+        np.full(len(own.time_s), np.nan) if probe is None else probe,
+        sensors.tracking(own),
+        sensors.sweeps(own),
+        name,
+        sensors.temperature("air_temperature", own),
+    )
+
+
+def _add_silences(logs: dict[Input, Log]) -> None:
+    """Give empty rows to a device that drops out of a table in which its siblings go on."""
+    tables = defaultdict(list)
+    for each in logs:
+        tables[each.device.origin].append(each)
+    for inputs in tables.values():
+        if all(np.array_equal(each.time_s, inputs[0].time_s) for each in inputs):
+            continue
+        lit_s = np.zeros(0, np.int64)
+        for each in inputs:
+            lit_s = np.union1d(lit_s, each.time_s[plausible.lit_rows(each.values["current"])])
+        last_start_s = max(each.time_s[0] for each in inputs)
+        for each in (each for each in inputs if each.device.label):
+            end_s = each.time_s[-1] if each.time_s[-1] < last_start_s else np.inf  # replaced
+            wanted_s = lit_s[(lit_s > each.time_s[0]) & (lit_s < end_s)]
+            silent_s = wanted_s[~nearest(each.time_s, wanted_s, _SILENCE_S + 1)[1]]
+            steps = silent_s // max(round(2 * each.reach_s), 1)
+            logs[each] = _with_empty_rows(logs[each], silent_s[np.diff(steps, prepend=-1) > 0])
+
+
+def _with_empty_rows(log: Log, time_s: NDArray[np.int64]) -> Log:
+    if not len(time_s):
+        return log
+    places = np.searchsorted(log.time_s, time_s)
+
+    def padded(values: Floats) -> Floats:
+        return np.insert(values, places, np.nan)
+
+    return replace(
+        log,
+        time_s=np.insert(log.time_s, places, time_s),
+        v_mp=padded(log.v_mp),
+        i_mp=padded(log.i_mp),
+        temp_module=padded(log.temp_module),
+        tracking=None if log.tracking is None else padded(log.tracking),
+        temp_air=None if log.temp_air is None else padded(log.temp_air),
+        extra={name: padded(values) for name, values in log.extra.items()},
+    )

@@ -1,0 +1,204 @@
+"""Pair a device's currents with its voltages, so that no string is lost or counted twice."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mppwatch_tools.log import Floats
+from mppwatch_tools.tables.columns.addresses import (
+    LEVELS,
+    Address,
+    device_of,
+    input_of,
+    is_within,
+    reduced,
+    voltages_of,
+)
+from mppwatch_tools.tables.columns.roles import which_one
+from mppwatch_tools.tables.reading import Reading, Signal
+from mppwatch_tools.tables.system.devices import Device
+from mppwatch_tools.tables.values.series import at_times, common_times
+
+_SUM_TOLERANCE = 0.08  # between a tracker's current and those of its strings
+
+
+@dataclass(eq=False)
+class Input:
+    device: Device
+    address: Address
+    signals: dict[str, Signal]  # its voltage, and its current or power or both
+    time_s: NDArray[np.int64]
+    reach_s: float
+    values: dict[str, Floats]  # by role
+
+    @cached_property
+    def watts(self) -> tuple[float, float]:
+        """The mean power, and the highest but for two spikes."""
+        with np.errstate(all="ignore"):
+            powers = [self.values["power"]] if "power" in self.values else []
+            if "current" in self.values:
+                powers.insert(0, self.values["voltage"] * self.values["current"])
+            sizes = [(_mean(each), peak(each)) for each in powers]
+        return next((size for size in sizes if size[1]), sizes[0])
+
+
+def peak(values: Floats) -> float:
+    known = np.abs(values[np.isfinite(values)])
+    spikes = min(2, len(known) // 100)
+    return float(np.partition(known, -1 - spikes)[-1 - spikes]) if len(known) else 0.0
+
+
+def inputs_of(device: Device, reading: Reading) -> list[Input]:
+    voltages = [signal.address for signal in device.signals("voltage")]
+    flows = list(dict.fromkeys(signal.address for signal in device.signals("current", "power")))
+    if not voltages or not flows:
+        return []
+    fitting = voltages_of(flows, voltages) if len(voltages + flows) > 2 else {flows[0]: voltages}
+    if not any(fitting.values()) and len(flows) == 1:
+        fitting = {flows[0]: voltages}
+    for rivals in fitting.values():
+        if len(rivals) > 1:
+            signals = [Signal("voltage", address) for address in rivals]
+            raise which_one("voltage", [*map(reading.name, signals)], reading.pick(signals[0]))
+    partners = {flow: rivals[0] for flow, rivals in fitting.items() if rivals}
+    partners |= _strings_in_order(
+        device, [f for f in flows if f not in partners], partners, reading
+    )
+    for signal in device.signals("voltage", "current"):
+        if signal.address not in (partners.values() if signal.role == "voltage" else partners):
+            other = "current" if signal.role == "voltage" else "voltage"
+            reading.leave(
+                reading.name(signal), f"not used, since no {other} is known to go with it"
+            )
+    inputs = [_input(device, flow, partners[flow], reading) for flow in flows if flow in partners]
+    return _counted_once(inputs, reading)
+
+
+def _input(device: Device, flow: Address, voltage: Address, reading: Reading) -> Input:
+    signals = {"voltage": Signal("voltage", voltage)}
+    signals |= {r: Signal(r, flow) for r in ("current", "power") if (r, flow) in device.columns}
+    columns = [device.columns[signal] for signal in signals.values()]
+    time_s, reach_s = common_times(columns[1], columns[0])
+    values = {
+        role: at_times(column, time_s, reach_s, role, reading.no_values)
+        for role, column in zip(signals, columns, strict=True)
+    }
+    return Input(device, flow, signals, time_s, reach_s, values)
+
+
+def _strings_in_order(
+    device: Device, strings: list[Address], partners: dict[Address, Address], reading: Reading
+) -> dict[Address, Address]:
+    """Give trackers their strings where both are only numbered: 1 and 2 to the first, and so on."""
+    voltages = [signal.address for signal in device.signals("voltage")]
+    known = {mark.word for each in voltages for mark in each}
+    known &= {mark.word for each in strings for mark in each}
+    rows_of_trackers = _in_rows(voltages, known)
+    found: dict[Address, Address] = {}
+    for (place, level), row in _in_rows(strings, known).items():
+        trackers = next(
+            (
+                each
+                for (at, kind), each in rows_of_trackers.items()
+                if at == place and kind != level
+            ),
+            [],
+        )
+        totals = {voltage: flow for flow, voltage in partners.items() if voltage in trackers}
+        if trackers and len(totals) == len(trackers):
+            shares = _by_sums(device, row, [totals[tracker] for tracker in trackers])
+            how = "as their currents add up"
+        else:
+            whole = bool(trackers) and not len(row) % len(trackers)
+            shares = [n * len(trackers) // len(row) for n in range(len(row))] if whole else []
+            how = "the same number to each. Check this against the wiring"
+        if shares:
+            reading.note(f"strings are given to the trackers in order, {how}")
+            found |= {string: trackers[share] for string, share in zip(row, shares, strict=True)}
+    return found
+
+
+def _in_rows(
+    addresses: Iterable[Address], known: set[str]
+) -> dict[tuple[Address, str], list[Address]]:
+    """Sort numbered inputs by their device and level, each in the order of its numbers."""
+    rows = defaultdict(list)
+    for address in addresses:
+        if mark := input_of(own := reduced(address, known)):
+            rows[device_of(own), mark.word].append((int(mark.number), address))
+    return {key: [address for _, address in sorted(row)] for key, row in rows.items()}
+
+
+def _by_sums(device: Device, strings: Sequence[Address], totals: Sequence[Address]) -> list[int]:
+    """Return each string's tracker, or nothing if the currents do not add up."""
+    signals = [Signal("current", address) for address in (*strings, *totals)]
+    if not all(signal in device.columns for signal in signals):
+        return []
+    amps = np.array([_mean(device.columns[signal].values) for signal in signals])
+    own, wanted = amps[: len(strings)], amps[len(strings) :]
+    if not own.sum() or not _adds_up(own.sum(), wanted.sum()):
+        return []
+    middles = (np.cumsum(own) - own / 2) / own.sum() * wanted.sum()
+    shares = np.minimum(np.searchsorted(np.cumsum(wanted), middles), len(totals) - 1)
+    misfit = np.abs(np.bincount(shares, own, len(totals)) - wanted)
+    fits = misfit <= _SUM_TOLERANCE * np.maximum(wanted, wanted.max() / 4)
+    return shares.tolist() if fits.all() else []
+
+
+def _counted_once(inputs: list[Input], reading: Reading) -> list[Input]:
+    """Where a log has both a whole and its parts, keep the parts if they make up the whole."""
+    spare: dict[Input, str] = {}
+    for wholes, parts, sure in _wholes_and_parts(inputs):
+        if spare.keys() & {*wholes, *parts}:
+            continue
+        whole, summed = (sum(each.watts[0] for each in side) for side in (wholes, parts))
+        if _adds_up(summed, whole) or (sure and summed > whole):
+            spare |= dict.fromkeys(wholes, "not used, since its strings are read one by one")
+        elif sure:
+            spare |= dict.fromkeys(parts, "not used, since these do not add up to the total")
+    for each, why in spare.items():
+        reading.leave(reading.name(list(each.signals.values())[1]), why)
+    return [each for each in inputs if each not in spare]
+
+
+def _wholes_and_parts(inputs: list[Input]) -> Iterable[tuple[list[Input], list[Input], bool]]:
+    """Yield inputs that may hold the same strings, and whether they surely do."""
+    by_voltage = defaultdict(list)
+    for each in inputs:
+        by_voltage[each.signals["voltage"]].append(each)
+    for voltage, sharing in by_voltage.items():
+        whole = min(sharing, key=lambda each: (each.address != voltage.address, len(each.address)))
+        parts = [each for each in sharing if each is not whole]
+        if parts and (
+            _level(whole.address) == _level(voltage.address) != _level(parts[0].address)
+            or all(is_within(whole.address, each.address) for each in parts)
+        ):
+            yield [whole], parts, True
+    # Trackers and strings that each have voltages of their own, in one table.
+    levels: dict[object, dict[int, list[Input]]] = defaultdict(lambda: defaultdict(list))
+    for each in inputs:
+        if len(by_voltage[each.signals["voltage"]]) == 1:
+            key = id(each.time_s), device_of(each.address)
+            levels[key][_level(each.address)].append(each)
+    for rows in levels.values():
+        finest, *coarser = (rows[level] for level in sorted(rows))
+        from_one = any(mark.number == "1" for each in finest for mark in each.address)
+        for wholes in coarser if from_one else ():
+            yield wholes, finest, bool(input_of(wholes[0].address))
+
+
+def _level(address: Address) -> int:
+    mark = input_of(address)
+    return LEVELS.index(mark.word) if mark else len(LEVELS)
+
+
+def _adds_up(parts: float, whole: float) -> bool:
+    return abs(parts - whole) <= _SUM_TOLERANCE * whole
+
+
+def _mean(values: Floats) -> float:
+    return abs(float(np.nansum(values))) / len(values)
