@@ -63,6 +63,11 @@ class LogOptions(NamedTuple):
     encoding: str | None = None
     air_temperature_column: Sequence[str] = ()
 
+    @property
+    def mark(self) -> str | None:
+        """The decimal mark, if it is given."""
+        return self.decimal and ("." if self.decimal == "point" else ",")
+
     def columns(self, role: str) -> Sequence[str]:
         return getattr(self, f"{role}_column")
 

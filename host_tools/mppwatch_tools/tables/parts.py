@@ -175,8 +175,8 @@ def _is_one_input(sources: Sequence[Source]) -> bool:
 
 def _marks(table: Table, layout: Layout, options: LogOptions) -> tuple[str, ...]:
     sources = next(iter(layout.sources.values()))
-    if options.decimal:
-        return ("." if options.decimal == "point" else ",",) * len(sources)
+    if options.mark:
+        return (options.mark,) * len(sources)
     chunks = _by_entity(table, layout, [source.column for source in sources], Dropped())
     units = [source.header.unit for source in sources]
     return tuple(decimal_marks((chunk for _, chunk in chunks), units))

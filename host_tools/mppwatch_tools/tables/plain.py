@@ -13,7 +13,7 @@ from mppwatch_tools.tables.formats.files import PathName, about, open_table
 from mppwatch_tools.tables.formats.grid import CUT_SHORT, MISALIGNED
 from mppwatch_tools.tables.headers import Header, listed
 from mppwatch_tools.tables.numerals import NumberColumn, decimal_marks
-from mppwatch_tools.tables.options import LogOptions
+from mppwatch_tools.tables.options import checked_options
 from mppwatch_tools.tables.table import Dropped, Table
 from mppwatch_tools.terminal.output import warn
 
@@ -26,6 +26,8 @@ def read_columns(
     *,
     optional: Collection[str] = (),
     text: Collection[str] = (),
+    sheet: str | None = None,
+    decimal: str | None = None,
 ) -> dict[str, NDArray[Any]]:
     """Return a column for each key, found by the key itself or by one of its usual names.
 
@@ -33,7 +35,8 @@ def read_columns(
     and °C, with NaN for no value; the keys in `text` come as strings. A key in `optional` is left
     out if the table lacks it. Rows keep their order; those labelled as totals are passed over.
     """
-    with about(path), open_table(Path(path), LogOptions()) as table:
+    options = checked_options({"sheet": sheet, "decimal": decimal})
+    with about(path), open_table(Path(path), options) as table:
         columns = {}
         for key, names in wanted.items():
             column = _find(table.headers, key, names)
@@ -44,7 +47,7 @@ def read_columns(
                     f"it has no column for {key}. Name one of them {names[0] if names else key!r}; "
                     f"the columns are {listed(header.name for header in table.headers)}."
                 )
-        return _read(table, columns, text) if columns else {}
+        return _read(table, columns, text, options.mark) if columns else {}
 
 
 def _find(headers: list[Header], key: str, names: Sequence[str]) -> int | None:
@@ -65,9 +68,14 @@ def _find(headers: list[Header], key: str, names: Sequence[str]) -> int | None:
     return None
 
 
-def _read(table: Table, columns: dict[str, int], text: Collection[str]) -> dict[str, NDArray[Any]]:
+def _read(
+    table: Table, columns: dict[str, int], text: Collection[str], given_mark: str | None
+) -> dict[str, NDArray[Any]]:
     numeric = {key: column for key, column in columns.items() if key not in text}
-    marks = decimal_marks(table.chunks(list(numeric.values()), Dropped()), [None] * len(numeric))
+    chunks = table.chunks(list(numeric.values()), Dropped())
+    marks = (
+        [given_mark] * len(numeric) if given_mark else decimal_marks(chunks, [None] * len(numeric))
+    )
     readers = {
         key: NumberColumn(mark, table.headers[column].unit)
         for (key, column), mark in zip(numeric.items(), marks, strict=True)

@@ -81,7 +81,7 @@ def _recur_soon(numbers: NDArray[np.int16], seconds: Floats) -> bool:
     order = np.lexsort((seconds, numbers))
     starts = np.flatnonzero(np.diff(numbers[order])) + 1
     steps_s = [np.diff(own) for own in np.split(seconds[order], starts) if len(own) > 1]
-    return bool(steps_s) and np.median([np.median(each) for each in steps_s]) <= _LONGEST_STEP_S
+    return bool(steps_s and np.median([np.median(each) for each in steps_s]) <= _LONGEST_STEP_S)
 
 
 class LabelReader:

@@ -7,7 +7,7 @@ import lzma
 import os
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -74,21 +74,16 @@ def entries_in(path: Path, sheet: str | None, encoding: str | None) -> Iterator[
 def open_table(path: Path, options: LogOptions) -> Iterator[Table]:
     """Open a file that must hold just one table."""
 
-    def entries() -> closing[Iterator[Entry]]:
-        return closing(_entries(path, *opener, options))  # type: ignore[type-var]
-
-    opener = _reopenable(path)
-    with entries() as found:
-        names = [entry.name for entry in found]
+    entries = partial(_entries, path, *_reopenable(path), options)
+    names = [entry.name for entry in entries()]
     if len(names) != 1:
-        with entries() as found:
-            names = [entry.name for entry in found if _holds_numbers(entry)]
+        names = [entry.name for entry in entries() if _holds_numbers(entry)] or names
     if len(names) != 1:
         raise InputError(
-            f"it holds {len(names)} tables of numbers{': ' * bool(names)}{listed(names)}. "
-            "Save the one to read as a file of its own."
+            f"it has {len(names)} sheets or files. Choose with --sheet, from {listed(names)}; "
+            "or unpack it, if it is an archive."
         )
-    with entries() as found:
+    with closing(entries()) as found:
         yield next(entry for entry in found if entry.name == names[0]).open()
 
 
@@ -101,7 +96,7 @@ def _holds_numbers(entry: Entry) -> bool:
 
 def _entries(
     path: Path, open_raw: Opener, size: int, options: LogOptions, packed: bool = False
-) -> Iterator[Entry]:
+) -> Generator[Entry, None, None]:
     """Recognise the format by content, since exports often carry the wrong suffix."""
     limits.check_size(size)
     origin = Origin(str(path.parent), bare_name(path))
