@@ -158,7 +158,7 @@ def _choose(survey: Survey, args: argparse.Namespace) -> None:
 
 def _nothing_found(survey: Survey, args: argparse.Namespace) -> str:
     lines = ["no PV input was found, so nothing was written."]
-    lines += [f"Searched {where}." for where in survey.searched]
+    lines += [f"It looked {where}." for where in survey.searched]
     if args.broker or args.host:
         lines.append("Many inverters are silent at night. If it is dark, try again in daylight.")
     lines.append(

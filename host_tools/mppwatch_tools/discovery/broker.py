@@ -90,6 +90,8 @@ def _listen(connection: PahoConnection, least_s: float, deadline_s: float) -> Su
         settled = survey.found and survey.found == before.found and not survey.asleep
         if time.monotonic() >= (least_s if settled else deadline_s):
             if not heard:
-                survey.left_out.append("the broker sent no message at all. May this login read?")
+                survey.left_out.append(
+                    "the broker, which is empty or lets this login read nothing."
+                )
             return survey
         before = survey

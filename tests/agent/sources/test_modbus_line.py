@@ -11,6 +11,7 @@ import time
 
 import pytest
 from pymodbus import FramerType
+from pymodbus.framer import FramerRTU
 
 from mppwatch_agent.ports.linux import modbus_line
 from mppwatch_agent.sampling.feed import load
@@ -37,6 +38,16 @@ def read(tmp_path):
 
 
 @contextlib.contextmanager
+def serving(handler):
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), handler) as server:
+        server.daemon_threads = True
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        try:
+            yield f'host = "127.0.0.1"\ntcp_port = {server.server_address[1]}\n'
+        finally:
+            server.shutdown()
+
+
 def dongle(early, deaf_s=DEAF_S):
     """Each register holds 41, but a request that comes too soon gets the `early` treatment."""
 
@@ -51,13 +62,23 @@ def dongle(early, deaf_s=DEAF_S):
                 elif early == "hang up":
                     return
 
-    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler) as server:
-        server.daemon_threads = True
-        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
-        try:
-            yield f'host = "127.0.0.1"\ntcp_port = {server.server_address[1]}\n'
-        finally:
-            server.shutdown()
+    return serving(Handler)
+
+
+def test_a_late_rtu_answer_is_not_taken_for_the_next_register(read):
+    delays_s = [0.6]
+
+    class Handler(socketserver.BaseRequestHandler):
+        def handle(self):
+            with contextlib.suppress(OSError):
+                while request := self.request.recv(8):  # each register holds its address
+                    time.sleep(delays_s.pop() if delays_s else 0.05)
+                    frame = b"\x01\x03\x02" + request[2:4]
+                    self.request.send(frame + FramerRTU.compute_CRC(frame).to_bytes(2))
+
+    with serving(Handler) as address:
+        values = read(f'{address}framing = "rtu"\ntimeout_s = 0.5\ncurrent = {{address = 9}}')
+    assert values == {"v_mv": 5000, "i_ma": 9000}
 
 
 @pytest.mark.parametrize("early", ["ignore", "hang up", "busy"])

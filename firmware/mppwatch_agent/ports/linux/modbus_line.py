@@ -75,7 +75,9 @@ class Line:
             code = answer.exception_code
             raise Silent(f"{who} {_EXCEPTIONS.get(code, 'refuses')} (Modbus exception {code}).")
         if len(answer.registers) != count:
-            raise OSError(f"{what} gave {len(answer.registers)}. Check for a second master.")
+            raise OSError(
+                f"{what} gave {len(answer.registers)}. A second master may be on the line."
+            )
         return list(answer.registers)
 
     def close(self) -> None:
@@ -125,8 +127,7 @@ class TcpLine(Line):
             self._alive_s = time.monotonic()
             self._has_answered = self._tried_other_framing = True
             return answer
-        # An RTU frame has no number, so a late answer would be taken for the next one.
-        if self._framing == "rtu" or time.monotonic() - self._alive_s > _DEAD_S:
+        if time.monotonic() - self._alive_s > _DEAD_S:
             self.close()
         if not (proven or self._tried_other_framing):
             self._tried_other_framing = True
@@ -149,6 +150,8 @@ class TcpLine(Line):
             except (ConnectionException, OSError):
                 self.close()  # it hung up, as some do on a connection that has been idle
             except ModbusException:
+                if self._framing == "rtu":  # no number tells a late answer from the next one
+                    self.close()
                 if not too_early:
                     break
         return answer
