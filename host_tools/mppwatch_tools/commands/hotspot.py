@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from mppwatch_tools.lab.hotspot import defaults
+from mppwatch_tools.lab.reading import add_hint_options, hints_from
 from mppwatch_tools.terminal.options import (
     add_half_cut_option,
     add_number,
@@ -29,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_number(
         analyze, "--columns", whole_number(1, 50), "N", text, defaults.USUAL_LAYOUT["columns"]
     )
+    add_hint_options(analyze)
     for action in (scan, analyze):
         text = "a cell is at risk if its Hot-Spot Index is this or under"
         add_number(action, "--threshold", number(0, 100, "percent"), "PERCENT", text, 10)
@@ -95,7 +97,10 @@ def run(args: argparse.Namespace) -> None:
     from mppwatch_tools.lab.hotspot.scanning import scan
     from mppwatch_tools.lab.hotspot.verdicts import judge, scan_warnings
 
-    cells = scan(args) if args.action == "scan" else read_scan(args.file, args.columns)
+    if args.action == "scan":
+        cells = scan(args)
+    else:
+        cells = read_scan(args.file, args.columns, hints=hints_from(args))
     modules = {
         name: [judge(cell, args.threshold) for cell in members]
         for name, members in by_module(cells).items()

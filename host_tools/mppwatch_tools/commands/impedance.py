@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from mppwatch_model.ac.dark_test import DEFAULT_LIMIT_MDEG, DarkResult, check_same_bias
 from mppwatch_model.ac.sweep import Tone
 from mppwatch_model.errors import InputError
+from mppwatch_tools.lab.reading import add_hint_options, hints_from
 from mppwatch_tools.terminal.options import add_number, number
 from mppwatch_tools.terminal.output import add_json_option, note, print_json, warn
 from mppwatch_tools.terminal.plotting import add_plot_option
@@ -33,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     def action(name: str, summary: str) -> argparse.ArgumentParser:
         subparser = actions.add_parser(name, help=summary, description=summary)
         add_json_option(subparser)
+        add_hint_options(subparser)
         return subparser
 
     estimate = action("estimate", "find the impedance at one frequency from a scope capture")
@@ -88,7 +90,8 @@ def run(args: argparse.Namespace) -> None:
 def _read_capture(path: str, args: argparse.Namespace) -> "Estimate":
     from mppwatch_tools.lab.impedance.capture import estimate_file
 
-    found = estimate_file(path, args.frequency, (-1 if args.invert_current else 1) / args.shunt)
+    amps_per_unit = (-1 if args.invert_current else 1) / args.shunt
+    found = estimate_file(path, args.frequency, amps_per_unit, hints_from(args))
     for warning in found.warnings:
         warn(f"{path}: {warning}")
     return found
@@ -118,7 +121,9 @@ def _fit(args: argparse.Namespace) -> tuple[object, str]:
     from mppwatch_tools.lab.impedance.plots import plot_spectrum
     from mppwatch_tools.lab.impedance.spectrum import fit_spectrum, read_spectrum
 
-    frequency_hz, impedance, unusable = read_spectrum(args.spectrum, args.max_frequency)
+    frequency_hz, impedance, unusable = read_spectrum(
+        args.spectrum, args.max_frequency, hints_from(args)
+    )
     if unusable:
         warn(f"{unusable} rows were left out, because a value is missing, zero or impossible.")
     fit = fit_spectrum(frequency_hz, impedance)
@@ -141,7 +146,7 @@ def _dark_reading(path: str, args: argparse.Namespace) -> tuple[Tone, int | None
         found = _read_capture(path, args)
         biased = abs(found.bias_v) > found.amplitude_v / 2
         return as_tone(found), round(1000 * found.bias_v) if biased else None
-    sweep = median_sweep(path)
+    sweep = median_sweep(path, hints_from(args))
     tone = min(sweep.tones, key=lambda tone: abs(tone.frequency_hz - args.frequency))
     if abs(tone.frequency_hz / args.frequency - 1) > _NEAR_TONE:
         raise InputError(f"{path} has no such tone. Try --frequency {tone.frequency_hz}.")
@@ -175,7 +180,7 @@ def _dark(args: argparse.Namespace) -> tuple[object, str]:
 def _calibrate(args: argparse.Namespace) -> tuple[object, str]:
     from mppwatch_tools.lab.impedance.bench import calibration, median_sweep
 
-    sweep = median_sweep(args.log)
+    sweep = median_sweep(args.log, hints_from(args))
     entries = calibration(sweep, args.ohm)
     worst_percent = max(tone.error_ppm for tone in sweep.tones) / 1e4
     note(f"The uncertainty is {worst_percent:.2f} %. Put this in the channel's ac table:")

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from mppwatch_model.errors import InputError
+from mppwatch_tools.lab.reading import add_hint_options, hints_from
 from mppwatch_tools.terminal.options import (
     add_half_cut_option,
     add_number,
@@ -56,6 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         text = with_default(text, _SIMULATED[name])
         add_number(simulated, _option(name), kind, placeholder, text)
     simulated.add_argument("-o", "--output", metavar="FILE", help="write the curve as CSV")
+    add_hint_options(parser)
     add_plot_option(parser)
     add_json_option(parser)
 
@@ -98,7 +100,8 @@ def _read(args: argparse.Namespace) -> list["Curve"]:
             raise InputError(f"{_option(name)} needs --simulate. Leave it out.")
     if args.light_ratio and not args.reference:
         raise InputError("--light-ratio compares two sweeps. Add --reference.")
-    return [read_curve(path) for path in (args.curve, args.reference) if path is not None]
+    paths = [path for path in (args.curve, args.reference) if path is not None]
+    return [read_curve(path, hints_from(args)) for path in paths]
 
 
 def _simulate(args: argparse.Namespace) -> list["Curve"]:

@@ -14,6 +14,7 @@ from itertools import count
 from pathlib import Path
 
 from mppwatch_model.errors import InputError
+from mppwatch_tools.lab.reading import NO_HINTS, Hints
 from mppwatch_tools.tables import read_columns, write_csv
 from mppwatch_tools.terminal.options import cells_in_series
 from mppwatch_tools.terminal.output import warn
@@ -83,11 +84,17 @@ def write_scan(path: Path, cells: Sequence[ScannedCell]) -> None:
     write_csv(path, header, ((*vars(cell).values(), FORMAT) for cell in cells))
 
 
-def read_scan(path: Path, columns: int, own_only: bool = False) -> list[ScannedCell]:
+def read_scan(
+    path: Path, columns: int, own_only: bool = False, hints: Hints = NO_HINTS
+) -> list[ScannedCell]:
     """Read a scan file, or any table of readings; `columns` lays out one that has no places."""
     wanted = _NAMES | {name: [name] for name in _EXTRA}
     table = read_columns(
-        path, wanted, optional=("module", *_EXTRA), text=("module", "doubt", "source")
+        path,
+        wanted,
+        optional=("module", *_EXTRA),
+        text=("module", "doubt", "source"),
+        **vars(hints),
     )
     if own_only and "scan_format" not in table:
         raise InputError(f"{path} is not a scan that can be resumed. Choose another name for -o.")

@@ -9,6 +9,7 @@ from statistics import median
 from mppwatch_model.ac.sweep import Sweep, Tone
 from mppwatch_model.errors import InputError
 from mppwatch_tools.lab.impedance.capture import Estimate
+from mppwatch_tools.lab.reading import Hints
 from mppwatch_tools.sweep_columns import sweeps
 from mppwatch_tools.tables import read_log
 
@@ -23,9 +24,9 @@ def holds_sweeps(path: str) -> bool:
         return bool(re.search(rb"z\d+_ohm", stream.read(_HEADER_BYTES).replace(b"\0", b"")))
 
 
-def median_sweep(path: str) -> Sweep:
+def median_sweep(path: str, hints: Hints) -> Sweep:
     """Return the median of the sweeps in a log that `record` wrote."""
-    recorded = list(sweeps(read_log([path])).values()) if holds_sweeps(path) else []
+    recorded = list(sweeps(read_log([path], **vars(hints))).values()) if holds_sweeps(path) else []
     if not recorded:
         raise InputError(f"{path} has no sweeps. Record one from an agent that has AC hardware.")
     by_hz = defaultdict(list)

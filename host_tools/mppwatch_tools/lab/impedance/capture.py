@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.lab.impedance.lines import Line, fit_lines
+from mppwatch_tools.lab.reading import Hints
 from mppwatch_tools.log import Floats
 from mppwatch_tools.tables import read_columns
 from mppwatch_tools.tables.formats.files import about, open_table
@@ -41,20 +42,20 @@ class Estimate:
     warnings: tuple[str, ...]
 
 
-def estimate_file(path: str, frequency_hz: float, amps_per_unit: float = 1.0) -> Estimate:
-    columns = read_columns(path, _COLUMNS)
+def estimate_file(path: str, frequency_hz: float, amps_per_unit: float, hints: Hints) -> Estimate:
+    columns = read_columns(path, _COLUMNS, **vars(hints))
     time_s = columns["time"]
     if np.all(np.diff(time_s) == 1):
-        time_s = time_s * _seconds_a_sample(path)
+        time_s = time_s * _seconds_a_sample(path, hints)
     try:
         return estimate(time_s, columns["v"], columns["i"] * amps_per_unit, frequency_hz)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _seconds_a_sample(path: str) -> float:
+def _seconds_a_sample(path: str, hints: Hints) -> float:
     """Rigol's scopes number the samples, and give the step under the name Increment."""
-    with about(path), open_table(Path(path), LogOptions()) as table:
+    with about(path), open_table(Path(path), LogOptions(sheet=hints.sheet)) as table:
         remarks = {header.name: header.remark for header in table.headers}
     try:
         return float(remarks["Increment"]) if remarks["X"] == "Sequence" else 1.0

@@ -8,6 +8,7 @@ from scipy.optimize import minimize_scalar, nnls
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.lab.impedance.lines import Complexes
+from mppwatch_tools.lab.reading import Hints
 from mppwatch_tools.log import Floats
 from mppwatch_tools.tables import read_columns
 
@@ -89,9 +90,11 @@ class Fit:
         return found
 
 
-def read_spectrum(path: str, max_frequency_hz: float = np.inf) -> tuple[Floats, Complexes, int]:
+def read_spectrum(
+    path: str, max_frequency_hz: float, hints: Hints
+) -> tuple[Floats, Complexes, int]:
     """Return the frequencies in order, their impedances, and how many rows were unusable."""
-    table = read_columns(path, _COLUMNS, optional=list(_COLUMNS)[1:])
+    table = read_columns(path, _COLUMNS, optional=list(_COLUMNS)[1:], **vars(hints))
     if "minus_imaginary" in table:
         table["imaginary"] = -table["minus_imaginary"]
     if "minus_phase" in table:

@@ -6,6 +6,7 @@ from pathlib import Path
 from mppwatch_model.errors import InputError
 from mppwatch_tools.lab.iv.analysis import Analysis, analyse
 from mppwatch_tools.lab.iv.sweep import Sweep, tidy
+from mppwatch_tools.lab.reading import Hints
 from mppwatch_tools.log import Floats
 from mppwatch_tools.simulation.panels import parallel_curve
 from mppwatch_tools.simulation.string import Defect, String
@@ -20,8 +21,8 @@ _COLUMNS = {
 }
 
 
-def read_curve(path: str) -> Curve:
-    return analysed(Path(path).name, **read_columns(path, _COLUMNS))
+def read_curve(path: str, hints: Hints) -> Curve:
+    return analysed(Path(path).name, **read_columns(path, _COLUMNS, **vars(hints)))
 
 
 def simulated(
