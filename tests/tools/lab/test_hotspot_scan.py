@@ -89,7 +89,7 @@ def test_a_module_takes_under_three_minutes_through_the_agents_own_ina228(
 ):
     bus = chips.I2cBus({0x40: chips.Ina228(clock)})
     monkeypatch.setattr("periphery.I2C", lambda port: SimpleNamespace(close=lambda: None))
-    monkeypatch.setattr(sensors, "_I2c", lambda _: bus)
+    monkeypatch.setattr(sensors, "I2c", lambda _: bus)
     (tmp_path / "pi.toml").write_text(CONFIG)
     string = Bench(8, 34, {(1, 12), (1, 21)}, lux=600, load_ohm=910)
 

@@ -60,7 +60,8 @@ class Bench:
         light = np.full(self._shunts_ohm.shape, _BLACK_LEVEL)
         if pattern.lit:
             number = pattern.module.rstrip(HALVES)
-            lit = self._halves[HALVES.index(pattern.module.removeprefix(number))]
+            letter = pattern.module.removeprefix(number)
+            lit = self._halves[HALVES.index(letter) if letter else 0]
             light[int(number) - 1, lit[lit + 1 != pattern.dark_cell]] = 1
         # Order does not matter within a chain, so sorting lets most solutions be reused.
         string_v = sum(
