@@ -65,11 +65,12 @@ class Sweeping:
         return _POLL_MS
 
     def close(self) -> None:
-        self._sweeper.stop()
+        try:
+            self._sweeper.stop()
+        finally:
+            del self._sweeper  # a board may have no room for a second buffer when it opens again
 
     def _open(self, settings: "Settings") -> "Sweeping":
-        if hasattr(self, "_sweeper"):
-            del self._sweeper  # a board may have no room for a second buffer
         self._sweeper: Sweeper = Sweeper(load(settings["open"])(settings), settings)
         return self
 
