@@ -6,6 +6,7 @@ from typing import NamedTuple
 from unittest.mock import patch
 
 from mppwatch_tools.bundling import firmware
+from mppwatch_tools.bundling.renaming import is_assembly
 from support.board import HARDWARE, run_script
 from support.micropython import run_64_bit
 
@@ -62,7 +63,7 @@ def deepest(folder, roof):
     def with_notes(text, *rest, compile_text=firmware._compile):
         tree = ast.parse(text)
         for node in ast.walk(tree):
-            if isinstance(node, ast.FunctionDef) and not node.returns:  # viper has annotations
+            if isinstance(node, ast.FunctionDef) and not is_assembly(node):
                 node.body[:0] = ast.parse(f"note_depth({node.name!r})").body
         return compile_text(ast.unparse(tree), *rest)
 

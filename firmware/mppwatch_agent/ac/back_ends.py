@@ -4,19 +4,19 @@ import sys
 
 from mppwatch_model.ac import lockin
 
-_VIPER_BITS = 12  # wider samples would wrap its sums
+_THUMB_BITS = 12  # wider samples would wrap its sums
 
 
 def fastest(bits: int) -> "lockin.Correlate":
     if sys.implementation.name != "micropython":
         # By name, so that what gathers a board's files does not follow this import.
         return __import__("mppwatch_agent.ports.linux.lockin_numpy", None, None, ["*"]).correlate
-    if bits <= _VIPER_BITS:
+    if bits <= _THUMB_BITS:
         try:
-            from mppwatch_agent.ac import lockin_viper
+            from mppwatch_agent.ac import lockin_thumb
 
-            return lockin_viper.correlate
-        except (ImportError, SyntaxError, ValueError):  # no native emitter, or another CPU's code
+            return lockin_thumb.correlate
+        except (ImportError, SyntaxError, ValueError):  # not an Arm CPU, or no assembler
             pass
     try:
         from mppwatch_agent.ac import lockin_ulab

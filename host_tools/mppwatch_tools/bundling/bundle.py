@@ -24,8 +24,8 @@ TOP_LEVEL = (START_FILE, SETTINGS_FILE, "mppwatch_agent", *_TLS_FILES.values())
 _RUN = "mppwatch_agent.ports.micropython.board:run"
 _AC_MODULE = "mppwatch_agent.ac.sweeping"
 _COMMANDS_MODULE = "mppwatch_agent.mqtt.commands"
-_ULAB_MODULE = "mppwatch_agent.ac.lockin_ulab"  # every board with AC has the faster viper
-_VIPER_MODULE = "mppwatch_agent.ac.lockin_viper"  # machine code, which may fail to load
+_ULAB_MODULE = "mppwatch_agent.ac.lockin_ulab"  # every board with AC has the faster Thumb code
+_THUMB_MODULE = "mppwatch_agent.ac.lockin_thumb"  # machine code, which may fail to load
 _START = """import network
 
 # The radio first: an ESP32's heap grows into the memory that its Wi-Fi driver needs.
@@ -55,16 +55,19 @@ def build(config: Settings, architecture: str | None = None) -> dict[str, bytes]
     openers = [(part, key) for part in parts for key in ("open", "driver") if key in part]
     called = [_RUN, *(part[key] for part, key in openers)]
     leave_out = [_ULAB_MODULE if ac else _AC_MODULE]
+    architecture = architecture or BOARDS[config["board"]].architecture
+    if not architecture.startswith("arm"):
+        leave_out.append(_THUMB_MODULE)
     if not mqtt.get("commands") and mqtt.get("dialect") != "sparkplug":
         leave_out.append(_COMMANDS_MODULE)
     modules = gather([name.partition(":")[0] for name in [RUNNER, *called]], leave_out)
-    firmware = assemble(modules, called, OVERLAYS, [_VIPER_MODULE])
+    firmware = assemble(modules, called, OVERLAYS, [_THUMB_MODULE])
     for part, key in openers:
         part[key] = f"{PACKAGE}:{firmware.names[part[key]]}"
 
     files[START_FILE] = _START.format(run=firmware.names[_RUN]).encode()
     files[SETTINGS_FILE] = json.dumps(settings, separators=(",", ":"), ensure_ascii=False).encode()
-    return files | firmware.compile(architecture or BOARDS[config["board"]].architecture)
+    return files | firmware.compile(architecture)
 
 
 def write(files: dict[str, bytes], folder: Path) -> None:

@@ -48,8 +48,6 @@ class _WithoutTypes(ast.NodeTransformer):
         return ast.arg(node.arg)
 
     def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
-        if any("viper" in ast.unparse(each) for each in node.decorator_list):
-            return node  # its annotations are its types
         node.returns = None
         return self.generic_visit(node)
 

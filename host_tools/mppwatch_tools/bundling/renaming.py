@@ -24,11 +24,16 @@ def rename(
         _shorten_private_attributes(family, strings | foreign)
     for statement in program:
         for node in statement.body if isinstance(statement, ast.ClassDef) else [statement]:
-            if isinstance(node, ast.FunctionDef):
+            if isinstance(node, ast.FunctionDef) and not is_assembly(node):
                 names = [each.arg for each in node.args.args if each.arg not in keywords]
                 short = {name: f"p{n}_" for n, name in enumerate(names)}
                 _replace([*node.args.args, *node.body], short, ("id", "arg", "name"))
     return _name_globals(program, reserved)
+
+
+def is_assembly(function: ast.FunctionDef) -> bool:
+    """Its arguments are registers, and its statements are instructions."""
+    return any(ast.unparse(each).endswith(".asm_thumb") for each in function.decorator_list)
 
 
 def _shorten_private_attributes(family: list[ast.stmt], kept: set[object]) -> None:

@@ -41,7 +41,7 @@ class Recorder(SimulatedFrontEnd):
 
 
 @pytest.mark.parametrize(
-    ("run", "slack"), [(run_64_bit, 0), (run_32_bit, 5)], ids=["viper", "ulab"]
+    ("run", "slack"), [(run_64_bit, 0), (run_32_bit, 5)], ids=["portable", "ulab"]
 )
 def test_the_same_sweep(run, slack, tmp_path):
     settings = ac_settings()

@@ -14,6 +14,7 @@ from mppwatch_model.ac.lockin import Spectra
 from mppwatch_model.numeric.angles import polar, rectangular
 from mppwatch_model.numeric.fixed import SMALL_INT_MAX
 from support.ac import as_samples, assert_close, interleave, waveforms
+from support.cortex_m0 import ThumbLockin
 from support.micropython import run_32_bit, run_64_bit
 
 PAIRS = 2048
@@ -92,6 +93,20 @@ def test_numpy_is_exact_also_at_16_bits():
             assert fastest(bits)(codes, cycles, bits) == lockin.correlate(codes, cycles, bits)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("board", ["pico_w", "pico2_w"])
+def test_the_machine_code_in_a_bundle_is_exact(tmp_path, board):
+    correlate = ThumbLockin(tmp_path, board).correlate
+    cases = [(samples, cycles, 12) for samples, cycles in hard_cases()]
+    noise = np.random.default_rng(3).integers
+    for cycles in range(lockin.FEWEST_CYCLES, lockin.MOST_CYCLES + 1):
+        bits = 8 + cycles % 5
+        margin = lockin.rail_margin(bits)
+        cases.append((as_samples(noise(margin, (1 << bits) - margin, 512)), cycles, bits))
+    for case in cases:
+        assert correlate(*case) == lockin.correlate(*case)
+
+
 ON_MICROPYTHON = """
 import json, sys
 from array import array
@@ -105,7 +120,10 @@ print(json.dumps([chosen] + results))
 """
 
 
-@pytest.mark.parametrize(("run", "name"), [(run_64_bit, "viper"), (run_32_bit, "ulab")])
+@pytest.mark.parametrize(
+    ("run", "name"),
+    [(run_64_bit, "mppwatch_model.ac.lockin"), (run_32_bit, "mppwatch_agent.ac.lockin_ulab")],
+)
 def test_micropython_picks_its_fastest_back_end_and_agrees(run, name, tmp_path):
     cases = hard_cases()
     (tmp_path / "cases.json").write_text(json.dumps([(list(s), cycles) for s, cycles in cases]))
@@ -113,9 +131,8 @@ def test_micropython_picks_its_fastest_back_end_and_agrees(run, name, tmp_path):
     chosen, portable, fast = json.loads(run(tmp_path / "main.py"))
     expected = [lockin.correlate(samples, cycles, 12) for samples, cycles in cases]
     assert expected.count(None) == 16
-    assert chosen == [f"mppwatch_agent.ac.lockin_{name}"]
+    assert chosen == [name]
     assert portable == expected
-    assert name == "ulab" or fast == expected
     for found, wanted in zip(fast, expected, strict=True):
         assert (found is None) == (wanted is None)
         if wanted:

@@ -42,7 +42,7 @@ def test_the_largest_pico_w_bundle_is_within_128_kib(tmp_path, certificates):
     assert sum(map(len, files.values())) <= 128 * 1024
     assert files["mppwatch_ca.der"] == (folder / "ca.der").read_bytes()
     assert str(folder).encode() not in b"".join(files.values())
-    assert files["mppwatch_agent/ac/lockin_viper.mpy"][2] >> 2 == 4, "machine code for ARMv6-M"
+    assert files["mppwatch_agent/ac/lockin_thumb.mpy"][2] >> 2 == 4, "machine code for ARMv6-M"
 
 
 # Nearly every function, and no regard for sense. The test itself calls those that end in n, p or t.
@@ -92,7 +92,7 @@ print(json.dumps(sys.modules["mppwatch_agent"].__file__))
     (tmp_path / "roof.toml").write_text(text + "interval_s = 86400" * ac)
     config = load_config(tmp_path / "roof.toml")
     monkeypatch.setattr(bundle, "OVERLAYS", overlays)
-    # Machine code for this computer; where that is not x86-64, the portable lock-in steps in.
+    # This computer runs no Thumb code, so the portable lock-in steps in.
     bundle.write(bundle.build(config, "x64"), tmp_path / "mpy")
     bundle.write({"mppwatch.json": json.dumps(config | {"bundled_s": 0}).encode()}, tmp_path / "py")
     run = partial(run_64_bit, heap="1M")  # each collection sweeps the whole heap
