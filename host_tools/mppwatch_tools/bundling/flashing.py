@@ -2,18 +2,26 @@
 
 import importlib
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 from mppwatch_model.errors import InputError, OperationError
 from mppwatch_tools.bundling.bundle import SETTINGS_FILE, START_FILE, TOP_LEVEL, read_settings
-from mppwatch_tools.config.boards import BOARDS
 
 OLDEST_MICROPYTHON = [1, 26]
 KEPT_START_FILE = "main.py.before_mppwatch"
 _MPY_VERSION = 6
 _TIMEOUT_S = 300
+
+# For each board: how the firmware names its chip, and the firmware's name at micropython.org.
+# Variants of the original ESP32, such as ESP32-D2WD, run the same bundle. The later series do not.
+_FIRMWARE = {
+    "pico_w": (r"RP2040", "RPI_PICO_W"),
+    "pico2_w": (r"RP2350", "RPI_PICO2_W"),
+    "esp32": (r"ESP32(?!-?[CHPS]\d)", "ESP32_GENERIC"),
+}
 
 _DESCRIBE = """
 import json, os, sys
@@ -81,15 +89,33 @@ def _check_board(board: str, description: str) -> list[str]:
         machine, version, mpy_version, has_radio, present = json.loads(description.splitlines()[-1])
     except (ValueError, IndexError, TypeError):
         raise OperationError("the board's answer makes no sense. Reset it and try again.") from None
-    if not machine.endswith(BOARDS[board].chip):
-        raise InputError(f"the bundle is for {board}, but this is a {machine}. Bundle it again.")
-    if not has_radio:
-        raise InputError(f"the firmware of this {machine} has no Wi-Fi. Install that for {board}.")
-    if version < OLDEST_MICROPYTHON or mpy_version != _MPY_VERSION:
+    chip = machine.rpartition(" with ")[2]
+    found = next((name for name, (mark, _) in _FIRMWARE.items() if re.match(mark, chip)), None)
+    if not found:
         raise InputError(
-            "the board has MicroPython {}.{}. Install {}.{} or a later 1.x.".format(
-                *version, *OLDEST_MICROPYTHON
-            )
+            f"this is a {machine}, which mppwatch does not support. "
+            "Use a Pico 2 W, a Pico W or an original ESP32."
+        )
+    firmware = f"the {_FIRMWARE[found][1]} firmware"
+    if chip.endswith("RISCV"):
+        raise InputError(
+            f"this board has RISC-V firmware. Install the Arm build of {firmware}, "
+            "from micropython.org."
+        )
+    if not has_radio:
+        raise InputError(
+            f"this {machine} has no Wi-Fi. If the board has a radio, install {firmware}, "
+            "from micropython.org."
+        )
+    if found != board:
+        raise InputError(
+            f"the bundle is for {board}, but this is a {machine}. "
+            f"Bundle it again with --board {found}."
+        )
+    if version < OLDEST_MICROPYTHON or mpy_version != _MPY_VERSION:
+        has, oldest = ("{}.{}".format(*each) for each in (version, OLDEST_MICROPYTHON))
+        raise InputError(
+            f"the board has MicroPython {has}. Install {firmware}, version {oldest} or a later 1.x."
         )
     return present
 

@@ -17,6 +17,7 @@ from support.needs import ROOT, program
 
 STORED = ROOT / "tests/stored/bundle_1"
 PICO_W = "Raspberry Pi Pico W with RP2040"
+PICO_2_W = "Raspberry Pi Pico 2 W with RP2350"
 FILES = {
     "main.py": b"new",
     "mppwatch.json": b'{"format": 1, "board": "pico_w"}',
@@ -104,17 +105,36 @@ def test_another_projects_start_file_is_kept(mppwatch, tmp_path, made):
     assert contents(board) == FILES | {"main.py.before_mppwatch": b"blink"}
 
 
+def bundle_for(board, folder):
+    settings = b'{"format": 1, "board": "%s"}' % board.encode()
+    bundle.write(FILES | {"mppwatch.json": settings}, folder / "bundle")
+    return folder / "bundle"
+
+
 @pytest.mark.parametrize(
-    ("pretence", "cause"),
+    ("board", "pretence", "remedy"),
     [
-        ({"machine": "Generic module with ESP32"}, "is for pico_w"),
-        ({"version": (1, 22, 2)}, "1.26"),
+        ("pico_w", {"machine": "Generic ESP32 module with ESP32"}, "with --board esp32"),
+        ("pico_w", {"machine": PICO_2_W}, "with --board pico2_w"),
+        ("pico_w", {"version": (1, 22, 2)}, "RPI_PICO_W firmware, version 1.26"),
+        ("pico2_w", {"machine": PICO_2_W + "-RISCV"}, "the Arm build of the RPI_PICO2_W firmware"),
+        ("esp32", {"machine": "Generic ESP32S3 module with ESP32S3"}, "Use a Pico 2 W"),
+        ("esp32", {"machine": "LOLIN_C3_MINI with ESP32-C3FH4"}, "Use a Pico 2 W"),
     ],
 )
-def test_the_wrong_board_is_left_alone(mppwatch, tmp_path, made, pretence, cause):
+def test_the_wrong_board_is_left_alone(mppwatch, tmp_path, board, pretence, remedy):
     with board_on_usb(tmp_path / "board", **pretence) as port:
-        assert cause in mppwatch("flash", made, "--port", port).refusal
+        assert remedy in mppwatch("flash", bundle_for(board, tmp_path), "--port", port).refusal
     assert not contents(tmp_path / "board")
+
+
+@pytest.mark.parametrize("chip", ["ESP32-UNICORE", "ESP32-D2WD", "ESP32-PICO-D4"])
+def test_each_variant_of_the_original_esp32_is_flashed(mppwatch, tmp_path, chip):
+    """The first two cannot run the generic firmware, and their own runs the same bundle."""
+    made = bundle_for("esp32", tmp_path)
+    with board_on_usb(tmp_path / "board", f"Generic ESP32 module with {chip}") as port:
+        assert mppwatch("flash", made, "--port", port).status == 0
+    assert contents(tmp_path / "board") == contents(made)
 
 
 def test_it_never_guesses_a_port(mppwatch, made, tmp_path, monkeypatch):
