@@ -47,13 +47,13 @@ socket.socket.connect, socket.socket.write = connect, write
 
 loads, together = {}, set()
 def watch_overlays(agent):
-    run_overlaid = agent.run_overlaid
+    overlaid = agent.Overlaid
     def counted(module, *rest):
         if module not in sys.modules:
             loads[module] = loads.get(module, 0) + is_online()
             together.add(tuple([each for each in loads if each in sys.modules] + [module]))
-        return run_overlaid(module, *rest)
-    agent.run_overlaid = counted
+        return overlaid(module, *rest)
+    agent.Overlaid = counted
 
 def life():
     daily = array("i", bytes(4 * DAYS))
@@ -68,7 +68,8 @@ def life():
         while world.bench.now_ms < (quarter + 1) * 21_600_000:
             steps += 1
             assert steps < 5000, "the firmware never rests"
-            wait_ms = board.step()
+            board.keep_network()
+            wait_ms = board.agent.step()
             sunlight.advance(wait_ms if wait_ms <= 20 else 150_000)
         yield
         daily[quarter // 4] = max(daily[quarter // 4], gc.mem_alloc() - before)

@@ -13,9 +13,13 @@ from support.micropython import run_64_bit
 # From gcc's -fstack-usage on MicroPython 1.25, for a Cortex-M0+.
 CALL_BYTES = 240  # a call like `nested` below
 START_BYTES = 560  # in use when main.py starts
+# Measured on MicroPython 1.28 for the Pico W, in an emulator.
+STACK_BYTES = 8192
+MDNS_BYTES = 1612  # an announcement, handled in an interrupt; it cannot be turned off
+TIMER_BYTES = 656  # a hard timer's callback, which can nest on that
 
 SOURCE = """
-import builtins, gc, sunlight, world
+import builtins, gc, machine, sunlight, world
 from micropython import stack_use
 
 def nested(calls):
@@ -38,23 +42,33 @@ def sleep(ms):
         raise KeyboardInterrupt
 
 builtins.note_depth, world.sleep, deepest, chain = note_depth, sleep, 0, [0, ""]
+timer, timers = machine.Timer, []
+machine.Timer = lambda **settings: timers.append(settings) or timer(**settings)
 start, call = stack_use(), nested(1) - nested(0)
 import mppwatch_agent
 mppwatch_agent.run()
-print(json.dumps([(deepest - start) / call, longest]))
+print(json.dumps([(deepest - start) / call, longest, len(timers)]))
 """
 
 
 class Depth(NamedTuple):
     calls: float  # the stack that was used, counted in plain calls
     chain: list[str]
+    timers: int  # whose callbacks can nest on it
 
     @property
     def stack_bytes(self):
         return round(START_BYTES + self.calls * CALL_BYTES)
 
+    @property
+    def spare_bytes(self):
+        return STACK_BYTES - self.stack_bytes - MDNS_BYTES - TIMER_BYTES * bool(self.timers)
+
     def __str__(self):
-        return f"{self.stack_bytes} bytes, as {self.calls:.1f} calls: {' > '.join(self.chain)}"
+        return (
+            f"{self.stack_bytes} bytes, as {self.calls:.1f} calls; {self.spare_bytes} are spare "
+            f"with interrupts on top:\n{' > '.join(self.chain)}"
+        )
 
 
 def deepest(folder, roof):

@@ -22,6 +22,7 @@ _TLS_FILES = {key: f"mppwatch_{key[:-5]}.der" for key in ("ca_file", "cert_file"
 TOP_LEVEL = (START_FILE, SETTINGS_FILE, "mppwatch_agent", *_TLS_FILES.values())
 
 _RUN = "mppwatch_agent.ports.micropython.board:run"
+_WATCHDOG = "mppwatch_agent.ports.micropython.watchdogs.{board}:Watchdog"
 _AC_MODULE = "mppwatch_agent.ac.sweeping"
 _COMMANDS_MODULE = "mppwatch_agent.mqtt.commands"
 _ULAB_MODULE = "mppwatch_agent.ac.lockin_ulab"  # every board with AC has the faster Thumb code
@@ -44,6 +45,7 @@ def build(config: Settings, architecture: str | None = None) -> dict[str, bytes]
     from mppwatch_tools.bundling.overlays import RUNNER
 
     settings = {**copy.deepcopy(config), "format": FORMAT, "bundled_s": int(time.time())}
+    settings["watchdog"] = {"open": _WATCHDOG.format(board=config["board"])}
     files = {}
     mqtt = settings["mqtt"] or {}
     for key, content in certificates.board_files(mqtt).items() if mqtt else ():
@@ -51,7 +53,7 @@ def build(config: Settings, architecture: str | None = None) -> dict[str, bytes]
         files[_TLS_FILES[key]] = content
 
     ac = [channel["ac"] for channel in settings["channels"].values() if channel["ac"]]
-    parts = [*settings["sources"].values(), *ac, mqtt]
+    parts = [*settings["sources"].values(), *ac, mqtt, settings["watchdog"]]
     openers = [(part, key) for part in parts for key in ("open", "driver") if key in part]
     called = [_RUN, *(part[key] for part, key in openers)]
     leave_out = [_ULAB_MODULE if ac else _AC_MODULE]

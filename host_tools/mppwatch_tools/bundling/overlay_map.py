@@ -6,7 +6,7 @@ one overlay uses follows it.
 Leave out what runs on each sample or state message, what runs in an interrupt, and what must work
 with no memory left: closing a socket, and switching the injector off.
 
-A call into an overlay takes two more frames of a Pico's 8 KB stack. After a change here, run
+A call into an overlay takes one more frame of a Pico's 8 KB stack. After a change here, run
 tests/agent/ports/test_stack.py and benchmarks/board_heap.py.
 """
 

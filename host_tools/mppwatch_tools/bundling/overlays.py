@@ -13,7 +13,7 @@ from fnmatch import fnmatchcase
 from mppwatch_tools.bundling.linking import Program, bound_by, is_global, walk
 from mppwatch_tools.bundling.uses import Definition, Uses
 
-RUNNER = "mppwatch_agent.ports.micropython.overlay:run_overlaid"
+RUNNER = "mppwatch_agent.ports.micropython.overlay:Overlaid"
 OVERLAY_NAMES = ("entries", "lend", "stubs", "unload")  # the globals that each overlay adds
 
 
@@ -29,7 +29,7 @@ class Layout:
         dead = set(uses.definitions) - live
         # No overlay can be loaded before the core is whole.
         at_import = [each for each in statements if each in live and _runs_code(each.node)]
-        pinned = uses.reach(at_import + uses.named[RUNNER]) | set(unlinked)
+        pinned = uses.reach(at_import + uses.called_by_name(RUNNER)) | set(unlinked)
         nodes = walk(each.node for each in statements)
         variables = {name for node in nodes if isinstance(node, ast.Global) for name in node.names}
         movable = {each for each in live - pinned if _may_move(each.node, variables)}
@@ -73,7 +73,7 @@ class Layout:
         left = {each.node: each.node for each in self._live if each not in gone}
         for name, entries in self._entries.items():
             for index, entry in enumerate(entries):
-                left[entry.node] = _stub(entry.node, f"{runner}('{package}.{name}', {index}")
+                left[entry.node] = _stub(entry.node, f"{runner}('{package}.{name}', {index})")
         core = [left[each.node] for each in self._live if not each.owner and each.node in left]
         for kind in (each for each in core if isinstance(each, ast.ClassDef)):
             kept = (n for n in kind.body if n in left or not isinstance(n, ast.FunctionDef))
@@ -120,9 +120,10 @@ def _may_move(node: ast.stmt, variables: set[str]) -> bool:
     )
 
 
-def _stub(function: ast.stmt, call: str) -> ast.stmt:
+def _stub(function: ast.stmt, overlaid: str) -> ast.stmt:
     assert isinstance(function, ast.FunctionDef)
-    [stub] = ast.parse(f"def {function.name}(*p0_, **p1_): return {call}, p0_, p1_)").body
+    body = f"with {overlaid} as p2_: return p2_(*p0_, **p1_)"
+    [stub] = ast.parse(f"def {function.name}(*p0_, **p1_):\n {body}").body
     assert isinstance(stub, ast.FunctionDef)
     # The overlay holds this very node, and so gets a plain function that takes `cls`.
     stub.decorator_list, function.decorator_list = function.decorator_list, []
@@ -132,7 +133,7 @@ def _stub(function: ast.stmt, call: str) -> ast.stmt:
 def _overlay(group: list[Definition], entries: list[Definition], kept: set[Definition]) -> Program:
     """Its `lend` gives the classes their methods, and its `unload` takes them back.
 
-    Meanwhile calls skip the stubs, except the `kept` ones: each costs two frames of a small stack.
+    Meanwhile calls skip the stubs, except the `kept` ones: each costs a frame of a small stack.
     """
     functions = [each for each in group if not each.owner and each not in kept]
     listed = entries + [each for each in group if each.owner and each not in entries]

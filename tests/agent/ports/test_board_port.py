@@ -142,9 +142,9 @@ def test_the_watchdog_bites_a_minute_after_the_loop_stops(tmp_path, board):
     source = """
 import micropython, world
 from machine import WDT
-from mppwatch_agent.ports.micropython.watchdog import Watchdog
-watchdog = Watchdog(BOARD)
-while world.bench.now_ms - WDT.fed_ms < WDT.timeout_ms:
+from mppwatch_agent.sampling.feed import load
+watchdog = load("mppwatch_agent.ports.micropython.watchdogs.%s:Watchdog" % BOARD)()
+while world.bench.now_ms - max(WDT.fed_ms, WDT.helped_until_ms) < WDT.timeout_ms:
     world.bench.now_ms += 1000
     for timer in world.timers:
         micropython.heap_lock()  # as in an interrupt

@@ -12,6 +12,10 @@ def reset():
     raise Restarted
 
 
+def freq():
+    return 125_000_000
+
+
 class Pin:
     OUT = 1
 
@@ -63,6 +67,7 @@ class RTC:
 
 class WDT:
     timeout_ms = fed_ms = None
+    helped_until_ms = 0  # by DMA
 
     def __init__(self, timeout):
         WDT.timeout_ms = timeout
@@ -87,10 +92,10 @@ def ADC(pin):
 
 
 class Memory:
-    """The watchdog's control register, and the ADC's. Other addresses raise KeyError."""
+    """Registers of the watchdog, the DMA's timer and the ADC. Other addresses raise KeyError."""
 
     def __init__(self):
-        self.words = {0x40058000: 1 << 30, 0x400D8000: 1 << 30}
+        self.words = {0x40058000: 1 << 30, 0x400D8000: 1 << 30, 0x50000420: 0}
         self.fifo = []
         self.place_adc(0x4004C000)
 

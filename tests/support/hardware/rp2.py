@@ -1,13 +1,14 @@
 """The PIO, the DMA and the ADC of an RP2040, wired to a resistor with a capacitor across it.
 
 The PIO program is run clock by clock, and the samples follow from the ADC's registers.
+A DMA channel that a timer paces can write to the watchdog.
 """
 
 import cmath
 import math
 
 import world
-from machine import mem32
+from machine import WDT, freq, mem32
 
 VOLTAGE_INPUT, CURRENT_INPUT = 0, 1
 V_SPAN, I_SPAN, TONE_AMPS = 1.0, 2.0, 0.06
@@ -97,16 +98,26 @@ class StateMachine:
 class DMA:
     request = 36
     stuck = False
+    paced = None  # a paced transfer's length in ms, and what it loads into the watchdog
 
-    def pack_ctrl(self, size, inc_read, high_pri, treq_sel):
-        return (size, inc_read, treq_sel)
+    def pack_ctrl(self, inc_read, treq_sel, size=2, inc_write=True, high_pri=False):
+        return (size, inc_read, inc_write, treq_sel)
 
     def config(self, read, write, count, ctrl, trigger):
-        assert (read, ctrl, count) == (mem32.adc + 0x0C, (1, False, DMA.request), len(write))
         assert trigger
-        self.samples = write
+        if write == 0x40058004:
+            assert ctrl == (2, False, False, 0x3B)
+            numerator, denominator = divmod(mem32.words[0x50000420], 1 << 16)
+            self.paced = (1000 * count * denominator // (numerator * freq()), read[0] & 0xFFFFFF)
+            self.active(1)
+        else:
+            assert (read, count) == (mem32.adc + 0x0C, len(write))
+            assert ctrl == (1, False, True, DMA.request)
+            self.samples = write
 
     def active(self, on=None):
+        if self.paced:
+            return self._feed_watchdog(on)
         if on is not None:
             self.samples = None
         if self.samples is None:
@@ -123,6 +134,14 @@ class DMA:
 
     def close(self):
         self.samples = None
+
+    def _feed_watchdog(self, on):
+        now_ms = world.bench.now_ms
+        if not on:
+            WDT.helped_until_ms = min(WDT.helped_until_ms, now_ms)
+        elif WDT.helped_until_ms <= now_ms:  # a trigger does nothing to a busy channel
+            assert self.paced[1] // 2000 == WDT.timeout_ms
+            WDT.helped_until_ms = now_ms + self.paced[0]
 
     def fill(self, control, period_s):
         samples, source = self.samples, control >> 12 & 7

@@ -79,8 +79,12 @@ def power_on():
     board.clock.set(1_900_000_000_000 + world.bench.now_ms)
     return board
 
+def step():
+    board.keep_network()
+    return board.agent.step()
+
 board, restart_ms = power_on(), RESTART_MS
-while sunlight.advance(5 if board.step() <= 20 else 300_000):
+while sunlight.advance(5 if step() <= 20 else 300_000):
     if world.bench.now_ms > restart_ms:
         board.agent.stop()
         board, restart_ms = power_on(), 1 << 60

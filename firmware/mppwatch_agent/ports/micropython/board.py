@@ -12,8 +12,8 @@ from mppwatch_agent.ports.micropython.mqtt import SocketTransport
 from mppwatch_agent.ports.micropython.native import time
 from mppwatch_agent.ports.micropython.storage import FlashStorage
 from mppwatch_agent.ports.micropython.time_sync import TimeSync, set_firmware_clock
-from mppwatch_agent.ports.micropython.watchdog import Watchdog
 from mppwatch_agent.ports.micropython.wifi import Wifi
+from mppwatch_agent.sampling.feed import load
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -39,27 +39,28 @@ class Board:
         transport = SocketTransport(config["mqtt"], name_server) if config["mqtt"] else None
         self.agent = Agent(config, self.clock, FlashStorage(_STATE_FOLDER), transport)
 
-    def step(self) -> int:
-        """Do all that is due, and return the milliseconds until the next call."""
+    def keep_network(self) -> None:
+        """Look after Wi-Fi and the clock. Call it before each of the agent's steps."""
         now_ms = self.clock.monotonic_ms()
         link = self.agent.link
         self._wifi.poll(now_ms, link.online if link else True)
         if self._time_sync:
             self._time_sync.poll(now_ms)
-        return self.agent.step()
 
 
 def run() -> None:
     """Run until Ctrl-C. Any other exception restarts the board."""
     with open(_SETTINGS_FILE) as file:
         config = json.load(file)
-    watchdog = Watchdog(config["board"])
+    watchdog = load(config["watchdog"]["open"])()
     board = None
     try:
         try:
             board = Board(config)
+            del config  # frees what only the start needed, such as each channel's model
             while True:
-                time.sleep_ms(board.step())
+                board.keep_network()
+                time.sleep_ms(board.agent.step())  # called from here, to spare the stack
                 watchdog.feed()
         except Exception as error:
             sys.print_exception(error)  # type: ignore[attr-defined]
