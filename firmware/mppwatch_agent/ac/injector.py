@@ -43,7 +43,10 @@ class Injector:
         if self._front_end.adjustable:
             return max(min(allowed_uv * _HEADROOM_PM // self._settings["drive_uv"], 1000), 0)
         if abs(i_ma) * self._settings["resistor_uohm"] // 1000 > allowed_uv:
-            raise Refused("the resistor drops more than amplitude_percent. Fit a smaller one.")
+            raise Refused(
+                "the resistor drops more than amplitude_percent. "
+                "Check resistor_ohm, or fit a smaller resistor."
+            )
         return 1000
 
     def listen(self, frequency_hz: int, rate_hz: int, samples: "array[int]") -> int:

@@ -1,4 +1,7 @@
-"""The keys that every kind of AC hardware shares. The defaults suit the reference front end."""
+"""The keys that every kind of AC hardware shares.
+
+The defaults describe the 10 A version of the reference front end. Configs rely on that.
+"""
 
 from typing import Any
 

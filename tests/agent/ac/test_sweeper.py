@@ -254,7 +254,7 @@ def test_reopening_frees_the_old_sweeper_before_it_builds_the_new(monkeypatch):
 
 def test_a_resistor_that_would_drop_over_two_percent_is_never_switched():
     bench = Bench(resistor_ohm=0.08)
-    assert "Fit a smaller one" in sweep_on(bench)[1].problem
+    assert "fit a smaller resistor" in sweep_on(bench)[1].problem
     assert not bench.levels
 
 
