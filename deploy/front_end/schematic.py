@@ -1,3 +1,4 @@
+# mypy: allow-untyped-calls
 """Draw schematic.svg, with the values in parts.csv. Run it again after a change to either.
 
 Wires join only at their ends, and tags with the same name are joined. A test holds the result
@@ -8,7 +9,7 @@ import csv
 import re
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import schemdraw
 import schemdraw.elements as elm
@@ -17,6 +18,7 @@ FOLDER = Path(__file__).parent
 GROUND = "0"
 
 Point = tuple[float, float]
+Side = Literal["left", "center", "right"]
 
 _SYMBOLS = {"R": elm.ResistorIEC, "C": elm.Capacitor, "F": elm.FuseIEC, "TVS": elm.DiodeTVS}
 _INPUT_OFFSET = 0.625  # of an amplifier's inputs, above and below its output
@@ -45,7 +47,7 @@ class Sheet:
         text = re.sub(r"-?\d+\.\d{3,}(e-\d+)?", lambda n: f"{float(n[0]):z.2f}", text)
         return text.replace("/><", "/>\n<").replace("</text>", "</text>\n") + "\n"
 
-    def text(self, at: Point, text: str, size: int = _SMALL, align: str = "left") -> None:
+    def text(self, at: Point, text: str, size: int = _SMALL, align: Side = "left") -> None:
         self._add(elm.Label().at(at).label(text, fontsize=size, halign=align, ofst=(0, 0)))
 
     def heading(self, at: Point, text: str) -> None:
@@ -112,7 +114,8 @@ class Sheet:
         height = max(len(left), len(right)) + 0.2
         self._add(elm.Rect((0, 0), (4, -height)).at(at))
         self._name(name, (x + 2, top + 0.55), "center")
-        for pins, side, edge, out in ((left, "left", x, -1), (right, "right", x + 4, 1)):
+        for pins, edge, out in ((left, x, -1), (right, x + 4, 1)):
+            side: Side = "left" if out < 0 else "right"
             for row, (pin, net) in enumerate(pins.items()):
                 number, _, role = pin.rpartition(" ")
                 y = top - 0.6 - row
@@ -123,7 +126,7 @@ class Sheet:
                 if net:
                     self.tag((edge + out, y), net, side)
 
-    def _name(self, name: str, at: Point, align: str = "left") -> None:
+    def _name(self, name: str, at: Point, align: Side = "left") -> None:
         value = self._parts[name.rstrip("AB")]["value"]  # A and B are halves of one chip
         self.text(at, f"{name}\n{value}", 10, align)
 

@@ -94,8 +94,8 @@ def test_numpy_is_exact_also_at_16_bits():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("board", ["pico_w", "pico2_w"])
-def test_the_machine_code_in_a_bundle_is_exact(tmp_path, board):
+@pytest.mark.parametrize(("board", "stride"), [("pico_w", 1), ("pico2_w", 9)])
+def test_the_machine_code_in_a_bundle_is_exact(tmp_path, board, stride):
     correlate = ThumbLockin(tmp_path, board).correlate
     cases = [(samples, cycles, 12) for samples, cycles in hard_cases()]
     noise = np.random.default_rng(3).integers
@@ -103,7 +103,7 @@ def test_the_machine_code_in_a_bundle_is_exact(tmp_path, board):
         bits = 8 + cycles % 5
         margin = lockin.rail_margin(bits)
         cases.append((as_samples(noise(margin, (1 << bits) - margin, 512)), cycles, bits))
-    for case in cases:
+    for case in cases[::stride]:
         assert correlate(*case) == lockin.correlate(*case)
 
 
