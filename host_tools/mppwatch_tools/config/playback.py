@@ -55,6 +55,7 @@ SOURCE_KINDS = {
     "simulator": Kind(
         {
             "modules": keys.whole(1, 40, 1),
+            "half_cut": keys.later(keys.boolean(False)),
             "days": keys.whole(1, 3660, 60),
             "seed": keys.whole(0, 2**32, 0),
             "fault_day": keys.whole(0, 3660, 30),

@@ -63,8 +63,12 @@ class Scene:
         self.weather = make_weather(settings["days"], _SIMULATED_STEP_S, self.seed)
         self.onset_s = int(self.weather.time_s[0]) + settings["fault_day"] * DAY_S
         self.healthy = String(modules=settings["modules"])
-        self.faulty = String(
-            modules=settings["modules"],
+        if settings["half_cut"]:
+            self.healthy = replace(
+                self.healthy, cells_per_module=108, diodes_per_module=3, half_cut=True
+            )
+        self.faulty = replace(
+            self.healthy,
             defects=(Defect(crack=crack),) if crack else (),
             extra_rs=settings["extra_rs_uohm"] / 1e6,
         )

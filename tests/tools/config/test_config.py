@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import hypothesis
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from mppwatch_model.errors import InputError
 from mppwatch_tools.config import load_config, loading, playback
 from mppwatch_tools.config.broker import MQTT_KEYS, parse_broker
+from mppwatch_tools.running.playback import Scene
 from mppwatch_tools.running.probing import probe
 from mppwatch_tools.tables.options import LogOptions
 from support.agents import toml
@@ -144,6 +146,14 @@ def test_half_cells_are_counted_as_on_a_data_sheet(write):
     )
     with pytest.raises(InputError, match="even number"):
         load_config(write(GOOD + "half_cut = true\ncells = 55"))
+
+
+def test_the_simulator_plays_half_cut_modules(write):
+    def highest_v(text):
+        return np.nanmax(Scene(load_config(write(text))["sources"]["sun"]).log().v_mp)
+
+    half_cut = GOOD.replace("days", "half_cut = true\ndays")
+    assert highest_v(half_cut) / highest_v(GOOD) == pytest.approx(54 / 36, rel=0.02)
 
 
 def test_a_kind_is_refused_where_it_cannot_run(mppwatch, write):
