@@ -44,6 +44,11 @@ max_exceeded: silent
 variables:
   chosen: !input attention
   system: "{{ device_attr(chosen, 'name_by_user') or device_attr(chosen, 'name') }}"
+  # None while the device is unavailable. It is looked up on the device, so that choosing one of
+  # its flags by mistake loses nothing.
+  causes_at_trigger: &causes >-
+    {{ device_entities(device_id(chosen)) | map('state_attr', 'causes') | reject('none')
+       | first | default(none) }}
   # The device gathers what rises within this time. So a cause whose first channel has recovered
   # begins this much later at most, and is not new.
   together_s: 64800
@@ -76,12 +81,11 @@ actions:
 
   - delay: !input gather
   - variables:
-      # Looked up on the device, so that choosing one of its flags by mistake loses nothing.
-      causes: >-
-        {{ device_entities(device_id(chosen)) | map('state_attr', 'causes') | reject('none')
-           | first | default(none) }}
+      causes_now: *causes
+      # The device may have died during the wait. What it said before still counts.
+      causes: "{{ causes_at_trigger if causes_now is none else causes_now }}"
   - condition: template
-    value_template: "{{ causes is not none }}" # it is none while the device is unavailable
+    value_template: "{{ causes is not none }}"
   - variables:
       # The device's "notified" entity holds, for each flag that is up, when its latest notified
       # cause began. It is JSON, in Unix seconds; 0 stands for a device without a clock.
@@ -106,7 +110,7 @@ actions:
 
   - variables:
       latest: >-
-        {% set latest = namespace(by_flag={}) %}
+        {% set latest = namespace(by_flag=told if causes_now is none else {}) %}
         {% for cause in causes %}
           {% set since = as_timestamp(cause.since, 0) | int %}
           {% set known = told.get(cause.flag, 0) %}

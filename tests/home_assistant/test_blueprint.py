@@ -44,7 +44,16 @@ def test_channels_that_stop_together_are_one_cause(hass, start_roof):
     roof.set_flag("pv3", "crack", "")
     assert settle(hass, roof, "pv1", "pv2") == titles
     roof.set_flag("pv3", "crack", "Look for bird droppings.")
-    assert settle(hass, roof, "pv1", "pv2", "pv3") == [*titles, "roof: crack on pv3"]
+    titles += ["roof: crack on pv3"]
+    assert settle(hass, roof, "pv1", "pv2", "pv3") == titles
+
+    roof.set_flag("pv1", "sensor", "Check the probe.")
+    roof.until(lambda: len(hass.attributes(ATTENTION)["causes"]) == 4)
+    roof.agent.stop()  # while the blueprint waits for other channels
+    wait_until(lambda: hass.state(ATTENTION) == "unavailable" and hass.is_idle())
+    titles += ["roof: sensor on pv1"]
+    assert [each["title"] for each in hass.sent] == titles
+    assert settle(hass, start_roof(), "pv1", "pv1", "pv2", "pv3") == titles
 
 
 def test_no_restart_loses_or_repeats_a_cause(hass, start_roof, listener):
@@ -52,7 +61,7 @@ def test_no_restart_loses_or_repeats_a_cause(hass, start_roof, listener):
     roof.set_flag("pv1", "no_output", OPEN)
     roof.until(lambda: listener.on("mppwatch/roof/attention"))
     hass.start(notify="absent_phone")
-    roof.until(lambda: "notify.absent_phone not found" in hass.log)
+    roof.until(lambda: "Service not found" in hass.log)
     hass.stop()
     (hass.folder / "log").unlink()
 

@@ -9,7 +9,7 @@ ADVICE = 'About 14 % of one cell is "inactive". ' + "Look for bird droppings. " 
 
 
 def all_states(hass):
-    return {entity["state"] for name, entity in hass.ask().items() if "roof" in name}
+    return {each["state"] for name, each in hass.ask().items() if "sensor.roof" in name}
 
 
 def test_an_instance_that_starts_later_shows_all(hass, start_roof, listener):

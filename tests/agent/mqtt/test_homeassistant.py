@@ -8,6 +8,7 @@ from mppwatch_agent.mqtt.dialects.attention import _TOGETHER_S, attention
 from mppwatch_model.flags import FLAGS, Finding
 from support.agents import START_S, Bench, MemoryStorage, Wire, raise_flag, settings
 from support.broker import wait_until
+from support.listener import valid
 from support.needs import ROOT
 
 DISCOVERY = "homeassistant/device/roof/config"
@@ -84,7 +85,8 @@ def test_flags_are_gathered_by_cause_whatever_all_flags_says(tmp_path):
     ):
         channel.time_s = None if hours is None else START_S + 3600 * hours
         raise_flag(channel, Finding(flag, 0, "percent", 0, f"Check {channel.name}."))
-    assert [tuple(each.values()) for each in json.loads(attention(bench.device))["causes"]] == [
+    causes = valid("attention", json.loads(attention(bench.device)))["causes"]
+    assert [tuple(each.values()) for each in causes] == [
         ("no_output", ["c", "a"], "2025-06-15T15:06:40Z", "Check c."),
         ("no_output", ["b"], "2025-06-16T15:06:40Z", "Check b."),
         ("sensor", ["a"], None, "Check a."),

@@ -57,10 +57,10 @@ def _system_entities(device: "Device") -> "list[tuple[str, Entity]]":
     topic = "mppwatch/%s/%s/state" % (device.name, device.channels[0].name)
     problem = _sensor(device, "problem", topic, "(value_json.health.problem or 'OK')|truncate(250)")
     problem["ent_cat"] = "diagnostic"
-    # The blueprint's memory. The broker keeps it while Home Assistant restarts.
+    # The blueprint's memory. The broker keeps it, and it works while the device is offline.
     topic = "homeassistant/mppwatch/%s/notified" % device.name
     notified = {"p": "text", "name": "notified", "cmd_t": topic, "stat_t": topic, "ret": True}
-    notified.update(opt=True, ent_cat="diagnostic")
+    notified.update(opt=True, ent_cat="diagnostic", avty_tpl="online")
     return [
         ("attention", attention),
         ("advice", advice),
