@@ -47,4 +47,4 @@ def run(args: argparse.Namespace) -> None:
             subscriber.confirm()
     note(f"Channels: {len(recorder.logs)}. Rows: {recorder.rows}. Events: {recorder.events}.")
     if recorder.ignored:
-        warn(f"{recorder.ignored} messages were not mppwatch's, and were ignored.")
+        warn(f"{recorder.ignored} messages could not be used. See {recorder.set_aside_file}.")

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from mppwatch_tools.mqtt.subscriber import Subscriber
     from mppwatch_tools.mqtt.watching import Fleet
 
-_TOPICS = ("mppwatch/+/status", "mppwatch/+/+/state")
 _NEWS = ("device", "channel", "status", "flags", "problem")  # a change is worth a new line
 _REDRAW_S = 0.5
 _FRAME_LINES = 7
@@ -36,7 +35,7 @@ def run(args: argparse.Namespace) -> None:
     from rich.live import Live
 
     from mppwatch_tools.mqtt.subscriber import Subscriber
-    from mppwatch_tools.mqtt.watching import Fleet, render
+    from mppwatch_tools.mqtt.watching import TOPICS, Fleet, render
 
     fleet, console = Fleet(), Console(file=escapes.screen(sys.stdout))
     if not console.is_terminal:
@@ -44,7 +43,7 @@ def run(args: argparse.Namespace) -> None:
     on_screen = console.is_terminal and not (args.once or args.json)
     screen = Live(console=console, auto_refresh=False)
     printed = None
-    with stop_on_signal() as stop, Subscriber(broker_settings(args), _TOPICS) as subscriber:
+    with stop_on_signal() as stop, Subscriber(broker_settings(args), TOPICS) as subscriber:
         while _listen(subscriber, fleet):  # the retained messages come first
             pass
         try:

@@ -16,6 +16,7 @@ Row = dict[str, str]
 _COLUMNS = ("time", "v_mp [V]", "i_mp [A]", "temp_module [C]", "tracking")
 _TONE_COLUMNS = {"magnitude_ohm": "ohm", "phase_deg": "deg", "error_percent": "percent"}
 _MOST_COLUMNS = 200
+_HIGHEST_HZ = 10**9
 _RECENT_ROWS = 128  # more than a device ever repeats after a lost connection
 _TAIL_BYTES = 32_768
 
@@ -25,11 +26,11 @@ class ChannelLog:
         self._path = path
         self._waiting: list[Row] = []
         self._header: list[str] = []
-        if path.exists() and path.stat().st_size:
+        if path.is_file() and path.stat().st_size:
             with path.open(errors="replace") as stream:
                 self._header = stream.readline().rstrip("\n").split(",")
-            if tuple(self._header[: len(_COLUMNS)]) != _COLUMNS:
-                raise InputError(f"{path} is not a recording. Move it, or use another folder.")
+        if path.is_dir() or (self._header and tuple(self._header[: len(_COLUMNS)]) != _COLUMNS):
+            raise InputError(f"{path} is not a recording. Move it, or use another folder.")
         self._recent: deque[int] = deque(maxlen=_RECENT_ROWS)
         self._sweep_s = 0  # sweeps up to this time have been written
         for line in last_lines(path, _TAIL_BYTES):
@@ -90,7 +91,7 @@ def _tones(sweep: dict[str, Any]) -> Row:
         frequencies, values = sweep.get("frequency_hz"), sweep.get(key)
         if isinstance(frequencies, list) and isinstance(values, list):
             for frequency_hz, value in zip(frequencies, values, strict=False):
-                if type(frequency_hz) is int and frequency_hz > 0:
+                if type(frequency_hz) is int and 0 < frequency_hz <= _HIGHEST_HZ:
                     cells[f"z{frequency_hz}_{suffix}"] = _cell(finite(value))
     if cells and (curvature := finite(sweep.get("curvature"))) is not None:
         cells["z_curvature"] = _cell(curvature)

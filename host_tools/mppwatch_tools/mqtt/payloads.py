@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
+from mppwatch_model.checked_json import is_shallow
 from mppwatch_model.errors import InputError
 from mppwatch_tools.config.keys import checked_name
 
 _LARGEST_BYTES = 65_536
+_LONGEST_ID = 200
 _USUAL_INTERVAL_S = 60
 
 
@@ -36,7 +38,7 @@ def parse_topic(topic: str) -> tuple[str, str | None, str] | None:
         names = [checked_name(name) for name in levels[1:-1]]
     except InputError:
         return None
-    return names[0], names[1] if len(names) > 1 else None, levels[-1]
+    return (names[0], names[1] if len(names) > 1 else None, levels[-1]) if names else None
 
 
 def parse_object(payload: bytes) -> dict[str, Any]:
@@ -45,7 +47,19 @@ def parse_object(payload: bytes) -> dict[str, Any]:
         body = json.loads(payload) if len(payload) <= _LARGEST_BYTES else None
     except (ValueError, RecursionError):
         return {}
-    return body if isinstance(body, dict) else {}
+    return body if isinstance(body, dict) and is_shallow(body) else {}
+
+
+def parse_event(payload: bytes, device: str) -> dict[str, Any] | None:
+    """An ACL vouches for the topic alone, so no device may speak for another in its payload."""
+    event = parse_object(payload)
+    event_id = event.get("id")
+    try:
+        json.dumps(event, allow_nan=False)  # Python reads NaN, which other programs refuse
+    except ValueError:
+        return None
+    named = isinstance(event_id, str | int) and len(str(event_id)) <= _LONGEST_ID
+    return event if named and event.get("device") == device else None
 
 
 def parse_state(payload: bytes) -> State | None:

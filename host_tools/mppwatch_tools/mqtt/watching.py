@@ -7,10 +7,19 @@ from rich.table import Table
 from rich.text import Text
 
 from mppwatch_agent.interfaces import Message
-from mppwatch_model.flags import MODULE_FLAGS
+from mppwatch_agent.mqtt.payloads import FIRST_FLAGS
+from mppwatch_model.flags import CALL_OUT_FLAGS, FLAGS
 from mppwatch_tools.mqtt.payloads import State, parse_state, parse_topic
 
 Row = dict[str, Any]
+
+# Without `all_flags`, a device leaves these out of its state. Their own topics still tell.
+_UNLISTED_FLAGS = tuple(flag for flag in FLAGS if flag not in FIRST_FLAGS)
+TOPICS = (
+    "mppwatch/+/status",
+    "mppwatch/+/+/state",
+    *(f"mppwatch/+/+/flags/{flag}" for flag in _UNLISTED_FLAGS),
+)
 
 _MISSED_STATES = 3
 _SLACK_S = 5
@@ -30,13 +39,18 @@ class Fleet:
     def __init__(self) -> None:
         self._online: dict[str, bool] = {}
         self._states: dict[tuple[str, str], tuple[State, float]] = {}  # with when it was heard
+        self._raised: set[tuple[str, str, str]] = set()  # device, channel and an unlisted flag
 
     def take(self, message: Message, now_s: float) -> None:
         topic, payload, _, retained = message
         if not (origin := parse_topic(topic)):
             return
-        device, channel, _ = origin
-        if channel is None and payload:
+        device, channel, last = origin
+        if channel and last in _UNLISTED_FLAGS:
+            self._raised.discard((device, channel, last))
+            if payload == b"1":
+                self._raised.add((device, channel, last))
+        elif channel is None and payload:
             self._online[device] = payload == b"online"
         elif channel is None:
             self._online.pop(device, None)
@@ -64,11 +78,12 @@ class Fleet:
             status = "offline"
         elif now_s - heard_s > _MISSED_STATES * state.interval_s + _SLACK_S:
             status = "stale"
+        unlisted = [flag for flag in _UNLISTED_FLAGS if (device, channel, flag) in self._raised]
         return {
             "device": device,
             "channel": channel,
             "status": status,
-            "flags": list(state.flags),
+            "flags": list(dict.fromkeys([*state.flags, *unlisted])),
             **{key: getattr(state, key) for key in _NUMBERS},
             "age_s": round(now_s - heard_s),
             "problem": state.problem or None,
@@ -105,7 +120,7 @@ def render(rows: list[Row], most: int | None, connected: bool, width: int) -> Ta
 
 
 def _rank(row: Row) -> int:
-    if any(flag in MODULE_FLAGS for flag in row["flags"]):
+    if any(flag in CALL_OUT_FLAGS for flag in row["flags"]):
         return 0
     if row["status"] in _SILENT:
         return 1

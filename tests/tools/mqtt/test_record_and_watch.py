@@ -168,6 +168,69 @@ def test_a_device_cannot_silence_another_by_using_its_ids_first(tmp_path):
     assert json.loads((tmp_path / "events.jsonl").read_text())["size"] == 2
 
 
+UNUSABLE = [
+    *(b'{"device": "roof", "id": "x", "a": %s}' % (b"[" * n + b"]" * n) for n in (20, 960, 990)),
+    b'{"device": "roof", "id": %s}' % (b"[" * 950 + b"]" * 950),
+    b'{"device": "roof", "id": "%s"}' % (b"x" * 1000),
+    b'{"device": "roof", "id": "x", "size": NaN}',
+    b'{"device": "roof", "id": "x", "size": 1e999}',
+    b"\xff",
+]
+
+
+def test_an_unusable_event_is_set_aside_and_the_session_goes_on(mosquitto, listener, tmp_path):
+    with Subscriber(mqtt_settings(mosquitto.url), [EVENTS], "a"):
+        pass
+    for payload in (*UNUSABLE, {"device": "roof", "id": "good"}):
+        listener.publish(EVENTS, payload)
+    events = tmp_path / "events.jsonl"
+    words = ("record", "--broker", mosquitto.url, "-o", tmp_path, "--session", "a")
+    with Command(tmp_path, *words) as recorder:
+        wait_until(lambda: events.exists() or recorder.process.poll())
+        recorder.stop()
+    assert json.loads(events.read_text())["id"] == "good"
+    assert f"{len(UNUSABLE)} messages could not be used" in recorder.err
+    kept = (tmp_path / ".mppwatch-set-aside.jsonl").read_text().splitlines()
+    assert [json.loads(line)["payload"].encode() for line in kept] == [*UNUSABLE[:-1], b"\\xff"]
+
+
+def test_what_is_set_aside_cannot_fill_the_disk(tmp_path):
+    recorder = record(tmp_path, *[(EVENTS, b"x" * 100_000, 1, False)] * 200)
+    assert (recorder.ignored, recorder.set_aside_file.stat().st_size // 10**6) == (200, 10)
+
+
+def test_another_file_in_the_way_of_one_log_stops_no_other(tmp_path, state, capsys):
+    (tmp_path / "shed.pv1.csv").write_text("my,notes")
+    (tmp_path / "barn.pv1.csv").mkdir()
+    recorder = record(tmp_path, state("shed"), state("barn"), state("shed", 1), state())
+    assert (recorder.rows, recorder.ignored) == (1, 3)
+    assert (tmp_path / "shed.pv1.csv").read_text() == "my,notes"
+    assert capsys.readouterr().err.count("is not a recording") == 2
+
+
+def test_a_channel_with_no_probe_is_recorded_and_read_back(tmp_path, state):
+    record(tmp_path, *(state(minute=minute, temp_module=None) for minute in range(5)))
+    log = read_log([tmp_path / "roof.pv1.csv"])
+    assert (log.v_mp.tolist(), np.isnan(log.temp_module).all()) == ([17.5] * 5, True)
+
+
+def test_watch_ranks_lost_output_first_also_where_the_state_leaves_it_out(state):
+    fleet = Fleet()
+    for message in (
+        state("a-shaded", flags=["shading"]),
+        state("a-mended"),
+        state("new", status="fault", flags=["current_loss"], power_loss_percent=50.0),
+        state("old", status="fault"),
+        ("mppwatch/new/pv1/flags/current_loss", b"1", 1, False),
+        ("mppwatch/old/pv1/flags/no_output", b"1", 1, False),
+        ("mppwatch/a-mended/pv1/flags/no_output", b"1", 1, False),
+        ("mppwatch/a-mended/pv1/flags/no_output", b"0", 1, False),
+    ):
+        fleet.take(message, START_S)
+    flags = [row["flags"] for row in fleet.rows(START_S)]
+    assert flags == [["current_loss"], ["no_output"], ["shading"], []]
+
+
 def test_a_recording_has_each_sample_sweep_and_event_once(tmp_path, state):
     event = ("mppwatch/roof/pv1/event", b'{"device": "roof", "id": "a-1"}', 1, False)
     swept = [state(minute=minute, impedance=SWEEP) for minute in (1, 2)]
