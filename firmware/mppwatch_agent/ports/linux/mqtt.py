@@ -18,6 +18,7 @@ _READS_A_POLL = 256
 _NOT_AUTHORISED = (134, 135)
 _WRONG_NAME = (62, 64)  # OpenSSL's codes for a host name or an IP address that does not match
 _OUT_OF_DATE = (9, 10)
+_NO_TRUSTED_ISSUER = (2, 7, 18, 19, 20, 21)  # 7: a CA of the same name has another key
 
 
 class LoginRefused(OSError):
@@ -131,7 +132,7 @@ class PahoConnection:
             if isinstance(sock := self._client.socket(), socket.socket):
                 sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         except ssl.SSLCertVerificationError as error:
-            self._fail(LoginRefused, _certificate_problem(error))
+            self._fail(LoginRefused, _certificate_problem(error, self._settings["ca_file"]))
         except ssl.SSLError as error:
             self._fail(OSError, f"failed at TLS ({error.reason}). Check that this port uses TLS")
         except (OSError, ValueError) as error:
@@ -189,6 +190,10 @@ def _tls_context(settings: Settings) -> ssl.SSLContext:
     file = settings["ca_file"]
     try:
         context = ssl.create_default_context(cafile=file)
+        if file:
+            # Python 3.13 adds checks of form, which a CA made as mosquitto's manual says does not
+            # pass. The user has chosen this CA. Signatures, dates and the name are still checked.
+            context.verify_flags &= ~ssl.VERIFY_X509_STRICT
         if file := settings["cert_file"]:
             context.load_cert_chain(file, settings["key_file"], password=b"")
     except OSError as error:
@@ -201,9 +206,19 @@ def _tls_context(settings: Settings) -> ssl.SSLContext:
     return context
 
 
-def _certificate_problem(error: ssl.SSLCertVerificationError) -> str:
+def _certificate_problem(error: ssl.SSLCertVerificationError, ca_file: str | None) -> str:
+    cause = error.verify_message
     if error.verify_code in _WRONG_NAME:
         return "has a certificate for another host name. Use the name that is in the certificate"
     if error.verify_code in _OUT_OF_DATE:
-        return f"has a certificate that is out of date ({error.verify_message}). Check the clock"
-    return f"has a certificate from an unknown CA ({error.verify_message}). Give its CA file"
+        return f"has a certificate that is out of date ({cause}). Check the clock"
+    if not ca_file:
+        unknown = error.verify_code in _NO_TRUSTED_ISSUER
+        what = "from an unknown CA" if unknown else "that was refused"
+        return f"has a certificate {what} ({cause}). Give its CA file"
+    if error.verify_code in _NO_TRUSTED_ISSUER:
+        return (
+            f"has a certificate from an unknown CA ({cause}). Check that {ca_file} holds the CA "
+            "that signed it, and that the CA and the broker have different common names"
+        )
+    return f"has a certificate that is not safe to use ({cause}). Make a new one for the broker"
