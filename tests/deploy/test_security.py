@@ -1,44 +1,26 @@
 """The shipped broker config and ACL, on a real mosquitto with TLS."""
 
-import subprocess
+import re
 import tomllib
+from fnmatch import fnmatchcase
 
 import pytest
 
 from support.agents import AgentProcess, settings
-from support.board import Certificates
-from support.broker import Mosquitto, wait_until
+from support.broker import wait_until
 from support.listener import Listener
-from support.needs import ROOT, program
+from support.needs import ROOT
+from support.shipped_broker import PASSWORD, make_keys, shipped_broker
 
-PASSWORD = "s3cret-918273"
 USERS = ("roof", "shed", "scada", "watch")
 
 
 @pytest.fixture(scope="module")
 def keys(tmp_path_factory):
-    folder = Certificates(tmp_path_factory.mktemp("keys")).folder
-    (folder / "passwords").write_text("".join(f"{user}:{PASSWORD}\n" for user in USERS))
-    passwd = program("mosquitto_passwd", "sudo apt-get install mosquitto")
-    subprocess.run([passwd, "-U", folder / "passwords"], check=True)
+    folder = make_keys(tmp_path_factory.mktemp("keys"), USERS)
     (folder / "right").write_text(PASSWORD)
     (folder / "wrong").write_text("wrong-" + PASSWORD)
     return folder
-
-
-def shipped_broker(folder, keys, by_certificate=False):
-    text = (ROOT / "deploy/broker/mosquitto.conf").read_text().replace("listener 8883", "")
-    for shipped, local in {
-        "certs/broker.crt": keys / "server.pem",
-        "certs/broker.key": keys / "server.key",
-        "certs/ca.crt": keys / "ca.pem",
-        "mppwatch.passwords": keys / "passwords",
-        "mppwatch.acl": ROOT / "deploy/broker/mppwatch.acl",
-    }.items():
-        text = text.replace(f"/etc/mosquitto/{shipped}", str(local))
-    for option in ("cafile", "require_certificate", "use_identity") if by_certificate else ():
-        text = text.replace("#" + option, option)
-    return Mosquitto(folder, f"{text}\npersistence_location {folder}/")
 
 
 @pytest.fixture
@@ -144,5 +126,29 @@ def test_telegraf_reads_keys_that_exist_and_shares_the_load(mppwatch, mosquitto,
             wait_until(lambda kind=kind: one.json(kind) and other.json(kind))
         messages = one.json(kind) + other.json(kind)
         assert len({(each["device"], each["time"]) for each in messages}) == len(messages)
-        flat = {*messages[0], *(f"health_{key}" for key in messages[0].get("health", ()))}
-        assert {"time", *consumer["tag_keys"], *consumer["json_string_fields"]} <= flat
+        fields = dict(flattened(messages[0]))
+        assert {"time", *consumer["tag_keys"]} <= set(fields)
+        kept = ["time", *consumer["tag_keys"], *consumer["json_string_fields"]]
+        words = [key for key, value in fields.items() if isinstance(value, str | bool)]
+        assert {"flags_0", "evidence_0"} & set(words)
+        assert [key for key in words if not any(fnmatchcase(key, each) for each in kept)] == []
+
+
+def flattened(value, name=""):
+    """Name each value as Telegraf's JSON parser does."""
+    if isinstance(value, dict | list):
+        for key, each in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from flattened(each, f"{name}_{key}" if name else key)
+    else:
+        yield name, value
+
+
+def test_the_broker_lets_telegraf_hold_ten_seconds_of_a_whole_plant():
+    """benchmarks/telegraf.py measures the rate itself."""
+    states = tomllib.loads((ROOT / "deploy/scada/telegraf.conf").read_text())["inputs"][
+        "mqtt_consumer"
+    ][0]
+    window = re.search(
+        r"^max_inflight_messages (\d+)", (ROOT / "deploy/broker/mosquitto.conf").read_text(), re.M
+    )
+    assert int(window[1]) >= states["max_undelivered_messages"] >= 10 * 100_000 / 60
