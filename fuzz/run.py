@@ -62,12 +62,12 @@ def passes(name: str, seconds: int, memory_mb: int) -> bool:
     with tempfile.TemporaryDirectory() as folder:
         limits = [f"--seconds={seconds}", f"--memory-mb={memory_mb}", f"--in-folder={folder}"]
         done = subprocess.run(
-            [sys.executable, __file__, name, *limits],
+            [sys.executable, "-u", __file__, name, *limits],
             env={**os.environ, "TMPDIR": folder},  # libFuzzer's exit leaves temporary files behind
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
         )
-    said = done.stderr.decode(errors="replace")
+    said = done.stdout.decode(errors="replace")
     if done.returncode:
         print("\n".join(said.splitlines()[-40:]))
     inputs = re.search(r"number_of_executed_units: (\d+)", said)

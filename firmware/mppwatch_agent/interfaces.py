@@ -26,6 +26,8 @@ class Source(Protocol):
     To fail, raise any exception with the cause and the remedy as its text. The agent counts it,
     closes the source and later opens a new one. On Linux each source has its own thread, and may
     block up to a timeout. On a board it must return within a few milliseconds.
+
+    A source that goes on but lacks a value says why in an attribute `problem`; see `Feed`.
     """
 
     def poll(self, now_ms: int, put: Put) -> int:

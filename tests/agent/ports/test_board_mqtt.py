@@ -227,3 +227,11 @@ def test_noise_raises_only_what_the_connection_catches(noise):
     with contextlib.suppress(IndexError, ValueError):
         for packet in read_all(noise, 7):
             assert len(packets.read_publish(*packet)[0][1]) < len(noise)
+
+
+@pytest.mark.parametrize(
+    ("first_byte", "body"), [(0x34, b"\0\1t\0\1"), (0x36, b"\0\1t\0\1"), (0x30, b"\0\x09cut")]
+)
+def test_a_message_with_a_wrong_qos_or_topic_length_is_refused(first_byte, body):
+    with pytest.raises(ValueError, match="not a message"):
+        packets.read_publish(first_byte, body)

@@ -53,6 +53,8 @@ def read_publish(first_byte: int, body: bytes) -> "tuple[Message, int]":
     """Return the message and its packet id. Raises IndexError or ValueError if it is malformed."""
     qos = first_byte >> 1 & 3
     end = 2 + word_at(body, 0)
+    if qos > 1 or end > len(body):  # no subscription asks for more than QoS 1
+        raise ValueError("not a message")
     topic = body[2:end].decode()
     packet_id = word_at(body, end) if qos else 0
     start = end + 2 if qos else end
