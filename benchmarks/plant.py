@@ -103,6 +103,9 @@ class Plant:
             config = steady_config(folder, url, f"device{n}", CHANNELS_A_DEVICE)
             storage, transport = FolderStorage(folder / f"state{n}"), PahoTransport(config["mqtt"])
             self.agents.append(Agent(config, self.clock, storage, transport, lambda _: None))
+            for channel in self.agents[-1].device.channels:
+                if channel.save:  # a new channel's first save comes once, and is not timed
+                    channel.save()
         self.arrived: dict[str, float] = {}
         self.sizes: dict[str, list[int]] = {"state": [], "event": []}
         self._subscriber = subscriber

@@ -2,7 +2,6 @@
 
 import json
 import os
-import random
 from pathlib import Path
 
 import pytest
@@ -12,6 +11,7 @@ from mppwatch_model.flags import FLAGS
 from mppwatch_tools.mqtt.delivery import now_ms, pause
 from support.agents import Bench, settings
 from support.broker import wait_until
+from support.fault_run import carry_events
 from support.faulty_link import FaultyLink
 from support.listener import Listener
 
@@ -30,47 +30,11 @@ def wait_for_status(broker, status):
     wait_until(lambda: retained(broker).get(STATUS) == status)
 
 
-def test_10_000_events_cross_100_faults(mosquitto, start_agent):
-    chance = random.Random(1)
-    faults = ["cut"] * 55 + ["broker"] * 15 + ["agent"] * 10 + ["lost acks"] * 18 + ["stall"] * 2
-    chance.shuffle(faults)
-    events = "mppwatch/roof/pv1/event"
-    with FaultyLink(mosquitto.port) as link, Listener(mosquitto.port, [events], qos=0) as heard:
-        agent = start_agent(link.url, keepalive_s=1, outbox=1000)
-        for turn, fault in enumerate(faults):
-            connections, cuts = link.connections, link.cuts
-            if fault == "cut":
-                link.cut_after(chance.randrange(1, 10_000))
-            elif fault != "broker":
-                link.stall(to_broker=fault == "stall")
-            agent.order("events", 100 * turn, 100)
-            if fault == "cut":
-                wait_until(lambda cuts=cuts: link.cuts > cuts)
-            elif fault == "broker":
-                link.open = False  # until the subscriber is back: this broker keeps no session
-                mosquitto.kill()
-                mosquitto.start()
-                heard.await_subscription()
-                link.open = True
-            elif fault == "agent":
-                agent.kill()
-                agent.start()
-            elif fault == "lost acks":
-                link.cut()
-            wait_until(lambda n=connections: link.connections > n)
-            wait_until(lambda n=100 * turn + 99: heard.messages and last_size(heard) == n)
-        agent.stop()
-        arrived = [json.loads(message.payload) for message in heard.messages]
-
-    first_copies = {event["id"]: event for event in reversed(arrived)}
-    assert list(dict.fromkeys(event["size"] for event in arrived)) == list(range(10_000))
-    assert len(first_copies) == 10_000
-    assert all(event == first_copies[event["id"]] for event in arrived)
-    assert len(arrived) > 10_000, "no fault ever forced a repeat"
-
-
-def last_size(listener):
-    return json.loads(listener.messages[-1].payload)["size"]
+def test_events_cross_faults_of_the_link_the_broker_and_the_agent(interpreter, tmp_path):
+    """benchmarks/faults.py is the long form."""
+    counts = {"cut": 4, "lost acks": 2, "broker": 1, "agent": 1}
+    _, repeats = carry_events(interpreter, tmp_path, counts)
+    assert repeats, "no fault ever forced a repeat"
 
 
 def test_topics_are_retained_and_valid(mosquitto, listener, start_agent):
