@@ -31,6 +31,7 @@ _PLAIN = {
     mark: re.compile(rf"(-?[0-9]{{1,20}}(?:[{mark}][0-9]{{1,20}})?) ?([a-zA-Z°]{{0,4}})")
     for mark in _FORMS
 }
+_SURELY_DECIMAL = {mark: re.compile(rf"\n\d+[{mark}](?:\d\d?|\d{{4,}})\n") for mark in _FORMS}
 _LONGEST = 60
 _ONES = str.maketrans("23456789", "11111111")
 _INNER_ZERO = re.compile("(?<=[01])0")
@@ -59,6 +60,10 @@ def decimal_marks(
     """Return each column's decimal mark, reading on until a number such as 1,5 or 0.25 tells."""
     doubtful = None
     for chunk in chunks:
+        text = "\n".join(map("\n".join, chunk))
+        for mark, other in (".,", ",."):  # a short cut for the usual table
+            if other not in text and _SURELY_DECIMAL[mark].search(text):
+                return [mark] * len(units)
         votes: list[Counter[str]] = [Counter() for _ in chunk]
         for cells, tally, unit in zip(chunk, votes, units, strict=True):
             forms = patterns(cells)

@@ -38,7 +38,7 @@ class Part:
     zone: str | None  # as a header or a column states it
     order: str | None  # of day, month and year, as a header states it
     labels: list[Labels]
-    origins: NDArray[np.int32]  # each row's place in `Reading.origins`
+    origins: NDArray[np.integer]  # each row's place in `Reading.origins`
     values: dict[Signal, Floats]  # in V, A, W and °C
 
 
@@ -157,7 +157,10 @@ class _PartReader:
             self._zone,
             stated_order(self._times),
             [labels for reader in self._labels if (labels := reader.finish())],
-            np.repeat(np.array(list(self.counts), np.int32), list(self.counts.values())),
+            np.repeat(
+                np.array(list(self.counts), np.min_scalar_type(len(reading.origins))),
+                list(self.counts.values()),
+            ),
             {signal: _as_one(signal, each, reading) for signal, each in found.items()},
         )
 

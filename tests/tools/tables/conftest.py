@@ -1,7 +1,7 @@
 import pytest
 
 from mppwatch_model.errors import InputError
-from mppwatch_tools.tables import read_log
+from mppwatch_tools.tables import read_log, read_system
 
 
 @pytest.fixture
@@ -30,3 +30,21 @@ def refusal(read):
         return str(error.value)
 
     return refusal
+
+
+@pytest.fixture
+def system(tmp_path):
+    """Read one text, or a folder of texts by name. What the reader said is in `system.notes`."""
+
+    def system(content, **options):
+        files = content if isinstance(content, dict) else {"log.csv": content}
+        for name, text in files.items():
+            (tmp_path / name).parent.mkdir(exist_ok=True)
+            (tmp_path / name).write_text(text)
+        notes = []
+        path = tmp_path if isinstance(content, dict) else tmp_path / "log.csv"
+        logs = read_system(path, note=notes.append, **options)
+        system.notes = "\n".join(notes)
+        return logs
+
+    return system

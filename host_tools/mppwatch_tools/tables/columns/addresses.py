@@ -42,18 +42,21 @@ def addresses_of(headers: Sequence[Header], columns: Iterable[int]) -> dict[int,
 
 
 def _marks(header: Header) -> Address:
+    """A number belongs to the word before it; in "Voltage 2" and "DC 2", it is that of an input."""
     marks: list[Mark] = []
-    level, follows_word = "pv", False
+    level, follows_word = "", False
     for concept, word in terms_of(header):
+        is_place = concept not in ("number", *LEVELS, *_SAYS_NO_PLACE)
         if concept == "number":
-            number = str(int(word))
-            marks.append(Mark(marks.pop().word if follows_word else level, number))
-            level = "" if marks[-1].word in ("", *LEVELS) else "pv"
-        elif concept in LEVELS and (concept != "pv" or not level):
-            level = concept
-        elif concept not in _SAYS_NO_PLACE:
+            marks.append(Mark(marks.pop().word if follows_word else level, str(int(word))))
+            level = ""
+        elif is_place:
             marks.append(Mark("inverter" if concept == "converter" else word))
-        follows_word = concept not in ("number", *LEVELS, *_SAYS_NO_PLACE)
+        elif concept in ("module", "string", "mppt"):
+            level = concept
+        elif concept in ("pv", "input") or not input_of(tuple(marks)):
+            level = level or "pv"
+        follows_word = is_place
     return tuple(marks)
 
 

@@ -98,7 +98,10 @@ def _in_company(
     # One temperature for several inputs, or beside a count of energy, is the converter's.
     own_sensor = converter or "energy" in concepts or temperatures < voltages
     device_words = {term.word for header in beyond for term in terms_of(header)}
-    grid_meter = mains and not any(each.place or each.other_side for each in electrical.values())
+    grid_meter = mains and not any(
+        each.place or (each.other_side and each.quantity == "voltage")
+        for each in electrical.values()
+    )
     campbell = any(header.name == "RECORD" for header in headers)
     for column, meaning in meanings.items():
         header = headers[column]
@@ -137,7 +140,8 @@ def _candidates(role: str, meanings: dict[int, Meaning], headers: Sequence[Heade
         outranked = [
             column
             for column in having(role, LIKELY)
-            if any(is_within(placed[column], address) for address in sure)
+            if placed[column] in sure
+            or (having("voltage", SURE) and any(is_within(placed[column], each) for each in sure))
         ]
         return _without(placed, outranked)
     # A converter logs both its sides. If it marks the PV side, plain names are for the other.
@@ -159,7 +163,8 @@ def _useful_powers(choice: Choice) -> Columns:
     voltages = set(choice["voltage"].values())
     served = {each for fitting in voltages_of(currents, voltages).values() for each in fitting}
     first = {address: column for column, address in reversed(powers.items())}
-    return {at: address for address, at in first.items() if address in currents | voltages - served}
+    wanted = currents | (voltages - served)
+    return {at: each for at, each in powers.items() if each in wanted and first[each] == at}
 
 
 def _keep_named_inputs(choice: Choice, voltages: Columns, named: Collection[str]) -> None:

@@ -82,6 +82,7 @@ _PHRASES = {
     r"solar (?:edge|log|assistant)": "",
     r"(?:inverter|inv|power|boost) module(?= te?mp)|(?<=inverter temperature )module": "igbt",
     r"corrente continua|corriente continua|courant continu": "dc",
+    r"^u(?:[abc]|ab|bc|ca)$": "phase voltage",
     r"^ta$": "air temperature",
     r"气温|気温": " air temperature",
     r"太陽電池|太阳能电池": " pv ",

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import chain, islice, zip_longest
 
 from mppwatch_model.errors import InputError
@@ -23,6 +23,7 @@ CUT_ROW: Row = []  # stands in for such a row
 _KINDS = re.compile(r"avg|smp|min|max|tot|std|ts|rn|counter|analog|\[?(?:dd|mm|hh|yyyy)\W[dmy].*")
 
 
+@lru_cache(maxsize=4096)
 def is_value(cell: str) -> bool:
     return is_number(cell) or is_stamp(cell)
 
@@ -99,12 +100,8 @@ def _values_end(row: Row) -> int:
 def _first_data_row(head: list[Row]) -> int:
     """Return where a run of rows begins that have values where the last rows have theirs."""
     filled = [number for number, row in enumerate(head) if any(row)]
-    valued = {
-        column
-        for number in filled[len(filled) // 2 :][-20:]
-        for column, cell in enumerate(head[number])
-        if is_value(cell)
-    }
+    last = zip_longest(*(head[number] for number in filled[len(filled) // 2 :][-20:]), fillvalue="")
+    valued = [column for column, cells in enumerate(last) if any(map(is_value, set(cells)))]
 
     def is_data(row: Row) -> bool:
         cells = [row[column] for column in valued if column < len(row)]
@@ -117,8 +114,8 @@ def _first_data_row(head: list[Row]) -> int:
         if first is None and is_data(head[number]):
             # A date or a number in a title is followed by the header; readings are not.
             following = [head[later] for later in filled[place + 1 : place + 6]]
-            names = [row for row in following if _name_count(row) > max(len(valued) / 2, 1)]
-            if all(is_data(row) or row in head[:number] for row in names):
+            others = [row for row in following if not is_data(row) and row not in head[:number]]
+            if all(_name_count(row) <= max(len(valued) / 2, 1) for row in others):
                 first = number
     if first is None:
         raise NoReadingsError(
@@ -181,15 +178,17 @@ def _unit_count(row: Row) -> int:
 
 
 def _told_apart(names: Row, above: list[Row]) -> Row:
-    """Where names repeat, add the row above that does most to tell them apart."""
+    """Where names repeat, add the rows above that do most to tell them apart."""
 
     def distinct(names: Row) -> int:
         return len(set(names) - {""})
 
-    if distinct(names) == sum(map(bool, names)):
-        return names
-    grouped = [_under_groups(row, names) for row in reversed(above) if any(row[1:])]
-    return max([names, *grouped], key=distinct)
+    while distinct(names) < sum(map(bool, names)):
+        grouped = [_under_groups(row, names) for row in reversed(above) if any(row[1:])]
+        if (best := max([names, *grouped], key=distinct)) is names:
+            break
+        names = best
+    return names
 
 
 def _under_groups(groups: Row, names: Row) -> Row:

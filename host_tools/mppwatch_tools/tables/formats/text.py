@@ -81,7 +81,7 @@ def _blocks_of_rows(blocks: Iterator[Lines], separator: str) -> Iterator[Iterabl
     above: list[str] = []
     for lines, ended in blocks:
         rows = _rows(lines, separator)
-        if not ended and lines[0]:
+        if not ended:
             earlier = [row for row in _rows(above, separator) if row]
             rows = [CUT_ROW if looks_cut(row, earlier) else row for row in rows]
         yield rows
@@ -112,7 +112,8 @@ def _lines(blocks: Iterator[bytes], encoding: str | None) -> Iterator[Lines]:
                 "Export one row of readings a line."
             )
         yield list(filter(None, lines)), True
-    yield [rest.rstrip("\x1a")], False
+    if rest := rest.rstrip("\x1a"):
+        yield [rest], False
 
 
 def _encoding(start: bytes) -> str:

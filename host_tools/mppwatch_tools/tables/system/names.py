@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from mppwatch_tools.tables.columns.addresses import LEVELS, Mark, input_of
+from mppwatch_tools.tables.columns.addresses import LEVELS, Address, Mark, input_of, reduced
 from mppwatch_tools.tables.columns.vocabulary import terms_of
 from mppwatch_tools.tables.headers import Header
 from mppwatch_tools.tables.system.devices import Device
@@ -17,11 +17,12 @@ _BREAKS = re.compile(r"[^\w-]+|_")
 def names_of(inputs: Sequence[Input]) -> list[str]:
     """Say only what tells the channels apart: "INV-A_pv1", not "Logger/INV-A PV1 input"."""
     devices = _without_common_ends([_device_words(each.device) for each in inputs])
-    common = set.intersection(*(set(each.address) for each in inputs))
+    addresses = list(map(_address, inputs))
+    common = set.intersection(*map(set, addresses))
+    differ = len(set(addresses)) > 1
     names = []
-    for device, each in zip(devices, inputs, strict=True):
-        own = input_of(each.address) if len({each.address for each in inputs}) > 1 else None
-        marks = [mark for mark in each.address if mark not in common or mark == own]
+    for device, address in zip(devices, addresses, strict=True):
+        marks = [m for m in address if m not in common or (differ and m == input_of(address))]
         words = list(dict.fromkeys([*device, *_input_words(marks)]))
         names.append("_".join(words)[-_LONGEST:].strip("-_") or "pv")
     seen: Counter[str] = Counter()
@@ -31,6 +32,14 @@ def names_of(inputs: Sequence[Input]) -> list[str]:
             names[at] = f"{name}-{seen[name.casefold()]}"
         seen[names[at].casefold()] += 1
     return names
+
+
+def _address(own: Input) -> Address:
+    """Leave out what may be the word for current in a language that is not known."""
+    voltage = own.signals["voltage"].address
+    shared = {mark.word for mark in voltage} & {mark.word for mark in own.address}
+    place = reduced(own.address, shared)
+    return place if place and place == reduced(voltage, shared) else own.address
 
 
 def _device_words(device: Device) -> list[str]:
@@ -49,8 +58,11 @@ def _label(header: Header, text: str) -> str:
 
 def _input_words(marks: Sequence[Mark]) -> list[str]:
     words = [word + number for word, number in marks]
-    lettered = len(marks) > 0 and len(marks[0].word) == 1 and marks[0].word.isascii()
-    return [_BREAKS.sub("", word) for word in ["pv"] * lettered + words]
+    if marks and not marks[0].word:  # a serial number, or an input's
+        words[0] = ("inverter" if len(words[0]) > 2 else "pv") + words[0]
+    elif marks and len(marks[0].word) == 1 and marks[0].word.isascii():
+        words.insert(0, "pv")
+    return words
 
 
 def _without_common_ends(names: list[list[str]]) -> list[list[str]]:

@@ -125,7 +125,7 @@ def _clashes(pieces: Sequence[Piece], origins: Sequence[Origin]) -> Iterator[tup
                 yield a, b
 
 
-def _pairs(origin: NDArray[np.int32], rows: NDArray[np.intp]) -> list[tuple[int, int, int]]:
+def _pairs(origin: NDArray[np.integer], rows: NDArray[np.intp]) -> list[tuple[int, int, int]]:
     """Count how often each two origins meet, at these rows and the ones after them."""
     met = np.sort(np.column_stack([origin[rows], origin[rows + 1]]), axis=1)
     pairs, counts = np.unique(met, axis=0, return_counts=True)

@@ -28,7 +28,7 @@ Label = tuple[tuple[Header, str], ...]  # columns, and the text that each holds
 class Piece:
     label: Label
     series: Series[Signal]  # not yet in order
-    origins: NDArray[np.int32]
+    origins: NDArray[np.integer]
     within_seconds: bool  # its stamps have fractions of a second
 
     @property
@@ -83,19 +83,24 @@ def _stacking_columns(part: Part) -> Iterator[Header]:
     """Yield the label columns that it takes to tell the part's devices apart."""
     if not any(len(labels.texts) > 2 for labels in part.labels):
         return
-    seconds = clock_seconds(part.stamps, part.order or "ymd")
-    every = len(seconds) // _ROWS_TO_JUDGE_LABELS + 1
-    [rows] = np.nonzero(seconds // _HOUR_S % (24 * every) < 24)  # whole days, spread over the log
-    seconds, groups = seconds[rows], np.zeros(len(rows), np.int64)
-    waiting = list(part.labels)
-    while waiting:
+    rows, seconds = _some_days(part)
+    groups = np.zeros(len(rows), np.int64)
+    for labels in part.labels:
         order = np.lexsort((seconds, groups))
-        labels = waiting.pop(0)
         if labels.tell_apart(rows[order], seconds[order], groups[order]):
             yield labels.header
-            groups = np.unique(
-                groups * len(labels.texts) + labels.numbers[rows], return_inverse=True
-            )[1]
+            pairs = groups * len(labels.texts) + labels.numbers[rows]
+            groups = np.unique(pairs, return_inverse=True)[1]
+
+
+def _some_days(part: Part) -> tuple[NDArray[np.intp], Floats]:
+    """Return the rows of whole days, spread over a long log, and their times."""
+    seconds = clock_seconds(part.stamps, part.order or "ymd")
+    first_s = seconds[len(seconds) // 2] // DAY_S * DAY_S
+    period_s = DAY_S * (len(seconds) // _ROWS_TO_JUDGE_LABELS + 1)
+    phases_s = seconds - np.nan_to_num(first_s)
+    [rows] = np.nonzero(np.remainder(phases_s, period_s, out=phases_s) < DAY_S)
+    return rows, seconds[rows]
 
 
 def _pieces(part: Part, stacking: Collection[Header], reading: Reading) -> list[Piece]:
@@ -141,7 +146,7 @@ def _rows_by_label(part: Part, stacking: Collection[Header]) -> Iterator[tuple[L
 def _seconds(
     part: Part,
     stamps: Stamps,
-    origins: NDArray[np.int32],
+    origins: NDArray[np.integer],
     filled: NDArray[np.bool_],
     reading: Reading,
 ) -> Floats:

@@ -92,7 +92,7 @@ def clock_seconds(stamps: Stamps, order: str) -> Floats:
 
 
 def unix_times(
-    stamps: Stamps, order: str, timezone: str | None, files: NDArray[np.int32] | None = None
+    stamps: Stamps, order: str, timezone: str | None, files: NDArray[np.integer] | None = None
 ) -> Floats:
     """`files` numbers the file of each stamp, if there are several."""
     seconds = clock_seconds(stamps, order)

@@ -49,7 +49,7 @@ def zone_in_header(name: str) -> str | None:
     return f"UTC{hours[0]:+}" if len(hours) == 1 else None
 
 
-def to_unix(local_s: Floats, zone: tzinfo, files: NDArray[np.int32]) -> Floats:
+def to_unix(local_s: Floats, zone: tzinfo, files: NDArray[np.integer]) -> Floats:
     """Convert readings in the order of each file. A time that the clocks skipped becomes NaN."""
 
     def offset_s(seconds: float, fold: int = 0) -> float:
