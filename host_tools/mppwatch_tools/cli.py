@@ -38,6 +38,7 @@ COMMANDS = {
 _EXTRAS = {
     "host": (
         "scipy",
+        "xlrd",
         "matplotlib",
         "jinja2",
         "rich",

@@ -59,7 +59,8 @@ class Parts:
         width = len(first := next(iter(layout.sources.values())))
         if table.length and not layout.keys and not layout.filters:
             limits.check_values(self._values + table.length * width)
-        if day := day_of_clocks(table, layout.times, origin.file):
+        day = day_of_clocks(table, layout.times, origin.file) if layout.dateless else None
+        if day:
             self._reading.note("the rows have no date; it is taken from the file's name or title")
         self._reading.origins.append(origin)
         columns = [*(source.column for source in first), *layout.labels, *layout.times]

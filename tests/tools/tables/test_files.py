@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.log import Log
-from mppwatch_tools.tables import limits, read_columns, read_log, write_csv, write_log
+from mppwatch_tools.tables import limits, parts, read_columns, read_log, write_csv, write_log
+from mppwatch_tools.tables.formats import files
 
 ROWS = [["time", "v", "i", "t"], *([f"2024-06-01 12:0{n}", 30.5, 8, 45] for n in range(5))]
 GOOD = "".join(",".join(map(str, row)) + "\n" for row in ROWS).encode()
@@ -47,6 +48,15 @@ def test_what_is_no_log_is_refused_with_the_cause(refusal, content, cause):
 def test_limits(refusal, monkeypatch, limit, cause):
     monkeypatch.setattr(limits, limit, 3)
     assert cause in refusal(GOOD)
+
+
+def test_too_many_rows_or_readings_are_refused_before_they_are_read(refusal, monkeypatch):
+    monkeypatch.setattr(files, "_COUNTED_BYTES", 0)
+    monkeypatch.setattr(parts._PartReader, "add", None)
+    monkeypatch.setattr(limits, "VALUES", 10)
+    assert "over 10 readings" in refusal(GOOD)
+    monkeypatch.setattr(limits, "ROWS", 600)
+    assert "over 600 rows" in refusal(GOOD * 200)
 
 
 def test_a_workbook_that_would_unpack_too_far_is_not_opened(tmp_path):
@@ -114,7 +124,7 @@ def test_text_needs_no_optional_package(tmp_path):
         "import sys, mppwatch_tools.tables as tables; tables.add_log_options\n"
         "assert 'numpy' not in sys.modules\n"
         "tables.read_log(sys.argv[1])\n"
-        "assert not {'pandas', 'pyarrow', 'openpyxl', 'scipy', 'dateutil'} & set(sys.modules)"
+        "assert not {'pandas', 'pyarrow', 'python_calamine', 'xlrd', 'scipy'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", program, tmp_path / "log.gz"], check=True)
 

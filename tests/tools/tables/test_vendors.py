@@ -85,8 +85,8 @@ def test_numbered_inputs_in_any_spelling(system, voltage, current, channels):
             "east=v1,i1 west=v2,i2",
         ),
         (
-            "pv_voltage=v1|pv_current=i1|pv_voltage_2=v1|pv_current_2=i1",
-            "pv=v1,i1 pv2=v1,i1",
+            "symo_1_dc_voltage=v1|symo_1_dc_current=i1|symo_1_dc_voltage_2=v1|symo_1_dc_current_2=i1",
+            "pv1=v1,i1 pv2=v1,i1",
         ),
         (
             "INV1 PV1 V=v1|INV1 PV1 I=i1|INV1 PV2 V=v2|INV1 PV2 I=i2|INV2 PV1 V=v3|INV2 PV1 I=i3",
@@ -175,35 +175,34 @@ def test_options_pick_inputs(system, options, channels):
 
 
 @pytest.mark.parametrize(
-    ("name", "kind"),
+    ("names", "kind"),
     [
-        *(
-            (name, "air")
-            for name in "Tamb|T_air|Außentemperatur|Ambient temperature (°C)".split("|")
-        ),
-        *((name, "air") for name in "Temperatura ambiente|环境温度|outdoor_temp|Ta".split("|")),
-        *(
-            (name, "module")
-            for name in "Modultemperatur|组件温度|Temperatura del módulo".split("|")
-        ),
+        ("Tamb,T_air,Außentemperatur,Ambient temperature (°C),Temperatura ambiente", "air"),
+        ("环境温度,outdoor_temp,Ta", "air"),
+        ("Modultemperatur,组件温度,Temperatura del módulo,TmpMdul C", "module"),
         ("Module temperature | Sensor Card", "module"),
-        ("TmpMdul C", "module"),
-        *(
-            (name, None)
-            for name in (
-                "Temperature|Temp(℃)|t_inverter|INVTemp(℃)|Internal air temperature|机内温度|"
-                "Inverter ambient temperature|Inverter temperature (Module)|Battery temperature|"
-                "BMS ambient temp|PV1 temperature|Wechselrichtertemperatur|DC temperature|"
-                "Battery module temperature|Temperatura interna|MPPT1 temperature"
-            ).split("|")
-        ),
+        ("Temperature,Temp(℃),t_inverter,INVTemp(℃),Internal air temperature,机内温度", None),
+        ("Inverter ambient temperature,Inverter temperature (Module),Battery temperature", None),
+        ("BMS ambient temp,PV1 temperature,Wechselrichtertemperatur,DC temperature", None),
+        ("Battery module temperature,Temperatura interna,MPPT1 temperature", None),
         ("Temperature | Symo 8.2-3-M", None),
     ],
 )
-def test_whose_temperature_it_is(system, name, kind):
-    for log in system(text(rows(f"Vpv1=v1|Ipv1=i1|Vpv2=v2|Ipv2=i2|Vac=ac|{name}={kind or 'air'}"))):
-        np.testing.assert_equal(log.temp_air, plants.AIR if kind == "air" else None)
-        np.testing.assert_equal(log.temp_module, plants.MODULE if kind == "module" else np.nan)
+def test_whose_temperature_it_is(system, names, kind):
+    for name in names.split(","):
+        columns = f"Vpv1=v1|Ipv1=i1|Vpv2=v2|Ipv2=i2|Vac=ac|{name}={kind or 'air'}"
+        log = system(text(rows(columns)))[1]
+        np.testing.assert_equal(log.temp_air, plants.AIR if kind == "air" else None, name)
+        np.testing.assert_equal(
+            log.temp_module, plants.MODULE if kind == "module" else np.nan, name
+        )
+
+
+def test_an_inverters_power_module_is_no_colder_than_its_heat_sink(system):
+    columns = "Vpv=v1|Ipv=i1|Vac=ac|Module temperature={}|Radiator temperature={}"
+    assert np.isnan(system(text(rows(columns.format("hot", "module"))))[0].temp_module).all()
+    [log] = system(text(rows(columns.format("module", "hot"))))
+    np.testing.assert_equal(log.temp_module, plants.MODULE)
 
 
 def test_the_air_inside_an_inverter_is_known_by_its_heat(system):
@@ -248,7 +247,8 @@ SMA_NAMES = (
     ("above", "columns", "below", "channels"),
     [
         (
-            "sep=;\nVersion CSV1|Tool SE\n\n;SN: 2101;SN: 2101;SN: 2101;SN: 2102;SN: 2102;SN: 2102\n"
+            "sep=;\nVersion CSV1|Tool SE\n\n"
+            + ";SN: 2101;SN: 2101;SN: 2101;SN: 2102;SN: 2102;SN: 2102\n"
             + ";SB 3000TL-20" * 6
             + "\n;2101;2101;2101;2102;2102;2102\n",
             SMA_NAMES,

@@ -78,12 +78,21 @@ def test_a_cell_in_a_far_corner_does_not_fill_the_memory(tmp_path):
     assert_channels(read_system(tmp_path / "log.xlsx"), TWO)
 
 
+def test_a_cell_outside_any_xls_sheet_is_damage(tmp_path):
+    xls(tmp_path / "log.xls")
+    content = (tmp_path / "log.xls").read_bytes()
+    place = content.index(b"\x03\x02\x0e\x00") + 4  # the row and column of the first number
+    (tmp_path / "log.xls").write_bytes(content[:place] + b"\0\x20\0\x20" + content[place + 4 :])
+    with pytest.raises(InputError, match="cannot be read"):
+        read_log(tmp_path / "log.xls")
+
+
 def test_an_ods_row_repeated_a_million_times_is_refused(tmp_path):
     cell = '<table:table-cell table:number-columns-repeated="1000" office:value="1"/>'
     row = f'<table:table-row table:number-rows-repeated="1000000">{cell}</table:table-row>'
     with zipfile.ZipFile(tmp_path / "log.ods", "w") as archive:
         archive.writestr("content.xml", f"<table:table>{row}</table:table>")
-    with pytest.raises(InputError, match="cells. Save it as xlsx or CSV"):
+    with pytest.raises(InputError, match="Save it as xlsx or CSV"):
         read_log(tmp_path / "log.ods")
 
 

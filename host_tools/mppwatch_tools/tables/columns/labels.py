@@ -13,7 +13,17 @@ from mppwatch_tools.tables.numerals import is_number
 from mppwatch_tools.tables.table import Cells, Table
 from mppwatch_tools.tables.time.stamps import is_stamp
 
-_THINGS = {"device", "identity", "converter", "string", "module", "mppt", "pv", "input"}
+_THINGS = {
+    "device",
+    "appliance",
+    "identity",
+    "converter",
+    "string",
+    "module",
+    "mppt",
+    "pv",
+    "input",
+}
 _MOST_LABELS = 5000  # past this, the column numbers the rows
 _FRONT_COLUMNS = 5  # where a label stands, even if its name is not known
 _LONGEST_STEP_S = 2 * 3600

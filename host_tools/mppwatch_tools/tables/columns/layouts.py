@@ -6,13 +6,17 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from mppwatch_model.errors import InputError
+from mppwatch_tools.log import Floats
 from mppwatch_tools.tables.columns import roles
 from mppwatch_tools.tables.columns.addresses import Address
 from mppwatch_tools.tables.columns.labels import label_columns
+from mppwatch_tools.tables.columns.meanings import meaning_of
+from mppwatch_tools.tables.columns.vocabulary import concepts_of
 from mppwatch_tools.tables.headers import Header, listed, required_columns
+from mppwatch_tools.tables.numerals import NumberColumn, is_number
 from mppwatch_tools.tables.options import LogOptions
 from mppwatch_tools.tables.table import Table
-from mppwatch_tools.tables.time.time_columns import time_columns
+from mppwatch_tools.tables.time.time_columns import lacks_date, time_columns
 
 # The columns of a long-form history, best first.
 _ENTITY = (
@@ -22,7 +26,7 @@ _ENTITY = (
 _VALUE = "value state val reading mean payload wert valor valore valeur"
 _UNIT = "unit units unitofmeasurement uom einheit"
 # As `record` writes them; kept as extras.
-_SWEEP_COLUMN = re.compile(r"z\d+_(?:ohm|deg|percent)|z_curvature")
+_SWEEP_COLUMN = re.compile(r"z\d+_(?:ohm|deg|percent)|z_curvature|z_bias")
 
 Entity = tuple[str, ...]
 
@@ -40,6 +44,7 @@ class Layout(NamedTuple):
     # The cells that share their times: those of each entity, or all under the entity ().
     sources: dict[Entity, tuple[Source, ...]]
     times: Sequence[int] = ()
+    dateless: bool = False  # the rows have only times of day
     keys: Sequence[int] = ()  # the columns that name a row's entity
     labels: Sequence[int] = ()
     filters: Sequence[tuple[int, str]] = ()  # a column, and the text it must hold
@@ -60,19 +65,23 @@ def layout_of(table: Table, name: str, options: LogOptions) -> Layout:
     if is_long and entity is not None and value is not None:
         layout = _long(table, entity, value, unit, options)
     else:
-        layout = _wide(headers, times, name, options)
+        layout = _wide(table, times, name, options)
     if not layout.sources:
         return layout
     filters = [_filter(headers, text) for text in options.where]
     read = [source.column for sources in layout.sources.values() for source in sources]
     labels = label_columns(table, {*read, *times, *layout.keys, *dict(filters)})
-    return layout._replace(times=times, labels=labels, filters=filters)
+    return layout._replace(
+        times=times, dateless=lacks_date(table, times), labels=labels, filters=filters
+    )
 
 
-def _wide(headers: list[Header], times: list[int], name: str, options: LogOptions) -> Layout:
+def _wide(table: Table, times: list[int], name: str, options: LogOptions) -> Layout:
+    headers = table.headers
+    taken = times if options.temperature_column else [*times, *_power_stages(table)]
     sources = [
         Source(role, address, column, headers[column], roles.pick_of(headers, column))
-        for role, columns in roles.choose(headers, times, options, name).items()
+        for role, columns in roles.choose(headers, taken, options, name).items()
         for column, address in columns.items()
     ]
     sources += [
@@ -81,6 +90,33 @@ def _wide(headers: list[Header], times: list[int], name: str, options: LogOption
         if sources and _SWEEP_COLUMN.fullmatch(header.name)
     ]
     return Layout(headers, {(): tuple(sources)} if sources else {})
+
+
+def _power_stages(table: Table) -> list[int]:
+    """Return each "module temperature" that is of an inverter's own power module.
+
+    That is never colder than its heat sink, as a PV module is at dawn.
+    """
+    meanings = [meaning_of(header) for header in table.headers]
+    concepts = [concepts_of(header) for header in table.headers]
+    if not any(each.other_side for each in meanings) or any("irradiance" in c for c in concepts):
+        return []
+
+    def having(concept: str) -> dict[int, Floats]:
+        return {
+            column: NumberColumn(".", table.headers[column].unit).convert(
+                [cell.replace(",", ".") if is_number(cell) else "" for cell in table.sample[column]]
+            )
+            for column, meaning in enumerate(meanings)
+            if meaning.quantity == "temperature" and concept in concepts[column]
+        }
+
+    sinks = having("heatsink").values()
+    return [
+        column
+        for column, degrees in (having("module") if sinks else {}).items()
+        if any((degrees > sink - 3).sum() > 20 * (degrees <= sink - 3).sum() for sink in sinks)
+    ]
 
 
 def _long(table: Table, entity: int, value: int, unit: int | None, options: LogOptions) -> Layout:

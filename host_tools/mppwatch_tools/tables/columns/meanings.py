@@ -13,7 +13,7 @@ from mppwatch_tools.tables.headers import Header
 PLAIN, LIKELY, SURE = range(3)
 
 _AT_MODULES = {"pv", "string", "mppt", "module"}
-_FOREIGN = {"other side", "inside", "elsewhere", "energy", "irradiance", "weather"}
+_FOREIGN = {"other side", "heatsink", "inside", "elsewhere", "energy", "irradiance"}
 _PHASE = re.compile(r"(?i)(?<![a-z])l[123](?!\d)")
 _NUMBERED_INPUT = re.compile(r"(?i)(?<![a-z])(?:pv|mppt?|string)[ _]?\d")
 _DEVICE_BREAK = re.compile(r" \| |(?<=\))/")  # as in "Voltage DC MPP1 | Symo 8.2-3-M"
@@ -37,7 +37,8 @@ def meaning_of(header: Header) -> Meaning:
     if quantity == "temperature":
         return _temperature(terms, concepts, other_side)
     place = SURE if concepts & _AT_MODULES else LIKELY if concepts & {"dc", "input"} else PLAIN
-    elsewhere |= "air" in concepts or (not place and bool(concepts & {"converter", "whole"}))
+    elsewhere |= not place and bool(concepts & {"converter", "appliance", "whole"})
+    elsewhere |= place != SURE and bool(concepts & {"air", "weather"})
     elsewhere |= quantity == "voltage" and "signal" in concepts
     if (elsewhere or "statistic" in concepts) and (own := _without_device(header, quantity)):
         return own
@@ -46,7 +47,7 @@ def meaning_of(header: Header) -> Meaning:
 
 def _temperature(terms: Sequence[Term], concepts: set[str], other_side: bool) -> Meaning:
     statistic = "statistic" in concepts
-    foreign = other_side or bool(concepts & _FOREIGN - {"weather"})
+    foreign = other_side or bool(concepts & {*_FOREIGN, "appliance"})
     if "air" in concepts:
         inside = foreign or bool(concepts & {"converter", "module"})
         return Meaning("air_temperature", SURE, inside, statistic, other_side)

@@ -12,14 +12,14 @@ QUANTITIES = ("voltage", "current", "power", "temperature")
 # A word that ends in * also stands for its inflections. A column with a unit needs no word for
 # its quantity, so a language that is missing here is still read if it writes PV, DC or MPPT.
 _CONCEPTS = {
-    "voltage": """v u vol volt volts voltage voltages spannung tension tensione tensao tens voltaje
+    "voltage": """v u vol volt volts voltage voltages spannung tension tensione tensao voltaje
         voltagem spanning napiecie napeti napatie napetost napon feszultseg* gerilim* voltaj*
         tensiune spänning spænding spenning jannite напряжение напруга напрежение τάση
         电压 電壓 電圧 전압""",
-    "current": """i amp amps cur curr current currents amperage strom corriente corrente corr
+    "current": """i amp amps cur curr current currents amperage strom corriente corrente
         courant intensidad intensite stroom prad natezenie proud prud struja aram akım akımı curent
         strøm virta ток струм ρεύμα 电流 電流 전류""",
-    "power": """p watt watts pwr power leistung potencia potenza pot puissance vermogen moc vykon
+    "power": """p watt watts pwr power leistung potencia potenza puissance vermogen moc vykon
         snaga teljesitmeny guc gucu putere effekt teho мощность потужність ισχύς 功率 電力 전력""",
     "temperature": """t tmp temp temperature temperatur temperatura temperatuur teplota
         homerseklet* sıcaklık sıcaklıgı lampotila температура θερμοκρασία 温度 溫度 온도""",
@@ -41,21 +41,23 @@ _CONCEPTS = {
         パワコン 인버터""",
     "other side": """bat batt battery batterie bateri* batteria akku* accu bms ac grid netz mains
         line phase phs load out output charge charging discharge rms ca reseau rete griglia rede
-        red net siec* sebeke halozat* fase faz* ausgang ausgangs lade salida saida sortie uscita
-        uitgang wyjsc* vystup* carga eps backup meter genset wechsel сет* батаре* аккум* фаз*
+        red siec* sebeke halozat* fase faz* ausgang ausgangs lade salida saida sortie uscita
+        uitgang wyjsc* vystup* carga eps wechsel сет* батаре* аккум* фаз*
         выход* 电网 電網 交流 电池 電池 输出 輸出 出力 负载 系統 相 계통 출력 배터리""",
     "air": """amb ambient ambiente ambiental ambiante air aire aria luft outdoor outside aussen
         umgebung umgebungs exterior exterieur* esterna buiten omgeving* environment* otoczenia
         zewnetrzna powietrza venkovni okoli ortam ute воздуха окружающ* 环境 環境 外気
         외기""",
-    "inside": """heatsink sink internal inside inner interior intern interna interne innen indoor
-        room cabinet box enclosure case cjc cpu igbt ipm radiator radiador dissipatore kuhlkorper
-        inlet intake exhaust boost transformer logger внутр* 内部 机内 散热 模块""",
+    "heatsink": "heatsink sink radiator radiador dissipatore kuhlkorper 散热",
+    "inside": """internal inside inner interior intern interna interne innen cabinet box cjc cpu
+        igbt ipm logger внутр* 内部 机内 模块""",
+    "appliance": """meter backup genset pump conditioner boost transformer indoor room enclosure
+        case inlet intake exhaust""",
     "elsewhere": """bus link supply aux ref reference set setpoint limit target rated nominal
         expected forecast model modeled modelled predicted corrected stc oc sc open short ground
         earth leakage insulation isolation iso residual fault pid factor reactive apparent dew
         feels chill coef coeff coefficient uncertainty error offset diff delta bulb soll sf tank
-        water collector conditioner pump flag qc quality 母线 绝缘 对地""",
+        water collector flag qc quality 母线 绝缘 对地""",
     "energy": """energy yield ertrag gesamtertrag tagesertrag energia energie today daily
         发电量 發電量""",
     "irradiance": "irradiance irradiation irr irrad pyranometer poa ghi einstrahlung 辐照",
@@ -73,7 +75,7 @@ _CONCEPTS = {
     "identity": """id name key serial sn no nr num number alias address seriennummer nummer numero
         numer nome nombre nom naam nazwa serie 名称 编号 序列号""",
     "filler": """avg average mean smp value sensor probe deg degrees de del della da do du di of
-        the on ist""",
+        the on ist mini""",
 }
 _PHRASES = {
     r"(?:max|maximum|peak) power(?: point)?": "mp",
@@ -83,6 +85,9 @@ _PHRASES = {
     r"(?:inverter|inv|power|boost) module(?= te?mp)|(?<=inverter temperature )module": "igbt",
     r"corrente continua|corriente continua|courant continu": "dc",
     r"^u(?:[abc]|ab|bc|ca)$": "phase voltage",
+    r"^corr": "corrente",
+    r"^tens": "tensione",
+    r"^pot": "potenza",
     r"^ta$": "air temperature",
     r"气温|気温": " air temperature",
     r"太陽電池|太阳能电池": " pv ",

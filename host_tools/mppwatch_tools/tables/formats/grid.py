@@ -32,19 +32,18 @@ def grid_table(
     rows: Callable[[], Iterator[Row]], spaced: bool = False, length: int | None = None
 ) -> Table:
     """In a `spaced` table an empty cell leaves no trace, so a short row cannot be matched."""
-    raw = []
+    head = []
     for row in islice(rows(), HEAD_ROWS):
         limits.check_columns(len(row))
-        raw.append(row)
-    head = [list(map(str.strip, row)) for row in raw]
+        head.append(row)
     start = _first_data_row(head)
-    above = [row for row in head[:start] if any(row)]
+    above = [row for row in map(_stripped, head[:start]) if any(row)]
     headers = _with_row_names(_headers(above, head[start:]), head[start])
     shape = _Shape(len(headers), head[start:], spaced)
     width, names = len(headers), [header.name for header in headers]
 
     def chunks(columns: Sequence[int], dropped: Dropped) -> Iterator[list[Cells]]:
-        body, count = islice(raw if len(raw) < HEAD_ROWS else rows(), start, None), 0
+        body, count = islice(head if len(head) < HEAD_ROWS else rows(), start, None), 0
         while batch := list(islice(body, rows_at_once(width))):
             limits.check_rows(count := count + len(batch))
             if set(map(len, batch)) != {width}:
@@ -99,31 +98,33 @@ def _values_end(row: Row) -> int:
 
 def _first_data_row(head: list[Row]) -> int:
     """Return where a run of rows begins that have values where the last rows have theirs."""
-    filled = [number for number, row in enumerate(head) if any(row)]
+    filled = [number for number, row in enumerate(head) if "".join(row).strip()]
     last = zip_longest(*(head[number] for number in filled[len(filled) // 2 :][-20:]), fillvalue="")
     valued = [column for column, cells in enumerate(last) if any(map(is_value, set(cells)))]
 
     def is_data(row: Row) -> bool:
-        cells = [row[column] for column in valued if column < len(row)]
+        cells = [row[column].strip() for column in valued if column < len(row)]
         values = sum(map(is_value, cells))
         words = sum(not is_value(cell) and not is_no_value(cell) for cell in cells)
         return values > words or (values > 0 and is_stamp(row[0]))
 
-    first = None
     for place, number in enumerate(filled):
-        if first is None and is_data(head[number]):
+        if is_data(head[number]):
             # A date or a number in a title is followed by the header; readings are not.
             following = [head[later] for later in filled[place + 1 : place + 6]]
-            others = [row for row in following if not is_data(row) and row not in head[:number]]
+            others = [_stripped(row) for row in following if not is_data(row)]
+            others = [row for row in others if row not in map(_stripped, head[:number])]
             if all(_name_count(row) <= max(len(valued) / 2, 1) for row in others):
-                first = number
-    if first is None:
-        raise NoReadingsError(
-            "it has no rows of readings"
-            + (f" in its first {HEAD_ROWS} lines" if len(head) == HEAD_ROWS else "")
-            + ". Export a table with one row for each reading."
-        )
-    return first
+                return number
+    raise NoReadingsError(
+        "it has no rows of readings"
+        + (f" in its first {HEAD_ROWS} lines" if len(head) == HEAD_ROWS else "")
+        + ". Export a table with one row for each reading."
+    )
+
+
+def _stripped(row: Row) -> Row:
+    return list(map(str.strip, row))
 
 
 def _name_count(row: Row) -> int:
@@ -145,7 +146,8 @@ def _headers(above: list[Row], body: list[Row]) -> list[Header]:
         return [Header.read(str(column + 1)) for column in range(width)]
 
     # Names fill the table's width, as titles do not, and come before their units.
-    width = max(column for row in body[:20] for column, cell in enumerate(row, 1) if cell)
+    columns = zip_longest(*body[:20], fillvalue="")
+    width = max(column for column, cells in enumerate(columns, 1) if "".join(cells).strip())
     place = max(
         reversed(named),
         key=lambda at: _name_count(above[at][:width]) - 0.75 * _unit_count(above[at]),

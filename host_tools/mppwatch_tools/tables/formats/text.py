@@ -42,9 +42,6 @@ codecs.register_error("mppwatch.western", _as_western)
 
 
 def text_table(blocks: Callable[[], Iterator[bytes]], encoding: str | None, large: bool) -> Table:
-    def every_line() -> Iterator[str]:
-        return chain.from_iterable(lines for lines, _ in _lines(blocks(), encoding))
-
     start = next(_decoded(blocks(), encoding)).lstrip()[:2000]
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", start)) > len(start) / 50:
         raise InputError("this is not a text table. Save the readings as CSV, xlsx or Parquet.")
@@ -54,7 +51,15 @@ def text_table(blocks: Callable[[], Iterator[bytes]], encoding: str | None, larg
         raise InputError("this is HTML or XML with no table of readings. Export them as CSV.")
     if re.match(r'\[?\s*\{\s*"', start):
         raise InputError("this is JSON, not a table. Export the readings as CSV.")
-    head = [line for line in islice(every_line(), HEAD_ROWS) if line.strip()]
+    ahead = list(islice(_lines(blocks(), encoding), 3))  # a day's file is all in here
+
+    def lines() -> Iterator[Lines]:
+        return iter(ahead) if len(ahead) < 3 else _lines(blocks(), encoding)
+
+    def every_line() -> Iterator[str]:
+        return chain.from_iterable(each for each, _ in lines())
+
+    head = list(filter(str.strip, islice(every_line(), HEAD_ROWS)))
     if not head:
         raise NoReadingsError("it is empty. Export the readings again.")
     length = _count_lines(blocks()) if large else None
@@ -64,7 +69,7 @@ def text_table(blocks: Callable[[], Iterator[bytes]], encoding: str | None, larg
     rewrite = rewriter(head, separator) or iter
 
     def rows() -> Iterator[Row]:
-        return rewrite(chain.from_iterable(_blocks_of_rows(_lines(blocks(), encoding), separator)))
+        return rewrite(chain.from_iterable(_blocks_of_rows(lines(), separator)))
 
     return grid_table(rows, spaced=separator == _SPACES, length=length)
 
@@ -105,8 +110,8 @@ def _lines(blocks: Iterator[bytes], encoding: str | None) -> Iterator[Lines]:
     """Yield the whole lines of each block, but for empty ones; then whatever follows them."""
     rest = ""
     for text in _decoded(blocks, encoding):
-        *lines, rest = (rest + text).replace("\r\n", "\n").replace("\r", "\n").split("\n")
-        if max(map(len, [rest, *lines])) > limits.LINE_CHARACTERS:
+        *lines, rest = (rest + text).replace("\r", "\n").split("\n")
+        if max(len(rest), len("".join(lines[:1]))) > limits.LINE_CHARACTERS:  # others fit a block
             raise InputError(
                 f"a line is over {limits.LINE_CHARACTERS:,} characters long. "
                 "Export one row of readings a line."

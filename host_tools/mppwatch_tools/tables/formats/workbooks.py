@@ -1,9 +1,11 @@
 """The sheets of xlsx, xls and ods workbooks, as tables of text.
 
 Calamine is fast, but lays a sheet out in memory as one rectangle, and ends the process if that
-does not fit. So a sheet is measured first, and a large xlsx sheet is streamed by openpyxl.
+does not fit. So a sheet is measured first, and a large xlsx sheet is streamed by openpyxl. An xls
+sheet cannot be measured cheaply, and goes to xlrd.
 """
 
+import io
 import re
 import warnings
 from collections.abc import Callable, Iterator
@@ -19,6 +21,8 @@ from mppwatch_tools.tables.headers import listed
 from mppwatch_tools.tables.table import Table
 
 _WHAT = "Excel or OpenDocument workbook"
+_LAST_DAY = 2_958_465  # of the year 9999
+_LONG_TEXT = re.compile(rb">[^<]{1000,}")
 _XLSX_PLACE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)""")
 _XLSX_CELL = re.compile(rb"<(?:\w+:)?c[\s>]")
 _ODS_TAG = re.compile(rb"<[\w-]+:(?:covered-)?table(-row|-cell|)(?=[\s/>])([^>]*)>")
@@ -26,19 +30,26 @@ _ODS_REPEAT = re.compile(rb"""-repeated\s*=\s*["']\s*\+?(\d{1,30})""")
 
 
 def is_workbook(archive: ZipFile) -> bool:
-    return any(name.startswith("xl/") or name == "content.xml" for name in archive.namelist())
+    names = archive.namelist()
+    binary = "xl/workbook.bin" in names
+    return "content.xml" in names or (not binary and any(n.startswith("xl/") for n in names))
 
 
 def sheets_of(
     stream: IO[bytes], archive: ZipFile | None, wanted: str | None
 ) -> list[tuple[str, Callable[[], Table]]]:
     """Return each sheet's name, and how to open it. `archive` is None for an xls file."""
-    is_ods = archive is not None and "content.xml" in archive.namelist()
-    cells = 0 if archive is None else _ods_cells(archive) if is_ods else _xlsx_cells(archive)
-    if is_ods and cells > limits.SHEET_CELLS:
-        raise InputError(f"it has over {limits.SHEET_CELLS:,} cells. Save it as xlsx or CSV.")
+    if archive and "content.xml" in archive.namelist():
+        if _ods_cells(archive) * _weight(archive, "content.xml") > limits.SHEET_CELLS:
+            raise InputError(f"it has over {limits.SHEET_CELLS:,} cells. Save it as xlsx or CSV.")
+        read = _loaded
+    elif archive:
+        cells = _xlsx_cells(archive) * _weight(archive, "sharedstrings.xml")
+        read = _streamed if cells > limits.SHEET_CELLS else _loaded
+    else:
+        read = _old_excel
     stream.seek(0)
-    sheets = _streamed(stream) if cells > limits.SHEET_CELLS else _loaded(stream)
+    sheets = read(stream)
     if wanted is not None and wanted not in sheets:
         raise InputError(f"it has no sheet {wanted!r}. Give --sheet one of {listed(sheets)}.")
     return [(name, opener) for name, opener in sheets.items() if wanted in (None, name)]
@@ -73,6 +84,29 @@ def _streamed(stream: IO[bytes]) -> dict[str, Callable[[], Table]]:
         return grid_table(partial(_texts, partial(sheet.iter_rows, values_only=True)))
 
     return {sheet.title: partial(table, sheet) for sheet in book.worksheets}
+
+
+def _old_excel(stream: IO[bytes]) -> dict[str, Callable[[], Table]]:
+    import xlrd
+
+    with damage_reported(_WHAT):
+        book = xlrd.open_workbook(
+            file_contents=stream.read(),
+            logfile=io.StringIO(),
+            ragged_rows=True,
+            ignore_workbook_corruption=True,  # as some portals' libraries write them
+        )
+
+    def value(cell: Any) -> object:
+        if cell.ctype == xlrd.XL_CELL_DATE and 0 <= cell.value < _LAST_DAY:
+            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
+            return moment if cell.value >= 1 else moment.time()
+        return None if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
+
+    def table(sheet: Any) -> Table:
+        return grid_table(lambda: _texts(lambda: (map(value, row) for row in sheet.get_rows())))
+
+    return {sheet.name: partial(table, sheet) for sheet in book.sheets()}
 
 
 def _texts(rows: Callable[[], Any]) -> Iterator[Row]:
@@ -118,6 +152,13 @@ def _ods_cells(archive: ZipFile) -> int:
             else:
                 total, rows, width, height = total + width * height, 0, 0, 0
     return total + width * height
+
+
+def _weight(archive: ZipFile, ending: str) -> int:
+    """Return how many cells the longest text counts for, since every cell may repeat it."""
+    names = [name for name in archive.namelist() if name.lower().endswith(ending)]
+    texts = (text for name in names for text in _whole_tags(archive, name))
+    return max((len(long) // 100 for text in texts for long in _LONG_TEXT.findall(text)), default=1)
 
 
 def _whole_tags(archive: ZipFile, name: str) -> Iterator[bytes]:

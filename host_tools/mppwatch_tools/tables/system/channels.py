@@ -95,11 +95,12 @@ def _is_empty(each: Input) -> bool:
 
 def _in_use(names: dict[Input, str], reading: Reading) -> list[Input]:
     """Leave out the inputs that never carry current, unless none does."""
+    amps = {each: peak(each.values.get("current", np.zeros(0))) for each in names}
+    offset_a = max(_OFFSET_A, max(amps.values()) / 200)  # the unit may yet prove to be mA
     most_w = max(each.watts[1] for each in names)
     used = []
     for each, name in names.items():
-        amps = peak(each.values["current"]) if "current" in each.values else 0
-        if amps > _OFFSET_A or each.watts[1] >= _OFFSET_SHARE * most_w:
+        if amps[each] > offset_a or each.watts[1] >= _OFFSET_SHARE * most_w:
             used.append(each)
         else:
             reading.leave(name, "left out, for never carrying current. If in use, check the fuse")

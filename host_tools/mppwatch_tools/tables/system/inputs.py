@@ -12,6 +12,7 @@ from mppwatch_tools.log import Floats
 from mppwatch_tools.tables.columns.addresses import (
     LEVELS,
     Address,
+    Mark,
     device_of,
     input_of,
     is_within,
@@ -186,7 +187,7 @@ def _wholes_and_parts(inputs: list[Input]) -> Iterable[tuple[list[Input], list[I
             levels[key][_level(each.address)].append(each)
     for rows in levels.values():
         finest, *coarser = (rows[level] for level in sorted(rows))
-        from_one = any(mark.number == "1" for each in finest for mark in each.address)
+        from_one = any((input_of(each.address) or Mark("")).number == "1" for each in finest)
         for wholes in coarser if from_one else ():
             yield wholes, finest, bool(input_of(wholes[0].address))
 

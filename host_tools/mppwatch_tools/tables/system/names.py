@@ -24,7 +24,7 @@ def names_of(inputs: Sequence[Input]) -> list[str]:
     for device, address in zip(devices, addresses, strict=True):
         marks = [m for m in address if m not in common or (differ and m == input_of(address))]
         words = list(dict.fromkeys([*device, *_input_words(marks)]))
-        names.append("_".join(words)[-_LONGEST:].strip("-_") or "pv")
+        names.append("_".join(words)[-_LONGEST:].strip("-_") or "pv1")
     seen: Counter[str] = Counter()
     for at, name in enumerate(names):
         while seen[names[at].casefold()]:

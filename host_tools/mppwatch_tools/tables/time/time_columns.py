@@ -74,12 +74,13 @@ def stated_order(times: Sequence[Header]) -> str | None:
     return next((order for order, form in _FORMATS.items() if re.search(form, text)), None)
 
 
-def day_of_clocks(table: Table, times: Sequence[int], name: str) -> str | None:
+def lacks_date(table: Table, times: Sequence[int]) -> bool:
+    kinds = [_kind(table.headers[column], table.sample[column]) for column in times]
+    return kinds[0] == "clock" and "date" not in kinds and "full" not in kinds
+
+
+def day_of_clocks(table: Table, times: Sequence[int], name: str) -> str:
     """Return the date for a day's file whose rows have only times of day."""
-    if not _mostly(is_time_of_day, [cell for cell in table.sample[times[0]][:5] if ":" in cell]):
-        return None
-    if any(_kind(table.headers[column], table.sample[column]) == "date" for column in times):
-        return None
     for text in (name, table.title):
         if len(dates := {"-".join(date) for date in _YEAR_FIRST.findall(text)}) == 1:
             return dates.pop()
