@@ -45,9 +45,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from mppwatch_tools.mqtt.subscriber import Subscriber
+    from mppwatch_tools.mqtt.watching import TOPICS
     from mppwatch_tools.serving import server
     from mppwatch_tools.serving.history import sole_history
-    from mppwatch_tools.serving.overview import TOPICS, Overview
+    from mppwatch_tools.serving.overview import Overview
     from mppwatch_tools.serving.web import new_app
 
     config = load_config(args.config, on_missing_secret=warn) if args.config else None

@@ -1,4 +1,4 @@
-"""What the devices have published, kept within a fixed size for the reports.
+"""The states that the devices have published, kept within a fixed size for the reports.
 
 The folder holds numbered parts, each a recording as `mppwatch record` writes it. When the newest
 is full, another is begun, and the oldest are deleted until the whole fits.
@@ -46,7 +46,8 @@ class History:
         self._unweighed_bytes = 0
 
     def write(self, messages: Sequence[Message], now_s: int) -> None:
-        """A disk that is full or broken ends the recording, and not the live page."""
+        """Keep the states. A disk that is full or broken ends this, and not the live page."""
+        messages = [message for message in messages if message[0].endswith("/state")]
         if not messages:
             return
         try:
@@ -66,12 +67,9 @@ class History:
                 note("recording again")
             self.problem = ""
 
-    def files(self, device: str) -> dict[str, list[Path]]:
-        """Return each of the device's channels with its logs, oldest first."""
-        found: dict[str, list[Path]] = {}
-        for path in sorted(self._folder.glob(f"{_PART_NAMES}/{device}.*.csv")):
-            found.setdefault(path.name.split(".")[1], []).append(path)
-        return found
+    def files(self, device: str, channel: str) -> list[Path]:
+        """Return a channel's logs, oldest first."""
+        return sorted(self._folder.glob(f"{_PART_NAMES}/{device}.{channel}.csv"))
 
     def _make_room(self) -> Recorder:
         """Return the recorder of the newest part, with room for that part to fill."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mppwatch_agent.interfaces import Message
-from mppwatch_model.flags import CALL_OUT_FLAGS, CURRENT_LOSS, NO_OUTPUT
+from mppwatch_model.flags import CALL_OUT_FLAGS
 from mppwatch_tools.mqtt.payloads import (
     finite,
     parse_object,
@@ -16,14 +16,6 @@ from mppwatch_tools.mqtt.payloads import (
 )
 from mppwatch_tools.mqtt.watching import Fleet
 
-# Without `all_flags`, a device leaves these out of its state. Their own topics still tell.
-_UNLISTED_FLAGS = (NO_OUTPUT, CURRENT_LOSS)
-TOPICS = (
-    "mppwatch/+/status",
-    "mppwatch/+/+/state",
-    "mppwatch/+/+/event",
-    *(f"mppwatch/+/+/flags/{flag}" for flag in _UNLISTED_FLAGS),
-)
 MOST_NAMES = 5000  # of devices and channels together; anyone on the broker can invent more
 _MOST_ITEMS = 16
 _LONGEST_TEXT = 1000
@@ -89,7 +81,6 @@ class Overview:
         self._fleet = Fleet()
         self._names: set[tuple[str, str | None]] = set()
         self._details: dict[tuple[str, str | None], _Details] = {}
-        self._unlisted: set[tuple[str, str | None, str]] = set()
 
     def take(self, message: Message, now_s: float) -> bool:
         """Return whether the message is of a device or channel that there is room for."""
@@ -102,10 +93,7 @@ class Overview:
                 self.full = True
                 return False
             self._names.add((device, channel))
-            if kind in _UNLISTED_FLAGS:
-                (self._unlisted.add if payload == b"1" else self._unlisted.discard)(origin)
-            elif kind != "event":
-                self._fleet.take(message, now_s)
+            self._fleet.take(message, now_s)
             if kind == "state" and parse_state(payload):
                 self._details[device, channel] = _details(parse_object(payload))
         return True
@@ -113,14 +101,11 @@ class Overview:
     def channels(self, now_s: float) -> list[ChannelView]:
         """Return them worst first."""
         with self._lock:
-            views = [self._view(row) for row in self._fleet.rows(now_s)]
-        return sorted(views, key=lambda view: not view.faulty)
+            return [self._view(row) for row in self._fleet.rows(now_s)]
 
     def _view(self, row: dict[str, Any]) -> ChannelView:
-        name = row["device"], row["channel"]
-        details = self._details.get(name) or _details({})
-        flags = [flag for flag in _UNLISTED_FLAGS if (*name, flag) in self._unlisted]
-        flags = list(dict.fromkeys([*flags, *map(_text, row["flags"][:_MOST_ITEMS])]))
+        details = self._details.get((row["device"], row["channel"])) or _details({})
+        flags = map(_text, _items(row["flags"]))
         # The last reading of a silent channel is no reading of now.
         outdated = _READINGS if row["status"] in _SILENT else ()
         return ChannelView(

@@ -60,9 +60,12 @@ def new_app(overview: Overview, history: History, allowed: Sequence[Network] = (
 
     @app.get("/report/<device>")
     def report(device: str) -> tuple[str, HTTPStatus]:
-        if device not in {view.device for view in overview.channels(time.time())}:
+        # Only its present channels: the log of one that was removed would read as lost output.
+        names = [view.channel for view in overview.channels(time.time()) if view.device == device]
+        if not names:
             abort(HTTPStatus.NOT_FOUND, "No device of that name is on the broker.")
-        made = reports.get(device, history.files(device))
+        files = {name: paths for name in sorted(names) if (paths := history.files(device, name))}
+        made = reports.get(device, files)
         if made and made.page:
             return made.page, HTTPStatus.OK
         page = render_template("no_report.html", device=device, refusal=made and made.refusal)

@@ -19,7 +19,7 @@ def write(history, minutes, device="roof"):
 
 
 def recorded_minutes(history):
-    return ((read_log(history.files("roof")["pv1"]).time_s - START_S) // 60).tolist()
+    return ((read_log(history.files("roof", "pv1")).time_s - START_S) // 60).tolist()
 
 
 def test_it_stays_within_its_size_and_keeps_the_newest(tmp_path):
@@ -35,10 +35,12 @@ def test_it_stays_within_its_size_and_keeps_the_newest(tmp_path):
     assert (tmp_path / "000001").exists()
 
 
-def test_a_device_gets_only_its_own_files(tmp_path):
+def test_a_device_gets_only_its_own_files(tmp_path, capsys):
     history = History(tmp_path, 10**6)
     write(history, range(3))
     write(history, range(3, 6), device="roof2")
+    history.write([("mppwatch/roof/status", b"online", 1, True)], START_S)
+    assert capsys.readouterr().err == ""
     assert recorded_minutes(history) == [0, 1, 2]
 
 
