@@ -9,7 +9,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 2 adds _TRAITS; a model that has none is still written as 1
 MIN_V_MV = 100
 MAX_V_MV = 1800000
 MAX_I_MA = 750000
@@ -17,6 +17,17 @@ MAX_CELLS = 4000
 MAX_LIGHT_PM = 4000
 MIN_FULL_MA = 20
 
+# What a model's temperatures come from, best first. With NONE they are all 25 °C, and the curve
+# itself holds the warming that comes with the light.
+PROBE, AIR, NONE = THERMOMETERS = ("probe", "air", "none")
+
+_TRAITS = (
+    # name, and its values; version 1 always had the first
+    ("thermometer", THERMOMETERS),
+    ("half_cut", (None, False, True)),
+    ("voltage_held", (False, True)),
+    ("coarse", (False, True)),
+)
 _LN_1000_Q16 = ln_q16(1000)
 _FIELDS = (
     ("cells", 1, MAX_CELLS),
@@ -45,6 +56,10 @@ class Model:
     wander_ppm: int  # of one day's bright readings together
     temp_cdeg: int  # the typical module temperature at 0.6 of full light
     temp_spread_cdeg: int  # how much that varied
+    thermometer: str
+    half_cut: bool | None  # None if nobody has said
+    voltage_held: bool  # by optimisers, or at the inverter's lowest: it says nothing of the cells
+    coarse: bool  # the readings come in large steps, such as whole volts
     ac: list[int] | None  # the AC reference, where there is one
 
     def __init__(self, fields: "dict[str, Any]") -> None:
@@ -53,6 +68,10 @@ class Model:
             if not isinstance(value, int) or not low <= value <= high:
                 raise InputError("this model's %s is out of range. Calibrate again" % name)
             setattr(self, name, value)
+        for name, values in _TRAITS:
+            if fields.get(name, values[0]) not in values:
+                raise InputError("this model's %s is not understood. Calibrate again" % name)
+            setattr(self, name, fields.get(name, values[0]))
         if self.expected_mv(self.full_ma) <= 0:
             raise InputError("this model's curve has no voltage. Calibrate again")
         self.ac = fields.get("ac")
@@ -65,11 +84,23 @@ class Model:
     def from_bytes(cls, data: bytes) -> "Model":
         return cls(unseal("model", FORMAT_VERSION, data))
 
+    @classmethod
+    def rough(cls, cells: int, v_mv: int, full_ma: int, half_cut: bool | None) -> "Model":
+        """Return a flat curve, which is enough to put a size to a fault."""
+        fields: dict[str, Any] = {name: max(low, 0) for name, low, _ in _FIELDS}
+        fields["cells"], fields["base_mv"] = min(cells, MAX_CELLS), v_mv
+        fields["full_ma"], fields["half_cut"] = max(full_ma, MIN_FULL_MA), half_cut
+        return cls(fields)
+
     def to_bytes(self) -> bytes:
-        return seal("model", FORMAT_VERSION, self.fields())
+        fields = self.fields()
+        return seal("model", 2 if any(name in fields for name, _ in _TRAITS) else 1, fields)
 
     def fields(self) -> "dict[str, Any]":
         fields = {name: getattr(self, name) for name, _, _ in _FIELDS}
+        for name, values in _TRAITS:
+            if getattr(self, name) != values[0]:
+                fields[name] = getattr(self, name)
         fields["ac"] = self.ac
         return fields
 

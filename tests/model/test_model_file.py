@@ -63,8 +63,8 @@ def test_other_bytes_are_refused(data):
 
 
 def test_a_newer_model_asks_for_an_upgrade():
-    with pytest.raises(InputError, match=r"version 2\. Upgrade"):
-        Model.from_bytes(seal("model", 2, {}))
+    with pytest.raises(InputError, match=r"version 3\. Upgrade"):
+        Model.from_bytes(seal("model", 3, {}))
 
 
 @pytest.mark.parametrize(

@@ -49,11 +49,12 @@ def band_of(light_pm: int) -> int:
 
 
 def condense(
-    slots: list[Slot], model: Model, usual_ppm: list[int], noise_ppm: list[int]
+    slots: list[Slot], model: Model, usual_ppm: list[int], noise_ppm: list[int], season_ppm: int
 ) -> list[Point]:
     """Return each band's mean, taken over the cluster of readings nearest the usual value.
 
     A fault moves every reading in a band. Shade and a full battery move only some of them.
+    `season_ppm` is how far the season alone lifts the voltage, where no thermometer corrects it.
     """
     readings = []
     for second, v_mv, i_ma, temp_cdeg in slots:
@@ -62,7 +63,7 @@ def condense(
         band = band_of(light_pm)
         readings.append([band, light_pm, temp_cdeg, shift_ppm, shift_ppm - usual_ppm[band], second])
     by_band: list[list[Point]] = [[] for _ in EDGES_PM]
-    for reading in _unshaded(_unthrottled(readings, noise_ppm)):
+    for reading in _unshaded(_unthrottled(readings, noise_ppm, season_ppm)):
         by_band[reading[BAND]].append(reading)
     points = []
     for band, readings in enumerate(by_band):
@@ -80,16 +81,16 @@ def condense(
     return points
 
 
-def _unthrottled(readings: list[Point], noise_ppm: list[int]) -> list[Point]:
+def _unthrottled(readings: list[Point], noise_ppm: list[int], season_ppm: int) -> list[Point]:
     """Drop the readings near open circuit, and the high ones close to them in time."""
-    high = [reading for reading in readings if reading[SHIFT] > UNTRACKED_PPM]
+    high = [reading for reading in readings if reading[SHIFT] > UNTRACKED_PPM + season_ppm]
     if not high or _is_plateau(high):
         return readings
-    idle_s = [reading[_WHEN] for reading in high if reading[SHIFT] > _IDLE_PPM]
+    idle_s = [reading[_WHEN] for reading in high if reading[SHIFT] > _IDLE_PPM + season_ppm]
     return [
         reading
         for reading in readings
-        if reading[SHIFT] <= UNTRACKED_PPM
+        if reading[SHIFT] <= UNTRACKED_PPM + season_ppm
         and (
             reading[_EXCESS] <= _TAPER_SIGMAS * noise_ppm[reading[BAND]]
             or not [second for second in idle_s if abs(second - reading[_WHEN]) <= _NEAR_S]

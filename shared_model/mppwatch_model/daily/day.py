@@ -16,8 +16,8 @@ DAY_S = 86400
 NIGHT_S = 3 * 3600
 
 _SLOTS = DAY_S // SLOT_S + 1
-_JITTER_S = 30  # a slot ends this much early, so that a logger's jitter does not pair its samples
-_LONGEST_STEP_S = 3600  # a sample speaks for at most this long
+JITTER_S = 30  # a slot ends this much early, so that a logger's jitter does not pair its samples
+LONGEST_STEP_S = 3600  # a sample speaks for at most this long
 _BLIND_S = 4 * 3600  # without a break: the sensor is dead, whatever else the day holds
 _MOSTLY_BLIND_S = 2 * 3600  # enough where that was most of the day
 _MAX_IN_SLOT = 512  # keeps the sums small integers
@@ -74,13 +74,13 @@ class Day:
         """Let time pass. True if that finished a slot, whose means are then in the attributes."""
         self.age_s += dt_s
         self.idle_s += dt_s
-        return self.age_s - self.slot_s >= SLOT_S - _JITTER_S and self.finish_slot()
+        return self.age_s - self.slot_s >= SLOT_S - JITTER_S and self.finish_slot()
 
     def is_over(self) -> bool:
         return self.idle_s > NIGHT_S or self.age_s >= DAY_S or self.count == _SLOTS
 
     def add(self, dt_s: int, v_mv: int, i_ma: int, temp_cdeg: int) -> None:
-        self.seen_s += dt_s if dt_s < _LONGEST_STEP_S else _LONGEST_STEP_S
+        self.seen_s += dt_s if dt_s < LONGEST_STEP_S else LONGEST_STEP_S
         if self.run_s < _BLIND_S:
             self.run_s = 0
         self.open = True
@@ -99,8 +99,8 @@ class Day:
     def add_blind(self, sensor: int, dt_s: int) -> None:
         self.open = True
         self.idle_s = 0
-        self.blind_s[sensor] += min(dt_s, _LONGEST_STEP_S)
-        self.run_s += min(dt_s, _LONGEST_STEP_S)
+        self.blind_s[sensor] += min(dt_s, LONGEST_STEP_S)
+        self.run_s += min(dt_s, LONGEST_STEP_S)
 
     def finish_slot(self) -> bool:
         samples = self.samples

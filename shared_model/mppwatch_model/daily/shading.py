@@ -53,6 +53,11 @@ class Dips:
         self.back = False  # the last slot was back at the usual voltage
         self.slots = self.light = self.lost = 0  # its count, and its sums as above
 
+    def discard_day(self) -> None:
+        """Today's readings came from a broken sensor."""
+        self.end()
+        self.passed = self.day_light = 0
+
     def explain(self) -> None:
         """A fault or a repair accounts for the recent dips, so they were not shade."""
         self.end()

@@ -13,7 +13,7 @@ from mppwatch_model.detection.priors import Hints
 from mppwatch_model.faults.causes import Cause, Causes
 from mppwatch_model.faults.hypotheses import FLAT
 from mppwatch_model.flags import CRACK, SENSOR, SUBSTRING_LOSS, VOLTAGE_LOSS
-from mppwatch_model.model import Model
+from mppwatch_model.model import PROBE, Model
 from mppwatch_model.numeric.fixed import median
 from mppwatch_model.records import LIGHT, SHIFT, TEMP, Point, restore, stored
 
@@ -30,6 +30,10 @@ _LEAST_FLAT_LOSS_PM = -2500  # a smaller sudden one is likelier the probe
 _GLARING_PM = 2000  # light beyond what the reference can speak for
 _AFTER_A_GAP_PPM = 5000  # a long outage often ends with work on the system
 _GLARING_DAYS = 7
+# A converter that is no longer held back gives a lower voltage, and far more current than of late.
+_LIFTED_PPM = -50000
+_LIFTED_PERCENT = 130
+_PEAK_RISE_PART, _PEAK_FALL_PART = 4, 100  # of the way, in a day
 _SEASON_DAYS = 8  # the memory of how warm the season is
 _RISE_DAYS = 12  # and of the probe's rise
 _DIP_DATES_MIN = 3 * _DAY_MIN  # a dip younger than this dates the onset
@@ -39,16 +43,19 @@ _ACCEPTED_ERROR_PART, _REFUSED_ERROR_PART = 10, 2
 
 
 class ChangeFinder:
-    STORED = ("rise_cdeg", "learned_min", "season_cdeg", "suspicious", "glaring_days")
+    STORED = ("rise_cdeg", "learned_min", "season_cdeg", "suspicious", "glaring_days", "peak_pm")
 
     def __init__(self, model: Model, clock_min: int) -> None:
         self.baseline = Baseline(model)
-        self.causes = Causes(model.cells)
+        self.causes = Causes(model.cells, model.half_cut)
+        self._has_probe = model.thermometer == PROBE
         self.pending: list[PendingDay] = []
         self.rise_cdeg: int | None = None  # the probe's usual rise in full light
         self.learned_min = clock_min  # how far the baseline has been aged
         self.season_cdeg = 0  # how much warmer than the reference's the recent days were
         self.glaring_days = 0  # with far more light than the reference ever saw
+        self.peak_pm = 1000  # the light of the brightest recent days
+        self.was_held_back = False  # while the reference was made
         self.suspicious = False  # the pending days show a shift that has no name yet
 
     def state(self) -> "dict[str, Any]":
@@ -59,6 +66,8 @@ class ChangeFinder:
         return state
 
     def resume(self, state: "dict[str, Any]") -> None:
+        # Version 1 kept no peak. A high one is safe, and soon comes down.
+        state["peak_pm"] = state.get("peak_pm", _GLARING_PM)
         restore(self, state)
         restore(self.baseline, state["baseline"])
         self.causes.known = [Cause(*fields) for fields in state["causes"]]
@@ -92,7 +101,7 @@ class ChangeFinder:
         onset = find_onset(self.pending)
         if onset is None:
             self._release(len(self.pending))
-            return self._judge_drift(hints)
+            return self._judge_drift(hints) if self._has_probe else None
         days = self.pending[onset:]
         if dip_min is not None and day.start_min - dip_min < _DIP_DATES_MIN:
             # Its slots date it better than whole days can. The day it began in is half healthy.
@@ -109,9 +118,10 @@ class ChangeFinder:
         return cause
 
     def is_outgrown(self) -> bool:
-        """True if the reference was made in light too weak to judge by, and nothing is amiss."""
+        """True if the reference was made in weak light or under a limit, and no fault stands."""
         faults = [cause for cause in self.causes.known if cause.flag != SENSOR]
-        return self.glaring_days >= _GLARING_DAYS and not faults and not self.suspicious
+        too_dim = self.glaring_days >= _GLARING_DAYS and not self.suspicious
+        return self.was_held_back or (too_dim and not faults)
 
     def _overflow(self) -> int:
         return max(len(self.pending) - MAX_PENDING_DAYS, 0)
@@ -137,9 +147,15 @@ class ChangeFinder:
         self.suspicious = found.strength >= SURE
         if not (self.suspicious and lasted) and not hints.confirmed:
             return None
+        brightest_pm = max([day.brightest(LIGHT) for day in days])
+        lower = (found.bright_shift_ppm() or 0) < _LIFTED_PPM
+        if lower and 100 * brightest_pm > _LIFTED_PERCENT * max(self.peak_pm, 1000):
+            self.was_held_back = True
+            return None
         rises = [day.rise_cdeg for day in days if day.rise_cdeg is not None]
         if rises and self.rise_cdeg is not None:
             hints.rise_change_cdeg = median(rises) - self.rise_cdeg
+        hints.thermometer_only = self._siblings_deny(found, hints, len(days))
         found.weigh(hints)
         overdue = self._overflow() > 0
         if overdue and found.cause.flag == CRACK and found.lead < MARGIN:
@@ -147,12 +163,13 @@ class ChangeFinder:
         cause = found.cause
         case = Case(found, hints, self.causes.of(cause.flag) is not None)
         case.lasted, case.unbroken, case.overdue = lasted, unbroken, overdue
+        case.has_probe = self._has_probe
         for day in days:
             case.votes.append(vote(found, self._errors(day.points()), self.baseline))
         if must_wait(case):
             return None
 
-        if cause.is_whole_substrings(self.causes.cells):
+        if cause.flag != SENSOR and cause.is_whole_substrings(self.causes.cells):
             cause.flag = SUBSTRING_LOSS
         self._release(len(self.pending) - len(days))
         # A small flat loss is likely the probe, but stays on account in case more follows.
@@ -167,6 +184,16 @@ class ChangeFinder:
             return Cause(SENSOR, FLAT, cause.scale_pm)
         return cause if accepted else None
 
+    def _siblings_deny(self, found: Diagnosis, hints: Hints, days: int) -> bool:
+        """True if the siblings would show this shift in the modules, and do not."""
+        seen = hints.sibling_shift and hints.sibling_shift(days)
+        shift_ppm = found.bright_shift_ppm()
+        if not seen or not shift_ppm:
+            return False
+        top = found.points[-1]
+        new_ppm = seen[0] - self.causes.module_shift_ppm(top[LIGHT] * 7 // 8, top[TEMP])
+        return 2 * (abs(new_ppm) + seen[1]) < abs(shift_ppm) + seen[1]
+
     def _release(self, count: int) -> None:
         """Let the baseline take in the oldest pending days."""
         for day in self.pending[:count]:
@@ -175,6 +202,8 @@ class ChangeFinder:
             for point in points:
                 point[SHIFT] -= self.causes.shift_ppm(point[LIGHT], point[TEMP])
             self.baseline.learn(points)
+            brighter_pm = day.brightest(LIGHT) - self.peak_pm
+            self.peak_pm += brighter_pm // (_PEAK_RISE_PART if brighter_pm > 0 else _PEAK_FALL_PART)
             if day.rise_cdeg is not None:
                 before = day.rise_cdeg if self.rise_cdeg is None else self.rise_cdeg
                 self.rise_cdeg = before + (day.rise_cdeg - before) // _RISE_DAYS

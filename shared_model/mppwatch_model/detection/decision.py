@@ -8,7 +8,7 @@ from mppwatch_model.detection.diagnosis import MARGIN, Diagnosis
 from mppwatch_model.detection.priors import Hints
 from mppwatch_model.faults.hypotheses import FLAT, REPAIR, SLOPE
 from mppwatch_model.flags import CRACK, SENSOR, SERIES_RESISTANCE
-from mppwatch_model.records import BAND, LIGHT, SHIFT, TEMP, Point
+from mppwatch_model.records import BAND, SHIFT, TEMP, Point
 
 SURE = 14  # the chi-squared that a step must explain
 LEAST_PPM = 9000  # however quiet the system, a smaller step is not worth a visit
@@ -16,9 +16,6 @@ LEAST_PPM = 9000  # however quiet the system, a smaller step is not worth a visi
 _SHORT_RUN = 56  # more, over (days - 1)², because odd weather seldom lasts five days
 _MANY_SHAPES = 2  # more for a crack, which has many shapes to fit the noise with
 _SECOND_OPINION_PART = 4  # of SURE is enough for a cause that AC has confirmed
-
-_MISFIT_A_POINT, _MISFIT_BASE = 3, 6  # a right signature seldom leaves more chi-squared
-_MISFIT_PART = 4  # and this part of the evidence, as a large fault shows its errors
 
 _PROBE_WAIT_DAYS = 10  # absorbing a crack by mistake would hide it for good
 _EARLY_PROBE_LEAD = 5 * MARGIN
@@ -28,7 +25,7 @@ _SLIGHT_PM = -1600  # hourly means read this low through a spell of broken cloud
 _SPELL_DAYS = 9
 _THAW_CDEG = 800  # snow can lie on modules that stay colder than this
 _THAW_WAIT_DAYS = 10
-_SNOW_LIGHT_PM = 600
+_STEADY_PART = 8  # of the evidence, which the misfit of a true flat loss stays below
 _PLAIN_PPM = 40000  # a shift that is plain even in dull light
 _DEEP_PPM = 100000  # as deep as shade or snow usually is
 _BRIGHT_PART = 4  # of the fitted drop, which the bright bands must show
@@ -47,11 +44,12 @@ class Case:
         self.votes: list[bool | None] = []  # one for each day
         self.lasted = False  # for longer than snow usually lies
         self.unbroken = False  # every slot since its onset has shown a deep loss
+        self.has_probe = True
         self.overdue = False  # no more days can be kept, so waiting brings no more evidence
 
 
 def must_wait(case: Case) -> bool:
-    if may_be_shade(case) or awaits_ac(case):
+    if may_be_shade(case) or awaits_ac(case) or awaits_the_current(case):
         return True
     found = case.found
     if found.cause.flag in case.hints.confirmed and not case.known:
@@ -60,13 +58,12 @@ def must_wait(case: Case) -> bool:
         not case.lasted
         or lacks_evidence(case)
         or may_be_broken_cloud(case)
-        or may_be_snow(case)
         or may_be_frost(case)
+        or may_be_the_season(case)
         or lacks_bright_light(case)
         or is_too_small(case)
         or lacks_a_rise(case)
         or shows_only_in_dim_light(case)
-        or fits_badly(case)
         or has_a_close_rival(case)
         or days_disagree(case)
     )
@@ -85,6 +82,20 @@ def awaits_ac(case: Case) -> bool:
     return case.hints.wait_for_ac and found.cause.scale_pm < 0 and found.peak_ppm < _PLAIN_PPM
 
 
+def awaits_the_current(case: Case) -> bool:
+    """If current has been lost, the curve is being read at the wrong light."""
+    return case.hints.current_in_doubt
+
+
+def may_be_the_season(case: Case) -> bool:
+    """With no probe, only a large loss in every light alike stands out of the weather."""
+    found = case.found
+    if case.has_probe or found.cause.shape == REPAIR or found.cause.flag == SENSOR:
+        return False
+    steady = found.misfit <= len(found.points) + found.evidence // _STEADY_PART
+    return not (found.cause.shape == FLAT and case.unbroken and steady)
+
+
 def lacks_evidence(case: Case) -> bool:
     needed = SURE + _SHORT_RUN // max(len(case.votes) - 1, 2) ** 2
     if case.found.cause.flag == CRACK:
@@ -96,13 +107,6 @@ def may_be_broken_cloud(case: Case) -> bool:
     cause = case.found.cause
     slight = cause.shape == SLOPE and _SLIGHT_PM < cause.scale_pm < 0
     return slight and len(case.votes) < _SPELL_DAYS
-
-
-def may_be_snow(case: Case) -> bool:
-    """Snow dims the current as it lowers the voltage."""
-    found = case.found
-    deep = found.cause.shape == SLOPE and found.peak_ppm > _DEEP_PPM
-    return deep and found.points[-1][LIGHT] < _SNOW_LIGHT_PM
 
 
 def may_be_frost(case: Case) -> bool:
@@ -138,12 +142,6 @@ def shows_only_in_dim_light(case: Case) -> bool:
     found = case.found
     resistance = found.cause.flag == SERIES_RESISTANCE and found.cause.shape == SLOPE
     return resistance and _BRIGHT_PART * (found.bright_shift_ppm() or 0) > found.effect_ppm[-1]
-
-
-def fits_badly(case: Case) -> bool:
-    found = case.found
-    allowed = _MISFIT_A_POINT * len(found.points) + _MISFIT_BASE + found.evidence // _MISFIT_PART
-    return found.misfit > (2 * allowed if case.overdue else allowed)
 
 
 def has_a_close_rival(case: Case) -> bool:

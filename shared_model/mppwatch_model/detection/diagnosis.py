@@ -13,8 +13,8 @@ from mppwatch_model.detection import priors
 from mppwatch_model.detection.priors import Hints
 from mppwatch_model.faults.causes import Cause, Causes
 from mppwatch_model.faults.hypotheses import HYPOTHESES, KNEE, REPAIR, SLOPE
-from mppwatch_model.faults.signatures import CRACK_SHAPES
-from mppwatch_model.flags import CRACK, SERIES_RESISTANCE
+from mppwatch_model.faults.signatures import crack_shapes
+from mppwatch_model.flags import CRACK, SENSOR, SERIES_RESISTANCE
 from mppwatch_model.numeric.fixed import median
 from mppwatch_model.numeric.linear import CHI2, cholesky, dot, whiten
 from mppwatch_model.records import LIGHT, SHIFT, TEMP, Point
@@ -54,13 +54,17 @@ class Diagnosis:
         costs: list[tuple[int, Cause]] = []
         least = 0
         for flag, kind, low_pm, high_pm, prior in HYPOTHESES:
+            if hints.thermometer_only and flag != SENSOR:
+                continue
             if kind == REPAIR and not self._causes.of(flag):
                 continue
             if flag == SERIES_RESISTANCE and kind == SLOPE and hints.most_resistance_pm is not None:
                 low_pm = -hints.most_resistance_pm
-            for shape in (kind,) if kind != KNEE else CRACK_SHAPES if cracks else ():
+            for shape in (
+                (kind,) if kind != KNEE else crack_shapes(self._causes.half_cut) if cracks else ()
+            ):
                 cause, misfit, effect_ppm = self._fit(flag, shape, low_pm, high_pm)
-                cost = misfit + prior * CHI2
+                cost = misfit + (0 if hints.thermometer_only else prior * CHI2)
                 cost += priors.extra_cost(cause, self._causes, hints, self.points[-1])
                 if not costs or cost < least:
                     least, self.cause, self.effect_ppm = cost, cause, effect_ppm
@@ -69,7 +73,7 @@ class Diagnosis:
         self.evidence = self.strength - self.misfit
         self.peak_ppm = max([abs(ppm) for ppm in self.effect_ppm])
         rivals = [cost for cost, cause in costs if _are_rivals(self.cause, cause)]
-        self.lead = (min(rivals) - least) // CHI2
+        self.lead = (min(rivals) - least) // CHI2 if rivals else self.evidence
 
     def _fit(
         self, flag: str, shape: int, low_pm: int, high_pm: int

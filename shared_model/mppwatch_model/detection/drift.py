@@ -5,12 +5,10 @@ from mppwatch_model.detection.baseline import Baseline
 from mppwatch_model.detection.diagnosis import MARGIN, Diagnosis
 from mppwatch_model.detection.priors import Hints
 from mppwatch_model.faults.causes import Causes
-from mppwatch_model.flags import CRACK
 from mppwatch_model.records import BAND, LIGHT, SHIFT
 
 _SURE = 30  # about 2.5 % on a quiet system, in the season of its reference
 _PLAIN = 45  # evidence at which a change is flagged even if its name is in doubt
-_CRACK_MISFIT_A_POINT = 2
 _WORTH_A_LOOK_PPM = 15000  # less cannot reach _SURE, so the work is spared
 _LIGHTS_PM = (200, 350, 500, 700, 900)
 _LEAST_SEASONAL_PPM = 5500  # the stable field logs wander this far with the seasons
@@ -45,6 +43,4 @@ def diagnose_drift(
     hints.gradual = True
     found.weigh(hints)
     named = found.lead >= MARGIN or found.evidence >= _PLAIN
-    if found.cause.flag == CRACK and found.misfit > _CRACK_MISFIT_A_POINT * len(points):
-        return None
     return found if named and found.evidence >= _SURE else None

@@ -1,19 +1,23 @@
 """Puts a cause into a field crew's terms: a size, the power it costs, and what to check."""
 
 from mppwatch_model import flags
+from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.detection.output import NO_READINGS, OPEN_CIRCUIT, OutputWatch
 from mppwatch_model.detection.priors import PROBE_CDEG_PER_PERCENT
 from mppwatch_model.faults import signatures
 from mppwatch_model.faults.causes import Cause
 from mppwatch_model.flags import Finding
-from mppwatch_model.model import Model
+from mppwatch_model.model import PROBE, Model
 from mppwatch_model.numeric.fixed import decimal, divide
 
 # The tracker gives up a little current, so Vmp falls by less than I·R.
 _DROP_PER_IR_PM = 876
+_LIKE_A_PROBE_PERCENT = 10  # a smaller crack has only a slight knee
 _DEAD_SENSORS = (
-    "The module temperature is missing, stuck or impossible. Check the probe and its cable.",
-    "The voltage is missing or does not move. Check its sensor, and that the converter tracks.",
-    "The current is missing, zero in the sun, or does not move. Check its sensor and cable.",
+    "The temperature is missing, stuck or impossible. Check the probe and its cable.",
+    "The voltage is missing or does not move. Check its sensor, that the logger still gets new "
+    "values, and that the converter tracks.",
+    "The current is missing or does not move. Check its sensor and its cable.",
 )
 
 
@@ -37,58 +41,119 @@ def module_finding(
     """Return the finding for a module flag, or None if neither DC nor AC sees a cause."""
     evidence = (("dc",) if cause else ()) + (("ac",) if ac_agrees else ())
     if flag == flags.CRACK and evidence:
-        return _crack(cause, evidence, model.cells)
+        return crack(cause, evidence, model)
     if ac_agrees:
         return _resistance(model, ac_uohm, evidence)  # AC measures it with no probe involved
-    if not cause:
-        return None
-    loss_ppm = -10 * cause.scale_pm
+    return voltage_finding(cause, evidence, model) if cause else None
+
+
+def voltage_finding(cause: Cause, evidence: tuple[str, ...], model: Model) -> Finding:
+    flag, loss_ppm = cause.flag, -10 * cause.scale_pm
     if flag == flags.SERIES_RESISTANCE:
         return _resistance(model, resistance_uohm(model, loss_ppm), evidence)
     if flag == flags.SUBSTRING_LOSS:
         count = max(divide(loss_ppm * model.cells, 1000000 * signatures.CELLS_PER_SUBSTRING), 1)
         message = (
-            "Voltage fell by %s %% at once: about %d of the bypass substrings. Look for lasting "
-            "snow or dirt, then check the bypass diodes and take a sweep for 'mppwatch iv'."
+            "The voltage fell by %s %% at once, which is about %d of the bypass substrings. Look "
+            "for lasting snow or dirt. Then check the bypass diodes, and take a sweep for "
+            "'mppwatch iv'."
         ) % (_percent(loss_ppm), count)
-        return Finding(flag, 1000000 * count, "substring", loss_ppm, message)
+        return Finding(flag, 1000000 * count, "substring", loss_ppm, message, evidence)
     message = (
-        "Voltage is down %s %% at every current. Likely causes: potential-induced degradation, "
-        "shorted cells, ageing, or a probe that reads low. Check the probe, then take a sweep "
-        "for 'mppwatch iv'."
+        "The voltage is down %s %% at every current. Likely causes are potential-induced "
+        "degradation, shorted cells and ageing. Take a sweep for 'mppwatch iv'."
     ) % _percent(loss_ppm)
-    return Finding(flag, 100 * loss_ppm, "percent", loss_ppm, message)
+    if _rests_on_the_probe(evidence, model):
+        message += " A probe that reads low looks the same, so check the probe first."
+    return Finding(flag, 100 * loss_ppm, "percent", loss_ppm, message, evidence)
 
 
-def _crack(cause: Cause | None, evidence: tuple[str, ...], cells: int) -> Finding:
+def crack(
+    cause: Cause | None, evidence: tuple[str, ...], model: Model, cost_ppm: int | None = None
+) -> Finding:
+    """`cost_ppm` is the power lost, where it was measured."""
     advice = (
-        "Look for bird droppings or a leaf on the glass; if it is clean, look for the cell with a "
+        "Look for bird droppings or a leaf on the glass. If it is clean, look for the cell with a "
         "thermal camera. 'mppwatch hotspot scan' finds cells that would overheat."
     )
     if not cause:
-        message = "Part of a cell seems inactive; DC does not show its size. " + advice
+        message = "Part of a cell seems inactive, but DC does not show its size. " + advice
         return Finding(flags.CRACK, None, "percent", None, message, evidence)
     percent = divide(cause.crack_pm(), 10)
-    loss_ppm = signatures.crack_loss_ppm(cause.shape, cells) * cause.scale_pm // 1000
-    message = "About %d %% of one cell is inactive. %s" % (percent, advice)
+    cell = "half cell" if signatures.is_of_a_half_cell(cause.shape) else "cell"
+    message = "About %d %% of one %s is inactive. %s" % (percent, cell, advice)
     if "ac" not in evidence:
-        message += " A converter that always holds the current a little low looks the same"
-        message += ", as can a probe that reads high." if percent <= 10 else "."
-    return Finding(flags.CRACK, 1000000 * percent, "percent", loss_ppm, message, evidence)
+        message += " A converter that always holds the current a little low looks the same."
+    if _rests_on_the_probe(evidence, model) and (
+        percent <= _LIKE_A_PROBE_PERCENT or model.half_cut
+    ):
+        message += " So can a probe that reads high."
+    if model.half_cut is None:
+        message += " Full cells were assumed. If they are half-cut, the crack is about three times "
+        message += "as large" + (", and so is its cost." if cost_ppm is None else ".")
+    if cost_ppm is None:
+        cost_ppm = signatures.crack_loss_ppm(cause.shape, model.cells) * cause.scale_pm // 1000
+    return Finding(flags.CRACK, 1000000 * percent, "percent", cost_ppm, message, evidence)
 
 
 def _resistance(model: Model, uohm: int, evidence: tuple[str, ...]) -> Finding:
     message = "Series resistance is up %s ohm. Check connectors and solder joints." % ohms(uohm)
-    if "ac" not in evidence:
+    if _rests_on_the_probe(evidence, model):
         message += " DC alone cannot tell this from a loose temperature probe: check that first."
-        if model.cells > signatures.LONG_STRING_CELLS:
-            message += (
-                " On a system this large, a large crack or a lost parallel string looks the same."
-            )
+    if "ac" not in evidence and model.cells > signatures.LONG_STRING_CELLS:
+        message += " In a string this long, a large crack looks the same."
     command = "mppwatch ribbons --rise %s --cells %d" % (ohms(uohm), model.cells)
+    if model.half_cut:
+        command = "mppwatch ribbons --rise %s --cells %d --half-cut" % (ohms(uohm), 2 * model.cells)
     message += " '%s' shows how many broken ribbons would explain it." % command
     loss_ppm = min(uohm * model.full_ma // model.expected_mv(model.full_ma), 1000000)
     return Finding(flags.SERIES_RESISTANCE, uohm, "ohm", loss_ppm, message, evidence)
+
+
+def _rests_on_the_probe(evidence: tuple[str, ...], model: Model) -> bool:
+    return evidence == ("dc",) and model.thermometer == PROBE
+
+
+def current_loss(loss_ppm: int, evidence: tuple[str, ...]) -> Finding:
+    message = (
+        "The current is down %s %% in every light. Look for heavy dirt or lasting snow. If strings "
+        "are wired in parallel here, check the fuse and the connectors of each."
+    ) % _percent(loss_ppm)
+    return Finding(flags.CURRENT_LOSS, 100 * loss_ppm, "percent", loss_ppm, message, evidence)
+
+
+def no_output(output: OutputWatch) -> Finding:
+    symptom, together = output.symptom(), output.stopped_together()
+    if symptom == NO_READINGS:
+        seen = "There are no readings, so there may be no output."
+        advice = "Check that the inverter is on, and that its data arrives."
+    elif symptom == OPEN_CIRCUIT:
+        seen = "There is voltage but no current, as in an open circuit."
+        advice = "Check that the converter runs and its battery is not full, then the fuses, the "
+        advice += "connectors and the current sensor."
+    else:
+        seen = "There is no voltage and no current."
+        advice = "Check that the inverter is on, then the DC switch, the fuses and the connectors."
+    if together:
+        seen += " All channels stopped together, so look for a common cause and not at one string."
+    if output.may_be_snow():
+        advice = (
+            "It may be snow. Look from the ground, and if so, wait for it to melt. If not: "
+            + advice
+        )
+    evidence = ("siblings",) if output.has_siblings and not together else ("dc",)
+    days = divide(output.silent_s, DAY_S)
+    return Finding(flags.NO_OUTPUT, 1000000 * days, "day", 1000000, seen + " " + advice, evidence)
+
+
+def string_changed(rise_ppm: int, sibling: str) -> Finding:
+    message = (
+        "The voltage has risen by %s %% at every current. The string seems to have been changed: "
+        "a module was added, replaced or repaired. If so, send the relearn command, or calibrate "
+        "again on the days since."
+    ) % _percent(rise_ppm)
+    evidence = ("siblings",) if sibling else ("dc",)
+    return Finding(flags.SENSOR, 100 * rise_ppm, "percent", 0, message, evidence)
 
 
 def shading(loss_ppm: int) -> Finding:
@@ -100,14 +165,14 @@ def shading(loss_ppm: int) -> Finding:
 
 
 def dead_sensor(sensor: int, days: int) -> Finding:
-    message = _DEAD_SENSORS[sensor] + " Faults cannot be seen until it works."
+    message = _DEAD_SENSORS[sensor] + " Until it works, faults may not be detected."
     return Finding(flags.SENSOR, 1000000 * days, "day", 0, message)
 
 
 def far_above(days: int) -> Finding:
     message = (
         "The voltage stays far above the reference, so faults cannot be seen. Check that the "
-        "converter tracks; if the string was repaired or changed, relearn."
+        "converter tracks. If the string was repaired or changed, send the relearn command."
     )
     return Finding(flags.SENSOR, 1000000 * days, "day", 0, message)
 
@@ -118,9 +183,9 @@ def probe_shift(scale_pm: int, evidence: tuple[str, ...]) -> Finding:
         "The temperature probe seems to read %s K %s in full sun than it did. Check that it is "
         "fixed to the module. The shift is allowed for, and detection goes on."
     ) % (decimal(divide(abs(shift_cdeg), 10), 1), "warmer" if shift_cdeg > 0 else "cooler")
-    if shift_cdeg > 0 and "ac" not in evidence:
+    if shift_cdeg > 0 and evidence == ("dc",):
         message += " If nobody has touched it, suspect a small crack, which can look the same."
-    elif "ac" not in evidence:
+    elif evidence == ("dc",):
         message += " If nobody has touched it, suspect shorted cells or a lost substring."
     return Finding(flags.SENSOR, 10000 * shift_cdeg, "kelvin", 0, message, evidence)
 

@@ -100,7 +100,7 @@ def pooled_covariance(points: list[Point], baseline: Baseline) -> list[list[int]
 
     It is the baseline's own doubt, plus the weather that the bands share, plus on the diagonal:
 
-        (4/3 · daily / days + daily / 30) + weather of the missed days + signature error²
+        (4/3 · daily / days + daily / 30) + signature error²
     """
     covariance = baseline.doubt(points)
     bright_ppm = median([point[SHIFT] for point in points[-3:]])
@@ -110,12 +110,10 @@ def pooled_covariance(points: list[Point], baseline: Baseline) -> list[list[int]
         for column in range(at + 1):
             weather = baseline.shared_variance(point, points[column])
             row[column] += weather * _SPELL_HALF_DAYS // (2 * points[column][REACHED])
-        missed = point[REACHED] - days  # hourly samples step over some bands
-        missed_variance = baseline.shared_variance(point, point) * missed // (point[REACHED] * days)
         own_variance = point[VARIANCE] * (4 * _SEASONAL_PART // 3 + days) // (_SEASONAL_PART * days)
         deep_and_dim = bright_ppm < _DEEP_PPM and point[LIGHT] < dim_pm
         error_ppm = bright_ppm // (_DIM_ERROR_PART if deep_and_dim else _SIGNATURE_ERROR_PART)
-        row[-1] += own_variance + missed_variance + error_ppm**2
+        row[-1] += own_variance + error_ppm**2
         row[-1] = max(row[-1], _stray_ppm(points, at) ** 2 // 2)
     return covariance
 
@@ -128,6 +126,4 @@ def _stray_ppm(points: list[Point], at: int) -> int:
         # With the sun low, shade moves a dim band either way.
         usual_ppm = median(brighter)
         return max(min(usual_ppm, 0) - shift_ppm, shift_ppm - max(3 * usual_ppm // 2, 0), 0)
-    if at and not brighter and 2 * days < points[at - 1][COUNT]:
-        return shift_ppm - points[at - 1][SHIFT]  # the glare at a cloud's edge
     return 0

@@ -10,6 +10,10 @@ from mppwatch_model.flags import CRACK, SENSOR, VOLTAGE_LOSS
 from mppwatch_model.numeric.linear import CHI2
 from mppwatch_model.records import LIGHT, TEMP, Point
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
 PROBE_CDEG_PER_PERCENT = 240  # the error of temperature that shifts the corrected Vmp by 1 %
 
 _CONFIRMED = -20  # by AC, which is enough to outweigh any other prior
@@ -21,11 +25,10 @@ _BARE_RAMP = 8  # a crack whose plateau is out of sight is better told as resist
 _PLATEAU_PERCENT = 90  # of its brightest shift, which a crack keeps in a fifth less light
 
 _SHUNT_COSTS = (3, 1, 0, 0, 1, 2, 3)  # for SHUNT_PM: cells near the paper's are likeliest
-_USUAL_CRACK_PERCENT = 14  # each 3 % more costs one unit
-_MOST_FOR_SIZE = 6
 _COST_A_LONG_STRING = 3  # there a crack's shape is so bland that it fits anything
 _MOST_FOR_LENGTH = 9
 
+_PROBE_AGAINST_HALF_CELL = 4  # a half cell's crack has no knee to tell it from a warmer probe
 _USUAL_PROBE_SHIFT_PM = 1300  # one standard deviation, about 3 K
 _MOST_FOR_A_SLOPE, _MOST_FOR_AN_OFFSET = 30, 12  # any error is possible in a broken probe
 _STRAYED_PM = 2500  # a probe that has strayed this far will stray back, by any amount
@@ -37,7 +40,10 @@ class Hints:
     """What is known besides the shift itself."""
 
     def __init__(self) -> None:
-        self.confirmed: list[str] = []  # by AC
+        self.confirmed: list[str] = []  # by AC, or by siblings
+        self.thermometer_only = False  # siblings show that the modules have not changed
+        self.current_in_doubt = False  # if current was lost, the curve is read at the wrong light
+        self.sibling_shift: Callable[[int], tuple[int, int] | None] | None = None
         self.most_resistance_pm: int | None = None  # the largest scale that AC leaves possible
         self.gradual = False  # the shift built up slowly
         self.wait_for_ac = False  # before blaming either resistance or a loose probe
@@ -52,7 +58,8 @@ def extra_cost(cause: Cause, causes: Causes, hints: Hints, brightest: Point) -> 
         strayed = known and flag == SENSOR and known.scale_pm > _STRAYED_PM
         return (_KNOWN + (_STRAYS_BACK if strayed else 0)) * CHI2
     if flag == SENSOR:
-        return _probe_size_cost(cause, causes) + _probe_rise_cost(cause, hints)
+        cost = _probe_size_cost(cause, causes) + _probe_rise_cost(cause, hints)
+        return cost + (_PROBE_AGAINST_HALF_CELL * CHI2 if causes.half_cut else 0)
     if flag == VOLTAGE_LOSS and hints.gradual:
         cost += _GRADUAL
     if flag == CRACK:
@@ -63,16 +70,18 @@ def extra_cost(cause: Cause, causes: Causes, hints: Hints, brightest: Point) -> 
         cost += _CONFIRMED
     elif known:
         cost += _KNOWN
-    elif flag == CRACK and not _shows_plateau(cause.shape, brightest, causes.cells):
+    elif (
+        flag == CRACK
+        and not causes.half_cut
+        and not _shows_plateau(cause.shape, brightest, causes.cells)
+    ):
         cost += _BARE_RAMP
     return cost * CHI2
 
 
 def _crack_cost(shape: int, cells: int) -> int:
-    larger = max(signatures.CRACK_PERCENT[signatures.crack_size(shape)] - _USUAL_CRACK_PERCENT, 0)
-    for_size = min(larger // 3, _MOST_FOR_SIZE)
     for_length = min(cells // signatures.LONG_STRING_CELLS * _COST_A_LONG_STRING, _MOST_FOR_LENGTH)
-    return _SHUNT_COSTS[signatures.crack_shunt(shape)] + for_size + for_length
+    return _SHUNT_COSTS[signatures.crack_shunt(shape)] + for_length
 
 
 def _shows_plateau(shape: int, top: Point, cells: int) -> bool:

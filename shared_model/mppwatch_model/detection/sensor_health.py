@@ -1,7 +1,7 @@
 """Decides when the `sensor` flag is up: a sensor has died, or the probe has shifted."""
 
 from mppwatch_model.detection import messages
-from mppwatch_model.flags import SENSOR, FlagBoard
+from mppwatch_model.flags import SENSOR, Finding, FlagBoard
 
 _DAYS_TO_TRUST = 3
 _DAYS_TO_DOUBT = 3  # a sensor that was dead this long may be coming and going
@@ -41,6 +41,7 @@ class SensorHealth:
             self.days_to_clear = _DAYS_TO_TRUST
             self._board.set(SENSOR, messages.far_above(self.useless_days))
 
-    def probe_shifted(self, scale_pm: int, evidence: tuple[str, ...]) -> None:
+    def notify(self, finding: Finding) -> None:
+        """Show, for a week, a change that has been allowed for."""
         self.days_to_clear = _DAYS_TO_SHOW_A_SHIFT
-        self._board.set(SENSOR, messages.probe_shift(scale_pm, evidence))
+        self._board.set(SENSOR, finding)

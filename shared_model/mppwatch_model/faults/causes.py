@@ -5,6 +5,7 @@ from mppwatch_model.faults.signatures import (
     CRACK_PERCENT,
     LONG_STRING_CELLS,
     crack_size,
+    is_of_a_half_cell,
     shift_ppm,
 )
 from mppwatch_model.flags import CRACK, SENSOR
@@ -46,7 +47,7 @@ class Cause:
             return 0
         if self.shape in (FLAT, SLOPE):
             percent = _FLAT_ERROR_PERCENT if self.shape == FLAT else _SLOPE_ERROR_PERCENT
-        elif self.crack_pm() < _LARGE_CRACK_PM:
+        elif self.crack_pm() < _LARGE_CRACK_PM or is_of_a_half_cell(self.shape):
             percent = _SMALL_CRACK_ERROR_PERCENT
         else:
             percent = _LARGE_CRACK_ERROR_PERCENT
@@ -59,6 +60,8 @@ class Cause:
     def crack_pm(self) -> int:
         """Return the share of the cell, in thousandths, that a crack has cut off."""
         percent = CRACK_PERCENT[crack_size(self.shape)]
+        if is_of_a_half_cell(self.shape):
+            return percent * self.scale_pm // 100
         # The shift grows faster than the crack, most of all for small ones: as its size to the
         # power 1 + 8 %/size.
         return 10 * percent + (self.scale_pm - 1000) * percent**2 // (100 * (percent + 8))
@@ -76,8 +79,9 @@ class Cause:
 class Causes:
     """At most one for each module flag, and one of each shape for the probe."""
 
-    def __init__(self, cells: int) -> None:
+    def __init__(self, cells: int, half_cut: bool | None = None) -> None:
         self.cells = cells
+        self.half_cut = half_cut
         self.known: list[Cause] = []
 
     def of(self, flag: str) -> Cause | None:
@@ -96,6 +100,10 @@ class Causes:
         for cause in self.known:
             total += cause.shift_ppm(light_pm, temp_cdeg, self.cells)
         return total
+
+    def module_shift_ppm(self, light_pm: int, temp_cdeg: int) -> int:
+        faults = [cause for cause in self.known if cause.flag != SENSOR]
+        return sum([cause.shift_ppm(light_pm, temp_cdeg, self.cells) for cause in faults])
 
     def accept(self, new: Cause, peak_ppm: int) -> bool:
         """Take in a change whose largest effect is `peak_ppm`.

@@ -21,6 +21,7 @@ HYPOTHESES = (
     (SENSOR, SLOPE, 0, 25000, 2),  # a probe that was fixed again; the field logs show two
     (SENSOR, SLOPE, -25000, 0, 7),  # a loose probe; its daily rise must tell it from resistance
     (SENSOR, FLAT, 0, 20000, 8),  # a probe with a new offset
+    (SENSOR, FLAT, -20000, 0, 99),  # one that reads low; only siblings can tell it from a loss
     (CRACK, KNEE, 780, 1280, 1),  # the scales span the gaps between the tabulated sizes
     # These are tried only while the flag has a known cause.
     (CRACK, REPAIR, 700, 1500, 0),  # a crack goes whole, with its module

@@ -11,9 +11,12 @@ from mppwatch_model.temperature import REFERENCE_CDEG
 
 UNIT_PPM = 10000  # the shift of SLOPE and FLAT in full light at 25 °C
 
-CRACK_PERCENT = (7, 8, 10, 14, 20, 30, 50)
+# Of a full cell, and then of a half cell. There the other half's chain goes on working, so the
+# voltage rises about half as far, and a rise of one size costs four times the power.
+CRACK_PERCENT = (7, 8, 10, 14, 20, 30, 50, 10, 14, 20, 30, 50)
+FULL_CELL_SIZES = 7
 SHUNT_PM = (500, 700, 1000, 1400, 2000, 3200, 8000)  # of the paper's 7 Ω in a 5 A cell
-CRACK_SHAPES = range(KNEE, KNEE + len(CRACK_PERCENT) * len(SHUNT_PM))
+_PAPER_SHUNT = 2
 CELLS_PER_SUBSTRING = 22  # between the usual 18 and 24, with the diode's drop
 LONG_STRING_CELLS = 100  # more than any one module has in series
 _VMP_LOSS_PM_A_10_K = 32  # of a typical crystalline module
@@ -50,12 +53,42 @@ CRACK_TABLE_BP = (
     (0, -311, -618, -922, -1226, -1521, -1799, -2068, -2328, -2505, -2231, 1244, 1451),
     (0, -354, -701, -1039, -1365, -1669, -1918, -2039, -513, 1829, 1825, 1817, 1812),
     (0, 369, 737, 1110, 1479, 1849, 2230, 2631, 3014, 3490, 3907, 3935, 3945),
+    (0, -1, 8, 20, 32, 43, 54, 64, 73, 81, 88, 94, 99),
+    (0, 5, 22, 40, 55, 67, 77, 86, 92, 98, 102, 106, 110),
+    (0, 18, 30, 39, 46, 52, 57, 61, 64, 67, 69, 71, 72),
+    (0, -10, -8, 2, 17, 33, 49, 64, 77, 89, 99, 109, 117),
+    (0, 2, 20, 41, 62, 81, 97, 112, 124, 135, 144, 152, 159),
+    (0, 32, 59, 81, 100, 115, 127, 137, 145, 152, 158, 162, 167),
+    (0, -28, -37, -28, -6, 22, 51, 77, 100, 119, 135, 149, 161),
+    (0, -15, -5, 19, 49, 78, 104, 127, 146, 162, 176, 187, 197),
+    (0, 57, 113, 161, 201, 234, 260, 281, 298, 312, 323, 333, 341),
+    (0, -66, -103, -92, -40, 28, 91, 139, 177, 205, 227, 245, 260),
+    (0, -53, -56, -14, 47, 106, 155, 194, 225, 249, 269, 285, 298),
+    (0, 112, 237, 349, 441, 512, 565, 605, 636, 660, 679, 694, 708),
+    (0, -208, -357, -303, 3, 209, 306, 361, 397, 422, 440, 455, 466),
+    (0, -181, -198, 1, 201, 320, 392, 439, 472, 497, 516, 531, 543),
+    (0, 309, 695, 1031, 1257, 1383, 1460, 1511, 1549, 1577, 1598, 1616, 1631),
 )
 
 
 def crack_shape(size: int, shunt: int) -> int:
     """Return the shape for these indices of CRACK_PERCENT and SHUNT_PM."""
-    return CRACK_SHAPES[size * len(SHUNT_PM) + shunt]
+    return KNEE + size * len(SHUNT_PM) + shunt
+
+
+def crack_shapes(half_cut: bool | None) -> range:
+    """Return the shapes of a layout. Where it is not known, full cells are assumed."""
+    first, end = (FULL_CELL_SIZES, len(CRACK_PERCENT)) if half_cut else (0, FULL_CELL_SIZES)
+    return range(crack_shape(first, 0), crack_shape(end, 0))
+
+
+def typical_crack_shapes(half_cut: bool | None) -> list[int]:
+    """Return one shape for each size, smallest first."""
+    return [shape for shape in crack_shapes(half_cut) if crack_shunt(shape) == _PAPER_SHUNT]
+
+
+def is_of_a_half_cell(shape: int) -> bool:
+    return crack_size(shape) >= FULL_CELL_SIZES
 
 
 def crack_size(shape: int) -> int:

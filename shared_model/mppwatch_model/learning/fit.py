@@ -8,10 +8,18 @@ k = 1 + α·(25 °C - T), and T in kelvin where it divides:
 """
 
 from mppwatch_model.detection.baseline import MID_LIGHT_PM, STEP_TO_DAY_PM, TYPICAL_RISE_CDEG
-from mppwatch_model.model import Model
-from mppwatch_model.numeric.fixed import MAD_TO_SIGMA_PM, divide, isqrt, ln_q16, median, spread
+from mppwatch_model.model import PROBE, Model
+from mppwatch_model.numeric.fixed import (
+    MAD_TO_SIGMA_PM,
+    divide,
+    isqrt,
+    ln_q16,
+    median,
+    resolution,
+    spread,
+)
 from mppwatch_model.numeric.linear import dot, solve
-from mppwatch_model.records import READING_MA, Reading
+from mppwatch_model.records import READING_MA, READING_MV, Reading
 from mppwatch_model.temperature import (
     CELL_GAP_MV,
     PER_ALPHA_CDEG,
@@ -35,10 +43,16 @@ _TUKEY_HALVES = 9  # readings beyond 4.5 standard deviations get no weight
 _CLUSTER_PERCENT = 97  # the first guess is the densest cluster of voltages this close together
 _CELL_MV = (490, 640)  # the range of Vmp that one crystalline cell can have
 _MONTH_DAYS = 30
+_COARSE_PART = 100  # of the voltage: larger steps hide small faults
+# Light and warmth spread a free Vmp by some percent. Between these percentiles, a held one moves
+# by less than this part.
+_HELD_PERCENTS, _HELD_PART = (8, 45), 150
 _ONE = 65536
 
 
-def fit_model(days: list[list[Reading]], full_ma: int, cells: int = 0) -> Model | None:
+def fit_model(
+    days: list[list[Reading]], full_ma: int, cells: int = 0, thermometer: str = PROBE
+) -> Model | None:
     """Fit the readings of several days. None if too few are bright enough."""
     days = [[r for r in day if 1000 * r[READING_MA] >= MIN_LIGHT_PM * full_ma] for day in days]
     readings = [reading for day in days for reading in day]
@@ -71,8 +85,13 @@ def fit_model(days: list[list[Reading]], full_ma: int, cells: int = 0) -> Model 
             "wander_ppm": 0,
             "temp_cdeg": median(at_mid_cdeg),
             "temp_spread_cdeg": spread(at_mid_cdeg),
+            "thermometer": thermometer,
         }
     )
+    voltages_mv = sorted([reading[READING_MV] for reading in readings])
+    low_mv, middle_mv = [voltages_mv[len(readings) * percent // 100] for percent in _HELD_PERCENTS]
+    model.coarse = _COARSE_PART * resolution(voltages_mv) > middle_mv
+    model.voltage_held = _HELD_PART * (middle_mv - low_mv) < middle_mv and not model.coarse
     model.scatter_ppm = min(scale_uv * 1000 // model.expected_mv(full_ma // 2), 1000000)
     bright = [[model.residual_ppm(*r) for r in day if 2 * r[READING_MA] >= full_ma] for day in days]
     model.wander_ppm = min(_wander_ppm([day for day in bright if len(day) > 2], model), 1000000)

@@ -2,7 +2,7 @@
 
 from mppwatch_model.errors import InputError
 from mppwatch_model.learning.fit import fit_model
-from mppwatch_model.model import MIN_FULL_MA, Model
+from mppwatch_model.model import MIN_FULL_MA, PROBE, Model
 from mppwatch_model.records import READING_CDEG, READING_MA, SLOT_MA, Reading, Slot
 
 KEPT_DAYS = 14
@@ -38,13 +38,14 @@ class Learner:
         self.cells = cells
         self.days: list[list[Reading]] = []
         self.days_seen = 0
+        self.thermometer = PROBE
 
     def full_light_ma(self, today: list[Slot]) -> int:
         """Guess the current in full light, erring high while every day seen may have been dull."""
         peak_ma = max(
             [slot[SLOT_MA] for slot in today] + [full_light_ma(self.days) if self.days else 1]
         )
-        sunny = [day for day in self.days if _is_sunny(day, peak_ma)]
+        sunny = [day for day in self.days if self._is_sunny(day, peak_ma)]
         return peak_ma if sunny else _DULL_TO_FULL * peak_ma
 
     def add_day(self, slots: list[Slot]) -> Model | None:
@@ -55,18 +56,18 @@ class Learner:
         self.days.append(readings)
         self.days_seen += 1
         full_ma = full_light_ma(self.days)
-        dull = [day for day in self.days if not _is_sunny(day, full_ma)]
+        dull = [day for day in self.days if not self._is_sunny(day, full_ma)]
         if len(self.days) > KEPT_DAYS:
             self.days.remove(dull.pop(0) if dull else self.days[0])
         enough_sun = len(self.days) - len(dull) >= _SUNNY_DAYS or self.days_seen >= _PATIENCE_DAYS
         if len(self.days) < KEPT_DAYS or not enough_sun or full_ma < MIN_FULL_MA:
             return None
         try:
-            return fit_model(self.days, full_ma, self.cells)
+            return fit_model(self.days, full_ma, self.cells, self.thermometer)
         except InputError:
             return None  # these days do not describe a PV string; later ones may
 
-
-def _is_sunny(day: list[Reading], full_ma: int) -> bool:
-    temps = [reading[READING_CDEG] for reading in day]
-    return 2 * day[-1][READING_MA] >= full_ma and max(temps) - min(temps) >= _SUNNY_WARMING_CDEG
+    def _is_sunny(self, day: list[Reading], full_ma: int) -> bool:
+        temps = [reading[READING_CDEG] for reading in day]
+        warmed = self.thermometer != PROBE or max(temps) - min(temps) >= _SUNNY_WARMING_CDEG
+        return warmed and 2 * day[-1][READING_MA] >= full_ma

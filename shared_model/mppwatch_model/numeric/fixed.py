@@ -78,3 +78,11 @@ def spread(values: list[int]) -> int:
     """Return the standard deviation, as the median absolute deviation implies it."""
     middle = median(values)
     return median([abs(value - middle) for value in values]) * MAD_TO_SIGMA_PM // 1000
+
+
+def resolution(thousandths: list[int]) -> int:
+    """Return the step in which readings come, if it is a tenth of their unit or more; else 1."""
+    for step in (1000, 500, 100):
+        if not [value for value in thousandths if value % step]:
+            return step
+    return 1

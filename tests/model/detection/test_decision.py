@@ -32,15 +32,15 @@ def case_of(cause=RESISTANCE, lights=(200, 400, 600, 800), cdeg=3000, shifts=Non
 OBJECTIONS = {
     "may_be_shade": case_of(Cause("voltage_loss", FLAT, -30000), unbroken=False),
     "awaits_ac": case_of(wait_for_ac=True),
+    "awaits_the_current": case_of(current_in_doubt=True),
+    "may_be_the_season": case_of(has_probe=False),
     "lacks_evidence": case_of(evidence=15),
     "may_be_broken_cloud": case_of(Cause("series_resistance", SLOPE, -1200)),
-    "may_be_snow": case_of(Cause("series_resistance", SLOPE, -30000), (200, 350, 500)),
     "may_be_frost": case_of(Cause("voltage_loss", FLAT, -7000), cdeg=200),
     "lacks_bright_light": case_of(Cause("voltage_loss", FLAT, -3000), (150, 300)),
     "is_too_small": case_of(Cause("voltage_loss", FLAT, -800)),
     "lacks_a_rise": case_of(CRACK, shifts=[-3000] * 4),
     "shows_only_in_dim_light": case_of(shifts=[-20000, -20000, 0, 0]),
-    "fits_badly": case_of(misfit=60),
     "has_a_close_rival": case_of(lead=3),
     "days_disagree": case_of(votes=[True, True, True, True, False]),
 }

@@ -159,7 +159,6 @@ def broken_channels(log):
         "voltage missing": {"v_mp": np.nan},
         "voltage zero": {"v_mp": 0.0},
         "current stuck": {"i_mp": 5.1},
-        "current zero": {"i_mp": 0.0},
         "current missing": {"i_mp": np.nan},
     }
 

@@ -174,13 +174,15 @@ from mppwatch_model.model import Model
 
 def day(detector):
     micropython.heap_lock()
-    for s in range(40000):
-        v_mv = {volts} * (35000 - s % 7000 * 4)
-        detector.update(1, v_mv, {amps} * (500 + s // 4), s * 7 // 20 - 4000, None)
-        if s % 100 == 0:
-            last = detector.status and detector.v25_mv
-            last = detector.residual_ppm
-    micropython.heap_unlock()
+    try:
+        for s in range(40000):
+            v_mv = {volts} * (35000 - s % 7000 * 4)
+            detector.update(1, v_mv, {amps} * (500 + s // 4), s * 7 // 20 - 4000, None)
+            if s % 100 == 0:
+                last = detector.status and detector.v25_mv
+                last = detector.residual_ppm
+    finally:
+        micropython.heap_unlock()  # a traceback cannot be printed without memory
     return last
 
 print(day(Detector(Model.from_bytes(open("model.json", "rb").read()))), day(Detector()))

@@ -14,9 +14,7 @@ from mppwatch_tools.simulation.string import Defect
 @pytest.mark.parametrize("size", range(0, len(signatures.CRACK_PERCENT), 3))
 def test_the_table_is_the_simulators(size):
     stored = signatures.CRACK_TABLE_BP[3 * size : 3 * size + 3]
-    assert np.array(stored) == pytest.approx(
-        np.array(crack_rows(signatures.CRACK_PERCENT[size])), abs=2
-    )
+    assert np.array(stored) == pytest.approx(np.array(crack_rows(size)), abs=2)
 
 
 @pytest.mark.parametrize("cells", [36, 72, 288])

@@ -1,0 +1,195 @@
+"""One channel against one sibling: which of them has changed, and by how much.
+
+Each step of a ratio is put down to this channel or to the sibling, as a standing loss of that one.
+While a loss stands, slow changes are added to it. So a loss that fades away is withdrawn, one that
+grows is resized, and one that no light shows for a winter stays as it is.
+"""
+
+from mppwatch_model.records import restore, stored
+from mppwatch_model.siblings.change import Change
+from mppwatch_model.siblings.ratios import BRIGHT_I, BRIGHT_V, DIM_I, DIM_V, RATIOS, TWINS
+from mppwatch_model.siblings.track import Track
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from mppwatch_model.siblings.ratios import Ratio
+
+# For each ratio. Dim light brings snow, frost and sensors' offsets; bright light brings shade.
+_LEAST_NOISE_BP = (20, 40, 40, 40)
+_LEAST_STEP_BP = (130, 500, 400, 3500)
+_LEAST_STEP_NOISES = (4, 6, 7, 4)  # what lasts for days is not averaged away
+
+_FLAT_PERCENT = 60  # of a step, which a fault shows in the other light too
+_BRIGHT_ONLY_NOISES = 6  # resistance or a crack need not, but then they must stand out further
+_SNOW_DAYS = 7  # a step that only dim days show must last this long
+_ONE_PLANE_BP = 300  # a noisier ratio of bright currents follows the sun, not the modules
+_STEADY_BP = 2000  # a fault of voltage moves the current by less than this
+_LEAST_DRIFT_BP = (500, 0, 0, 4500)  # shade and dirt move a ratio this far in a year
+_DRIFT_STEPS = 2  # and a slow change must be this many of the smallest steps
+_GONE_PERCENT = 60  # of the smallest step: a standing loss this small is withdrawn
+
+_WEATHER_BP = 250  # moves a channel's own voltage from one week to the next
+_PRESUMED_CHI2 = 7  # a loss or a repair is some 30 times likelier than a gain
+_LIGHT_DAYS = 4
+
+
+class Comparison:
+    STORED = ("drift_bp", "light_pm")
+
+    def __init__(self) -> None:
+        self.tracks = [Track(noise_bp) for noise_bp in _LEAST_NOISE_BP]
+        self.own: Change | None = None  # this channel's standing loss
+        self.other: Change | None = None  # the sibling's, as it shows in these ratios
+        self.drift_bp = [0] * len(RATIOS)  # slow change while neither stands
+        self.light_pm = 0  # of the recent bright slots
+
+    def state(self) -> "dict[str, Any]":
+        state = stored(self)
+        state["tracks"] = [track.state() for track in self.tracks]
+        state["losses"] = [loss and loss.fields() for loss in (self.own, self.other)]
+        return state
+
+    def resume(self, state: "dict[str, Any]") -> None:
+        restore(self, state)
+        for track, each in zip(self.tracks, state["tracks"]):
+            track.resume(each)
+        self.own, self.other = [fields and Change(*fields) for fields in state["losses"]]
+
+    def add_day(
+        self, day: int, ratios: "list[Ratio | None]", light_pm: int, history: Track
+    ) -> Change | None:
+        """Return a gain of this channel that is no repair. `history` follows its own voltage."""
+        if light_pm:
+            self.light_pm += (light_pm - self.light_pm) // (_LIGHT_DAYS if self.light_pm else 1)
+        standing = self.own or self.other
+        slow_bp = standing.shifts_bp if standing else self.drift_bp
+        for ratio, measured in enumerate(ratios):
+            if measured:
+                slow_bp[ratio] += self.tracks[ratio].add(day, *measured)
+        gain = None
+        for ratio in RATIOS:
+            step = self.tracks[ratio].find_step(self.least_bp(ratio)) if ratios[ratio] else None
+            change = step and self._measure(ratio, day, *step)
+            if step and change and not self._may_be_weather(change, step[0], day):
+                moved = history.shift_since(step[0])
+                for track, shift_bp in zip(self.tracks, change.shifts_bp):
+                    track.restart(step[0], shift_bp)
+                gain = self._put_down(change, moved and moved[0]) or gain
+        for ratio in (BRIGHT_V, DIM_I):
+            if self._has_drifted(ratio):
+                self._put_down(Change(ratio, self.drift_bp, day, False), None)
+                self.drift_bp = [0] * len(RATIOS)
+        if self.own and not self._stands(self.own):
+            self.own = None
+        if self.other and not self._stands(self.other):
+            self.other = None
+        return gain
+
+    def least_bp(self, ratio: int) -> int:
+        """Return the smallest step that this ratio can show."""
+        return max(_LEAST_STEP_BP[ratio], _LEAST_STEP_NOISES[ratio] * self.tracks[ratio].noise)
+
+    def shows(self, loss: Change, ratio: int) -> bool:
+        return 100 * abs(loss.shifts_bp[ratio]) >= _GONE_PERCENT * self.least_bp(ratio)
+
+    def is_ready(self) -> bool:
+        return self.tracks[BRIGHT_V].usual is not None or self.tracks[DIM_I].usual is not None
+
+    def unsteadiness(self) -> int:
+        """Rank siblings: one on the same plane, and with a tracker of its own, is the best."""
+        noises = [3000 if track.usual is None else track.noise for track in self.tracks]
+        return 2 * noises[BRIGHT_V] + noises[BRIGHT_I]
+
+    def is_one_plane(self) -> bool:
+        return self.tracks[BRIGHT_I].noise <= _ONE_PLANE_BP
+
+    def _measure(self, lead: int, day: int, first_day: int, step_bp: int) -> Change:
+        """Return the step with the other ratios' shifts. One that no day has shown follows it."""
+        shifts_bp = [0] * len(RATIOS)
+        for ratio, track in enumerate(self.tracks):
+            shift = track.shift_since(first_day)
+            if ratio == lead or (ratio == TWINS[lead] and not shift):
+                shifts_bp[ratio] = step_bp
+            elif shift and (ratio != BRIGHT_I or lead == DIM_I or self.is_one_plane()):
+                shifts_bp[ratio] = shift[0]
+        return Change(lead, shifts_bp, day, True)
+
+    def _may_be_weather(self, change: Change, first_day: int, day: int) -> bool:
+        lead = change.lead
+        step_bp, twin = change.shifts_bp[lead], self.tracks[TWINS[lead]]
+        if (self.own or self.other) and self._undone_by(change):
+            return False
+        if change.is_of_voltage() and abs(change.shifts_bp[BRIGHT_I]) > _STEADY_BP:
+            return True  # the current will tell, if it is a fault
+        rise_bp = abs(change.shifts_bp[BRIGHT_V])
+        if change.trades_current_for_voltage() and rise_bp > 3 * self.tracks[BRIGHT_V].noise:
+            return not self.is_one_plane()
+        shown = twin.shift_since(first_day)
+        if not shown:
+            if lead in (DIM_V, DIM_I):
+                return twin.usual is None or day - first_day < _SNOW_DAYS
+            current = self.tracks[BRIGHT_I].shift_since(first_day)
+            steady = lead == BRIGHT_V and current and abs(current[0]) < _STEADY_BP
+            return not (steady or self.is_one_plane())
+        short_bp = abs(step_bp) * _FLAT_PERCENT // 100 - shown[0] * step_bp // abs(step_bp)
+        if short_bp <= (shown[1] if lead != BRIGHT_I else 0):
+            return False
+        if lead != BRIGHT_V or not self.is_one_plane():
+            return True
+        return abs(step_bp) < _BRIGHT_ONLY_NOISES * self.tracks[lead].noise
+
+    def _undone_by(self, change: Change) -> Change | None:
+        """Return the standing loss that this change would repair."""
+        loss = self.own if change.size_bp() > 0 else self.other
+        step_bp = change.shifts_bp[change.lead]
+        return loss if loss and 2 * loss.shifts_bp[change.lead] * step_bp < -(step_bp**2) else None
+
+    def _put_down(self, change: Change, moved_bp: int | None) -> Change | None:
+        """`moved_bp` is how far this channel's own voltage has moved meanwhile, where known."""
+        rose, undone = change.size_bp() > 0, self._undone_by(change)
+        mine = rose == bool(undone)
+        # Only a large step shows through the weather in a channel's own voltage.
+        against = 0
+        if moved_bp is not None:
+            if_mine, if_not = (moved_bp - change.shifts_bp[BRIGHT_V]) ** 2, moved_bp**2
+            against = (if_mine - if_not if mine else if_not - if_mine) // _WEATHER_BP**2
+        change.certain = abs(against) > _PRESUMED_CHI2
+        if against > _PRESUMED_CHI2:
+            mine, undone = not mine, None
+        if mine == rose and not undone:
+            return change if mine else None  # a gain is no fault: it becomes the usual level
+        loss = self.own if mine else self.other
+        if loss:
+            loss.add(change)
+            if not undone and abs(change.size_bp()) > abs(loss.size_bp()):
+                loss.lead = change.lead
+        elif mine:
+            self.own = change
+        else:
+            self.other = change
+        return None
+
+    def _has_drifted(self, ratio: int) -> bool:
+        least_bp = max(_LEAST_DRIFT_BP[ratio], _DRIFT_STEPS * self.least_bp(ratio))
+        drift_bp, twin_bp = self.drift_bp[ratio], self.drift_bp[TWINS[ratio]]
+        return abs(drift_bp) > least_bp and 2 * twin_bp * drift_bp > least_bp**2
+
+    def _stands(self, loss: Change) -> bool:
+        lead = loss.lead
+        size_bp, twin_bp = loss.shifts_bp[lead], loss.shifts_bp[TWINS[lead]]
+        if not self.shows(loss, lead):
+            # One of two faults may have been repaired.
+            sign = -1 if loss is self.own else 1
+            for ratio in (BRIGHT_V, DIM_I):
+                if sign * loss.shifts_bp[ratio] >= self.least_bp(ratio):
+                    loss.lead = ratio
+                    return True
+            return False
+        if (loss.size_bp() < 0) != (loss is self.own):
+            return False
+        # What was seen in one light is withdrawn if the other, which can tell, does not show it.
+        can_tell = lead != BRIGHT_V and abs(size_bp) > 4 * self.tracks[TWINS[lead]].noise
+        can_tell = can_tell and (lead != DIM_I or self.is_one_plane())
+        return not can_tell or 3 * twin_bp * size_bp > size_bp**2

@@ -1,0 +1,200 @@
+"""What a channel's siblings say of it, in the terms that its detector needs."""
+
+from mppwatch_model.detection import messages
+from mppwatch_model.faults import signatures
+from mppwatch_model.model import Model
+from mppwatch_model.records import restore, stored
+from mppwatch_model.siblings.change import share_ppm
+from mppwatch_model.siblings.comparison import Comparison
+from mppwatch_model.siblings.naming import MOST_CELLS_FOR_A_CRACK, name_loss
+from mppwatch_model.siblings.ratios import BRIGHT_I, BRIGHT_V, DIM_I, day_ratios, own_voltage
+from mppwatch_model.siblings.trace import Trace
+from mppwatch_model.siblings.track import Track
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from mppwatch_model.detection.sensitivity import Limits
+    from mppwatch_model.detector import Detector
+    from mppwatch_model.flags import Finding
+    from mppwatch_model.siblings.trace import Lit
+    from mppwatch_model.system import System
+
+_PARTNERS = 2  # more would cost time and add little
+_RECENT_DAYS = 7
+_STALE_DAYS = 60  # with nothing to compare, a comparison is no longer evidence
+_GAIN_BP = 400  # of voltage: the string has been changed
+_CELL_MV = 520  # a guess of Vmp, until the channel has a reference
+_PEAK_FADING_PART = 10
+# A channel that still reaches its old peak current has not lost this much of it.
+_LARGE_LOSS_BP = -2000
+_YOUNG_LOSS_DAYS = 14  # later, the spring may raise the peak of a channel that has seen no summer
+_SEASON_DAYS = 100
+
+
+class SiblingEvidence:
+    STORED = ("clock_s", "days", "learned_ma", "peak_pm")
+
+    def __init__(self, name: str, detector: "Detector", system: "System") -> None:
+        self.name = name
+        self.detector = detector
+        self.system = system
+        self.clock_s: int | None = None  # the system's time at this channel's last sample
+        self.trace = Trace()
+        self.comparisons: dict[str, Comparison] = {}  # by the sibling's name
+        self.forget()
+
+    def state(self) -> "dict[str, Any]":
+        state = stored(self)
+        state["system"] = self.system.state()
+        state["trace"] = self.trace.state(self.system.count)
+        state["history"] = self._history.state()
+        state["comparisons"] = {name: each.state() for name, each in self.comparisons.items()}
+        return state
+
+    def resume(self, state: "dict[str, Any]", same_day: bool) -> None:
+        """Without `same_day`, the unfinished day does not match the siblings' and is left out."""
+        restore(self, state)
+        self.trace.resume(state["trace"], same_day)
+        self._history.resume(state["history"])
+        for name, each in state["comparisons"].items():
+            if name in self.system.members:
+                self.comparisons[name] = Comparison()
+                self.comparisons[name].resume(each)
+
+    def forget(self) -> None:
+        """Start afresh, and let the siblings do so too unless they have a loss to keep."""
+        self.comparisons = {}
+        self._history = Track(100)
+        self.days = self.learned_ma = self.peak_pm = 0
+        self.trace.full_ma = 0
+        for sibling in self.system.members.values():
+            theirs = sibling.comparisons.get(self.name)
+            if theirs and not theirs.own:
+                del sibling.comparisons[self.name]
+
+    def compare(self, day: int, lit: "dict[str, Lit]", candidates: list[str]) -> None:
+        """Take in the day's slots of this channel and of its partners."""
+        own = lit[self.name]
+        if not own:
+            return
+        self.days += 1
+        peak_pm = sorted([slot[0] for slot in own.values()])[-min(2, len(own))]
+        self.peak_pm = max(peak_pm, self.peak_pm - self.peak_pm // _PEAK_FADING_PART)
+        voltage = own_voltage(own)
+        if voltage:
+            self._history.add(day, *voltage)
+        if self.learned_ma and self.trace.full_ma > 2 * self.learned_ma and not self.has_loss():
+            self.comparisons, self.learned_ma = {}, 0  # it was held back, or it was deep winter
+        self._choose_partners(candidates)
+        for name, comparison in self.comparisons.items():
+            ratios, light_pm = day_ratios(own, lit[name])
+            gain = comparison.add_day(day, ratios, light_pm, self._history)
+            if gain and gain.shifts_bp[BRIGHT_V] > _GAIN_BP:
+                self.detector.notify(messages.string_changed(100 * gain.shifts_bp[BRIGHT_V], name))
+            if comparison.is_ready() and not self.learned_ma:
+                self.learned_ma = self.trace.full_ma
+
+    def cross_check(self, day: int) -> None:
+        """Withdraw a loss that was really the sibling's gain. All have compared by now."""
+        for name, comparison in self.comparisons.items():
+            loss = comparison.own
+            if loss and (self._still_peaks(comparison, day) or self._others_deny(name, day)):
+                comparison.own = None
+                theirs = self.system.members[name].comparisons.get(self.name)
+                if theirs:
+                    theirs.other = None
+            elif loss and len([each for each in self.comparisons.values() if each.own]) > 1:
+                loss.certain = True
+
+    def has_loss(self) -> bool:
+        return any(each.own for each in self.comparisons.values())
+
+    def findings(self) -> "list[Finding]":
+        """Return what the first comparison that can name a loss says."""
+        for name in sorted(self.comparisons):
+            comparison = self.comparisons[name]
+            if comparison.own:
+                found = name_loss(comparison, name, self._model(), self.detector.findings)
+                if found:
+                    return found
+        return []
+
+    def suspects_lost_current(self) -> bool:
+        since = self.system.day() - 2
+        shifts = [each.tracks[DIM_I].shift_since(since) for each in self.comparisons.values()]
+        shifts += [each.tracks[BRIGHT_I].shift_since(since) for each in self._able(BRIGHT_I)]
+        return any(shift and shift[0] < _LARGE_LOSS_BP - shift[1] for shift in shifts)
+
+    def voltage_shift(self, days: int) -> tuple[int, int] | None:
+        """Return this channel's whole shift in bright light of late, and its doubt, in ppm."""
+        best = None
+        for each in self._able(BRIGHT_V):
+            shift = each.tracks[BRIGHT_V].shift_since(self.system.day() - min(days, _RECENT_DAYS))
+            if shift and (not best or 100 * shift[1] < best[1]):
+                standing_bp = each.own.shifts_bp[BRIGHT_V] if each.own else 0
+                best = 100 * (shift[0] + standing_bp), 100 * shift[1]
+        return best
+
+    def is_ready(self) -> bool:
+        return bool(self._able(BRIGHT_V) or self._able(DIM_I))
+
+    def sharpen(self, limits: "Limits") -> None:
+        """Lower the smallest faults to those that a sibling would show."""
+        model = self._model()
+        for ratio in (BRIGHT_I, DIM_I):
+            for each in self._able(ratio):
+                limits.sees_current(share_ppm(-each.least_bp(ratio)))
+        for each in self._able(BRIGHT_V) if not model.voltage_held else ():
+            least_ppm = share_ppm(-each.least_bp(BRIGHT_V))
+            limits.sees_voltage(least_ppm, 2 * least_ppm if each.is_one_plane() else None, model)
+            if each.is_one_plane() and model.cells <= MOST_CELLS_FOR_A_CRACK:
+                for shape in signatures.typical_crack_shapes(model.half_cut):
+                    if signatures.shift_ppm(shape, 800, 4000, model.cells) >= least_ppm:
+                        limits.sees_crack(shape)
+
+    def _able(self, ratio: int) -> list[Comparison]:
+        since = self.system.day() - _STALE_DAYS
+        return [
+            each
+            for _, each in sorted(self.comparisons.items())
+            if each.tracks[ratio].is_fresh(since) and (ratio != BRIGHT_I or each.is_one_plane())
+        ]
+
+    def _choose_partners(self, candidates: list[str]) -> None:
+        """Try the nearest channels until they are learned, then keep the steadiest."""
+        comparisons = self.comparisons
+        ready = sorted([(c.unsteadiness(), n) for n, c in comparisons.items() if c.is_ready()])
+        if len(ready) < _PARTNERS:
+            for name in candidates:
+                if name not in comparisons:
+                    comparisons[name] = Comparison()
+        elif len(comparisons) > _PARTNERS and not self.has_loss():
+            self.comparisons = {name: comparisons[name] for _, name in ready[:_PARTNERS]}
+
+    def _still_peaks(self, comparison: Comparison, day: int) -> bool:
+        loss = comparison.own
+        if not loss or loss.is_of_voltage() or loss.size_bp() > _LARGE_LOSS_BP:
+            return False
+        age = day - loss.day
+        trusted = age <= _YOUNG_LOSS_DAYS or self.days - age >= _SEASON_DAYS
+        return trusted and self.peak_pm >= 1000 - share_ppm(loss.size_bp() // 3) // 1000
+
+    def _others_deny(self, name: str, day: int) -> bool:
+        """True if a second sibling, itself sound, would show the loss and does not."""
+        loss = self.comparisons[name].own
+        for other, each in self.comparisons.items() if loss else ():
+            if loss and not each.own and not self.system.members[other].has_loss():
+                size_bp = abs(loss.shifts_bp[loss.lead])
+                shift = each.tracks[loss.lead].shift_since(max(loss.day - 3, day - _RECENT_DAYS))
+                if shift and 3 * (abs(shift[0]) + shift[1]) < size_bp:
+                    return True
+        return False
+
+    def _model(self) -> Model:
+        """Return the channel's reference, or else a rough one that serves for sizes."""
+        detector = self.detector
+        v_mv = max(detector.output.typical_mv, 1)
+        cells = detector.cells or max(v_mv // _CELL_MV, 1)
+        return detector.model or Model.rough(cells, v_mv, self.trace.full_ma, detector.half_cut)

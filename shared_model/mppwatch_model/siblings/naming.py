@@ -1,0 +1,92 @@
+"""Puts a name to a channel's loss against its sibling."""
+
+from mppwatch_model.detection import messages
+from mppwatch_model.faults import signatures
+from mppwatch_model.faults.causes import Cause
+from mppwatch_model.faults.hypotheses import FLAT, SLOPE
+from mppwatch_model.flags import CRACK, SERIES_RESISTANCE, SUBSTRING_LOSS, VOLTAGE_LOSS, Finding
+from mppwatch_model.model import Model
+from mppwatch_model.siblings.change import Change, share_ppm
+from mppwatch_model.siblings.comparison import Comparison
+from mppwatch_model.siblings.ratios import BRIGHT_I, BRIGHT_V, DIM_I, DIM_V
+
+MOST_CELLS_FOR_A_CRACK = 150  # in a longer string, what trades current for voltage is shade
+
+_EVIDENCE = ("siblings",)
+_LEAST_RISE_BP = 80  # real cracks with less are named by what they cost: current
+_DIM_LIGHT_PM = 280  # typical of the dim slots
+_SHAPE_ERROR_BP = 30
+_PRIOR_CHI2 = 3  # for whole substrings where they fit, and otherwise for resistance
+_RENAME_CHI2 = 8  # a standing name gives way only to a clearly better one
+_MOST_RESISTANCE_BP = 1500  # a joint that took more would have burnt
+_BESIDE_LOST_CURRENT_BP = 600  # with much less current, the voltage may move this far
+
+
+def name_loss(
+    comparison: Comparison, sibling: str, model: Model, standing: "dict[str, Finding]"
+) -> list[Finding]:
+    """Return the findings for the standing loss: none, one, or one each of voltage and current."""
+    loss = comparison.own
+    if not loss:
+        return []
+    v_bp, i_bp = loss.shifts_bp[BRIGHT_V], loss.shifts_bp[BRIGHT_I]
+    found = []
+    rise_bp = _LEAST_RISE_BP // 2 if CRACK in standing else _LEAST_RISE_BP
+    if (
+        loss.trades_current_for_voltage()
+        and v_bp >= rise_bp
+        and model.cells <= MOST_CELLS_FOR_A_CRACK
+    ):
+        found.append(_crack(max(share_ppm(v_bp + i_bp), 0), v_bp, model))
+    else:
+        ratio = BRIGHT_I if comparison.is_one_plane() else DIM_I
+        current_bp = loss.shifts_bp[ratio]
+        least_bp = 0
+        if current_bp < 0 and comparison.shows(loss, ratio) and loss.is_flat_in_current():
+            found.append(messages.current_loss(share_ppm(current_bp), _EVIDENCE))
+            least_bp = _BESIDE_LOST_CURRENT_BP
+        ratio = DIM_V if loss.lead == DIM_V else BRIGHT_V
+        if loss.shifts_bp[ratio] < -least_bp and comparison.shows(loss, ratio):
+            cause = _voltage_cause(comparison, loss, ratio, model.cells, standing)
+            found.append(messages.voltage_finding(cause, _EVIDENCE, model))
+    for finding in found:
+        finding.message += " It was measured against %s." % sibling
+        if not loss.certain:
+            finding.message += (
+                " Two channels cannot show which of them has changed: if %s was repaired, cleaned "
+                "or extended instead, relearn both." % sibling
+            )
+    return found
+
+
+def _crack(cost_ppm: int, rise_bp: int, model: Model) -> Finding:
+    """The cost is measured, whatever the layout. The size is that of the nearest clean crack."""
+    fits = []
+    for shape in signatures.typical_crack_shapes(model.half_cut):
+        loss_ppm = signatures.crack_loss_ppm(shape, model.cells)
+        rise_ppm = signatures.shift_ppm(shape, 800, 4000, model.cells)
+        fits.append((abs(loss_ppm - cost_ppm) + abs(rise_ppm - 100 * rise_bp) // 4, shape))
+    return messages.crack(Cause(CRACK, min(fits)[1], 1000), _EVIDENCE, model, cost_ppm)
+
+
+def _voltage_cause(
+    comparison: Comparison, loss: Change, ratio: int, cells: int, standing: "dict[str, Finding]"
+) -> Cause:
+    """Resistance takes less in dim light. Lost cells take the same."""
+    v_bp, dim_bp = loss.shifts_bp[ratio], loss.shifts_bp[DIM_V]
+    light_pm = max(comparison.light_pm, _DIM_LIGHT_PM)
+    flat = Cause(VOLTAGE_LOSS, FLAT, -share_ppm(v_bp) // 10)
+    whole = loss.sudden and flat.is_whole_substrings(cells)
+    if SUBSTRING_LOSS in standing or (whole and VOLTAGE_LOSS not in standing):
+        flat.flag = SUBSTRING_LOSS
+    variance = comparison.tracks[DIM_V].noise ** 2 // 2 + _SHAPE_ERROR_BP**2
+    for_slope = (
+        (dim_bp - v_bp) ** 2 - (dim_bp - v_bp * _DIM_LIGHT_PM // light_pm) ** 2
+    ) // variance
+    for_slope += -_PRIOR_CHI2 if whole or not loss.sudden else _PRIOR_CHI2
+    if SERIES_RESISTANCE in standing or flat.flag in standing:
+        for_slope += -_RENAME_CHI2 if flat.flag in standing else _RENAME_CHI2
+    if for_slope <= 0 or ratio == DIM_V or v_bp < -_MOST_RESISTANCE_BP:
+        return flat
+    unit_ppm = signatures.shift_ppm(SLOPE, light_pm, 4000, cells)
+    return Cause(SERIES_RESISTANCE, SLOPE, -1000 * share_ppm(v_bp) // unit_ppm)

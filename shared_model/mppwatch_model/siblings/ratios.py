@@ -1,0 +1,78 @@
+"""Condenses a day of two channels into four ratios, each with its own doubt.
+
+A fault moves a ratio in every slot alike. Shade, a full battery and the sun on one plane only
+move it in some slots, and by a different amount in each. So a day's ratio is the centre of its
+densest cluster of slots, and the width of that cluster says how far the day can be trusted.
+Under an overcast sky even an east roof and a west roof give a narrow cluster.
+
+Ratios are natural logarithms in basis points: -100 means that this channel is 1 % lower.
+"""
+
+from mppwatch_model.numeric.fixed import median
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from mppwatch_model.siblings.trace import Lit
+
+    Ratio = tuple[int, int]  # its value and its doubt
+
+BRIGHT_V, DIM_V, BRIGHT_I, DIM_I = RATIOS = (0, 1, 2, 3)
+TWINS = (DIM_V, BRIGHT_V, DIM_I, BRIGHT_I)  # the same quantity in the other light
+
+# The light of a slot is that of the brighter channel.
+_DIMMEST_PM = 60
+_BRIGHT_PM = 420
+_BRIGHT_PERCENT = 60  # of the day's peak too, so that most of these slots lie above a crack's knee
+_TRACKED_PM = 150  # in both channels; in less light, many inverters let the voltage sag
+_HEATING_BP = 500  # Vmp falls by about 5 % when a module gets full light in place of little
+_CLUSTER_PERCENT = 60  # of the slots
+_FEWEST_SLOTS = 3
+_SHORTEST_S = 7000  # slots within two hours may all lie in one shadow
+_WIDEST_BP = (1500, 1500, 3500, 3500)  # a wider day tells nothing
+_DOUBT_PART = 3  # of the width
+
+
+def day_ratios(own: "Lit", other: "Lit") -> "tuple[list[Ratio | None], int]":
+    """Return each ratio that the day shows, and the typical light of its bright slots."""
+    shared = [second for second in own if second in other]
+    peak_pm = max([max(own[second][0], other[second][0]) for second in shared] or [0])
+    bright_pm = max(peak_pm * _BRIGHT_PERCENT // 100, _BRIGHT_PM)
+    slots: list[list[tuple[int, int]]] = [[] for _ in RATIOS]
+    lights_pm = []
+    for second in shared:
+        own_pm, own_v_bp, own_i_bp = own[second]
+        other_pm, other_v_bp, other_i_bp = other[second]
+        light_pm = max(own_pm, other_pm)
+        voltage = (own_v_bp - other_v_bp + (own_pm - other_pm) * _HEATING_BP // 1000, second)
+        current = (own_i_bp - other_i_bp, second)
+        if light_pm >= bright_pm:
+            slots[BRIGHT_V].append(voltage)
+            slots[BRIGHT_I].append(current)
+            lights_pm.append(light_pm)
+        elif _DIMMEST_PM <= light_pm < _BRIGHT_PM:
+            slots[DIM_I].append(current)
+            if min(own_pm, other_pm) >= _TRACKED_PM:
+                slots[DIM_V].append(voltage)
+    return [_cluster(slots[ratio], ratio) for ratio in RATIOS], median(lights_pm or [0])
+
+
+def own_voltage(own: "Lit") -> "Ratio | None":
+    """Return the channel's voltage by itself. The weather moves it by some percent."""
+    slots = [
+        (v_bp + light_pm * _HEATING_BP // 1000, second)
+        for second, (light_pm, v_bp, _) in own.items()
+        if light_pm >= _TRACKED_PM
+    ]
+    return _cluster(slots, DIM_V)
+
+
+def _cluster(slots: list[tuple[int, int]], ratio: int) -> "Ratio | None":
+    count = max((len(slots) * _CLUSTER_PERCENT + 99) // 100, _FEWEST_SLOTS)
+    seconds = [second for _, second in slots]
+    if count > len(slots) or max(seconds) - min(seconds) < _SHORTEST_S:
+        return None
+    values = sorted([value for value, _ in slots])
+    width, first = min([(b - a, at) for at, (a, b) in enumerate(zip(values, values[count - 1 :]))])
+    if width > _WIDEST_BP[ratio]:
+        return None
+    return sum(values[first : first + count]) // count, width // _DOUBT_PART
