@@ -53,7 +53,9 @@ class Agent:
             channel = self.device.add_channel(name, new_detector(settings), on_event or log)
             channel.cells = settings["cells"]
             inputs = [feeds.get(source) for source in settings["inputs"]]
-            self._samplers.append(Sampler(channel, inputs, config["sample_s"]))
+            self._samplers.append(
+                Sampler(channel, inputs, config["sample_s"], settings.get("air_output") or "")
+            )
             if storage:
                 keeper = Keeper(channel, self._outbox, storage, log)
                 self._keepers.append(keeper)
@@ -69,6 +71,10 @@ class Agent:
         self._owed = find_retired(self.device, storage) if storage else []
         for keeper in self._keepers:  # only now, so that new events follow all saved ones
             keeper.resume()
+        if len(self.device.channels) > 1:
+            from mppwatch_agent.groups import join_siblings
+
+            join_siblings(self.device.channels, config["channels"])
         self.device.sources.extend(self._feeds)
         self.device.stores.extend(self._keepers)
         self._tick_due_ms = self._publish_due_ms = self._published_ms = clock.monotonic_ms()

@@ -65,13 +65,14 @@ class Channel:
         i_ma: "int | None",
         temp_cdeg: "int | None",
         tracking: "bool | None",
+        air_cdeg: "int | None" = None,
     ) -> None:
         self.time_s = time_s
         self.v_mv = v_mv
         self.i_ma = i_ma
         self.temp_cdeg = temp_cdeg
         self.tracking = tracking
-        self.detector.update(dt_s, v_mv, i_ma, temp_cdeg, tracking)
+        self.detector.update(dt_s, v_mv, i_ma, temp_cdeg, tracking, air_cdeg)
         self.report_changes()
 
     def observe_sweep(self, time_s: "int | None", sweep: "Sweep") -> None:
@@ -119,10 +120,10 @@ class Channel:
         findings = [standing[flag] for flag in named if flag in standing]
         losses_ppm = [each.power_loss_ppm for each in findings if each.flag in CALL_OUT_FLAGS]
         known_ppm = [loss for loss in losses_ppm if loss is not None]
-        unknown = not known_ppm and (bool(losses_ppm) or detector.model is None)
+        limits = detector.limits()
+        unknown = not known_ppm and (bool(losses_ppm) or not limits or not limits.voltage_step_ppm)
         v_mv, i_ma = self.v_mv, self.i_ma
         power_mw = None if v_mv is None or i_ma is None else (v_mv * i_ma + 500) // 1000
-        limits = detector.limits()
         return record(
             SCHEMA,
             *self._origin(self.time_s),
@@ -140,6 +141,10 @@ class Channel:
             ("power_loss_percent", number(None if unknown else min(sum(known_ppm), _WHOLE_PPM), 4)),
             ("smallest_crack_percent", number(limits.crack_ppm if limits else None, 4)),
             ("smallest_resistance_ohm", number(limits.resistance_uohm if limits else None, 6)),
+            ("energy_lost_kwh", number(detector.lost_wh, 3)),
+            ("learning_percent", plain(detector.learning_percent)),
+            ("rests_on", array([plain(kind) for kind in detector.rests_on])),
+            ("note", plain(detector.note or None)),
             ("interval_s", plain(interval_s)),
             ("health", health),
         )

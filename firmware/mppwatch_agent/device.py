@@ -60,7 +60,7 @@ class Device:
         return (self.clock.monotonic_ms() - self._started_ms) // 1000
 
     def health(self) -> str:
-        failing = [part for part in self.sources + self.stores if part.error]
+        failing = [part for part in self.stores + self.sources if part.error]
         return record(
             ("uptime_s", plain(self.uptime_s())),
             ("free_bytes", plain(self.free_bytes())),

@@ -29,7 +29,7 @@ _LOST = "The saved state was lost, and this flag with it. The fault may still be
 
 def new_detector(settings: "Settings") -> Detector:
     model = settings["model"] and Model.from_bytes(settings["model"].encode())
-    return Detector(model, settings["cells"] or 0)
+    return Detector(model, settings["cells"] or 0, settings.get("half_cut"))
 
 
 class Keeper:
@@ -143,6 +143,7 @@ class Keeper:
         detector = Detector.from_bytes(data[start:])
         if heading["origin"] != self._origin:
             self._configured = channel.detector
+        detector.set_layout(channel.detector.half_cut)
         self._lost_flags = []
         channel.detector, channel.time_s = detector, heading["time_s"]
         channel.raised = {each[0]: (each[2], each[3]) for each in heading["flags"]}

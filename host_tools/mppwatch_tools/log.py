@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import repeat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,7 @@ from mppwatch_model.numeric.fixed import SMALL_INT_MAX
 Floats = NDArray[np.float64]
 Sample = tuple[int, int | None, int | None, int | None, bool | None]
 
-_ROWS_AT_ONCE = 8192
+_ROWS_AT_ONCE = 1024  # few, since a system has this many in memory for each channel
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,14 @@ class Log:
                 [None if state is None else bool(state) for state in states],
                 strict=True,
             )
+
+    def air_samples(self) -> Iterator[int | None]:
+        """Yield the air's temperature in centidegrees, one for each of `samples`."""
+        if self.temp_air is None:
+            yield from repeat(None, len(self))
+            return
+        for first in range(0, len(self), _ROWS_AT_ONCE):
+            yield from _integers(self.temp_air[first : first + _ROWS_AT_ONCE], 100)
 
 
 def usual_step_s(times_s: NDArray[np.int64]) -> int:

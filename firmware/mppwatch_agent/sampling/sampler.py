@@ -11,12 +11,15 @@ _UNKNOWN = (None, 0)
 
 
 class Sampler:
-    def __init__(self, channel: "Channel", feeds: "list[Feed | None]", sample_s: int) -> None:
-        """`feeds` give the voltage, the current, the temperature and the tracker's state."""
+    def __init__(
+        self, channel: "Channel", feeds: "list[Feed | None]", sample_s: int, air: str = ""
+    ) -> None:
+        """`feeds` give V, I, the temperature, the tracker's state, and the output named `air`."""
         self.channel = channel
         self.latest: Sample = (None, None, None, None)  # in one piece, for the AC thread
         self.disturbed_ms = 0  # readings before this may have caught the AC tone
         self._feeds = feeds
+        self._air = air
         self._gap_ms = 1000 * sample_s - 500
         self._due_ms = 0
         self._last_s: int | None = None
@@ -39,7 +42,9 @@ class Sampler:
         tracking = self._reading(3, "tracking", now_ms)[0]
         tracking = None if tracking is None else bool(tracking)
         self.latest = (time_s, v_mv, i_ma, temp_cdeg)
-        self.channel.observe(self._dt_s(now_ms, time_s), time_s, v_mv, i_ma, temp_cdeg, tracking)
+        air_cdeg = self._reading(4, self._air, now_ms)[0] if self._air else None
+        dt_s = self._dt_s(now_ms, time_s)
+        self.channel.observe(dt_s, time_s, v_mv, i_ma, temp_cdeg, tracking, air_cdeg)
 
     def _reading(self, index: int, output: str, now_ms: int) -> "tuple[int | None, int]":
         feed = self._feeds[index]

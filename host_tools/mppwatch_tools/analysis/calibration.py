@@ -15,9 +15,10 @@ from mppwatch_model.detector import Detector
 from mppwatch_model.errors import InputError
 from mppwatch_model.learning.fit import MIN_LIGHT_PM, MIN_READINGS, fit_model
 from mppwatch_model.learning.learner import full_light_ma, pick_readings
-from mppwatch_model.model import MAX_I_MA, MAX_V_MV, MIN_FULL_MA, MIN_V_MV, Model
+from mppwatch_model.model import MAX_I_MA, MAX_V_MV, MIN_FULL_MA, MIN_V_MV, PROBE, Model
 from mppwatch_model.records import Slot
 from mppwatch_model.temperature import MAX_TEMP_CDEG, MIN_TEMP_CDEG
+from mppwatch_tools.analysis.daylight import best_thermometer, with_thermometer
 from mppwatch_tools.analysis.fit_checks import doubts, residual_percent, robust_deviation
 from mppwatch_tools.log import Log
 from mppwatch_tools.simulation.faults import full_sun_current
@@ -25,6 +26,8 @@ from mppwatch_tools.sweep_columns import fit_ac_reference
 
 _FIT_READINGS = 1500
 _FIT_DAYS = 180
+_CURTAILED_PERCENT = 7  # above the curve; no weather lifts a corrected voltage so far
+_MUCH_CURTAILED = 0.2  # of the rows
 
 
 @dataclass(frozen=True)
@@ -37,16 +40,19 @@ class Calibration:
     limits: Limits
 
 
-def calibrate(log: Log, cells: int | None = None) -> Calibration:
+def calibrate(log: Log, cells: int | None = None, half_cut: bool | None = None) -> Calibration:
     """Fit a model to a stretch of log in which the system was healthy."""
-    usable, full_sun_a = _usable_rows(log)
+    thermometer = best_thermometer(log)
+    usable, full_sun_a = _usable_rows(with_thermometer(log, thermometer))
     starts = np.flatnonzero(np.diff(usable.time_s, prepend=usable.time_s[0] - 86400) > NIGHT_S)
     edges = [*starts.tolist(), len(usable)]
     chosen = np.unique(np.linspace(0, len(starts) - 1, _FIT_DAYS).round().astype(int))
     days, ceilings = [], no_ceilings()
     for day in chosen.tolist():
         slots = _slots(usable.rows(slice(edges[day], edges[day + 1])))
-        slots, dead_channel = working_slots(slots, round(1000 * full_sun_a))
+        slots, dead_channel = working_slots(
+            slots, round(1000 * full_sun_a), None, thermometer == PROBE
+        )
         slots = unlimited_slots(slots, ceilings)
         if slots and dead_channel is None:
             days.append(pick_readings(slots, _FIT_READINGS // len(chosen)))
@@ -55,18 +61,28 @@ def calibrate(log: Log, cells: int | None = None) -> Calibration:
             f"{log.name}: on every day the temperature, voltage or current is stuck, or the "
             "temperature does not follow the sun. Check that it comes from a probe on the module"
         )
-    model = _fit(days, cells or 0, log.name)
+    model = _fit(days, cells or 0, thermometer, log.name)
+    model.half_cut = half_cut
     model.ac = fit_ac_reference(log)
     bright = usable.rows(usable.i_mp * 1e6 >= MIN_LIGHT_PM * model.full_ma)
     residual = residual_percent(model, bright)
     limits = Detector(model).limits()
     assert limits is not None
+    warnings = []
+    curtailed = (residual > _CURTAILED_PERCENT) & (thermometer == PROBE)
+    if curtailed.mean() > _MUCH_CURTAILED:
+        last = np.datetime64(int(np.percentile(bright.time_s[curtailed], 99)), "s").astype("M8[D]")
+        warnings.append(
+            f"the converter seems to have been curtailed for {curtailed.mean():.0%} of the time, "
+            f"up to about {last}. The reference was fitted to the readings in which it tracked."
+        )
+        bright, residual = bright.rows(~curtailed), residual[~curtailed]
     return Calibration(
         model=model,
         samples=len(bright),
         days=len(starts),
         scatter_percent=robust_deviation(residual),
-        warnings=doubts(model, bright, residual, len(starts)),
+        warnings=warnings + doubts(model, bright, residual, len(starts)),
         limits=limits,
     )
 
@@ -97,12 +113,12 @@ def _slots(day: Log) -> list[Slot]:
     return [(t, v or 0, i or 0, temp or 0) for t, v, i, temp, _ in day.rows(firsts).samples()]
 
 
-def _fit(days: list[list[list[int]]], cells: int, name: str) -> Model:
+def _fit(days: list[list[list[int]]], cells: int, thermometer: str, name: str) -> Model:
     full_ma = full_light_ma(days)
     if full_ma < MIN_FULL_MA:
         raise InputError(f"{name}: the current never reaches {MIN_FULL_MA} mA. Check its unit")
     try:
-        model = fit_model(days, full_ma, cells)
+        model = fit_model(days, full_ma, cells, thermometer)
     except InputError:
         raise InputError(
             f"{name}: these readings do not follow a PV module's curve. Check the columns"

@@ -1,20 +1,44 @@
 """The light in a log: its usable rows, its solar days and its energy."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
 from mppwatch_model.daily.day import DAY_S
-from mppwatch_model.model import Model
+from mppwatch_model.model import AIR, NONE, PROBE, Model
+from mppwatch_model.temperature import MAX_TEMP_CDEG, MIN_TEMP_CDEG, REFERENCE_CDEG
 from mppwatch_tools.log import Floats, Log
 
 BRIGHT, DIM = 0.5, 0.15  # of the current in full light
 _JOULES_PER_KWH = 3.6e6
 
 
+def best_thermometer(log: Log) -> str:
+    """Return the best thermometer that has readings in much of the daylight."""
+    lit = log.i_mp > 0
+    for thermometer, column in ((PROBE, log.temp_module), (AIR, log.temp_air)):
+        if column is not None and 10 * np.count_nonzero(np.isfinite(column[lit])) > lit.sum():
+            return thermometer
+    return NONE
+
+
+def with_thermometer(log: Log, model: Model | str) -> Log:
+    """Return the log with, as `temp_module`, what this model or thermometer goes by."""
+    thermometer = model if isinstance(model, str) else model.thermometer
+    if thermometer == PROBE:
+        return log
+    if thermometer == AIR and log.temp_air is not None:
+        return replace(log, temp_module=log.temp_air)
+    constant_c = REFERENCE_CDEG / 100 if thermometer == NONE else np.nan
+    return replace(log, temp_module=np.full(len(log), constant_c))
+
+
 def usable_rows(log: Log, model: Model, light: float = DIM) -> Log:
     """Return the rows with every value, from a tracking converter, in at least this much light."""
+    log = with_thermometer(log, model)
     usable = (log.i_mp * 1000 >= light * model.full_ma) & (log.v_mp > 0)
-    usable &= (log.temp_module >= -40) & (log.temp_module <= 100)
+    usable &= (log.temp_module >= MIN_TEMP_CDEG / 100) & (log.temp_module <= MAX_TEMP_CDEG / 100)
     return log.rows(usable if log.tracking is None else usable & (log.tracking != 0))
 
 

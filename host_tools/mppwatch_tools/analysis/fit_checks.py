@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mppwatch_model.model import Model
+from mppwatch_model.model import PROBE, Model
 from mppwatch_model.temperature import CELL_GAP_MV
 from mppwatch_tools.log import Floats, Log
 from mppwatch_tools.tables.values.fahrenheit import SILICON_LOSS_PERCENT, response
@@ -27,6 +27,10 @@ def residual_percent(model: Model, log: Log) -> Floats:
 def doubts(model: Model, log: Log, residual: Floats, days: int) -> list[str]:
     """Return a warning for each sign that the log was too short, too narrow or not healthy."""
     light = log.i_mp * 1000 / model.full_ma
+    if model.voltage_held:
+        return []  # the limits' note says all there is to say
+    if model.thermometer != PROBE:
+        return [warning for warning in [_too_short(days), _wrong_cell_count(model)] if warning]
     found = (
         _too_short(days),
         _too_narrow(model, log, light),
@@ -86,7 +90,7 @@ def _wrong_cell_count(model: Model) -> str | None:
     return (
         f"{model.cells} cells would each give {cell_mv / 1000:.2f} V, where 0.45 to 0.65 is usual; "
         f"the data suggests about {round(model.gap_mv / CELL_GAP_MV)}. Count the cells in series "
-        "in the whole string, a pair of half cells as one."
+        "in the whole string. If they are half cells, add --half-cut."
     )
 
 

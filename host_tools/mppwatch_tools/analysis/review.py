@@ -153,7 +153,9 @@ def review(
         events=events,
         episodes=_episodes(events, detector),
         smallest_crack_percent=limits.crack_ppm / 1e4 if limits and limits.crack_ppm else None,
-        smallest_resistance_ohm=limits.resistance_uohm / 1e6 if limits else None,
+        smallest_resistance_ohm=limits.resistance_uohm / 1e6
+        if limits and limits.resistance_uohm
+        else None,
         limits_note=limits.note if limits else "",
     )
 

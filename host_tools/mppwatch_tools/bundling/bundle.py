@@ -24,6 +24,7 @@ TOP_LEVEL = (START_FILE, SETTINGS_FILE, "mppwatch_agent", *_TLS_FILES.values())
 _RUN = "mppwatch_agent.ports.micropython.board:run"
 _WATCHDOG = "mppwatch_agent.ports.micropython.watchdogs.{board}:Watchdog"
 _AC_MODULE = "mppwatch_agent.ac.sweeping"
+_SIBLINGS_MODULE = "mppwatch_agent.groups"
 _COMMANDS_MODULE = "mppwatch_agent.mqtt.commands"
 _ULAB_MODULE = "mppwatch_agent.ac.lockin_ulab"  # every board with AC has the faster Thumb code
 _THUMB_MODULE = "mppwatch_agent.ac.lockin_thumb"  # machine code, which may fail to load
@@ -62,6 +63,8 @@ def build(config: Settings, architecture: str | None = None) -> dict[str, bytes]
         leave_out.append(_THUMB_MODULE)
     if not mqtt.get("commands") and mqtt.get("dialect") != "sparkplug":
         leave_out.append(_COMMANDS_MODULE)
+    if len(settings["channels"]) == 1:
+        leave_out.append(_SIBLINGS_MODULE)
     modules = gather([name.partition(":")[0] for name in [RUNNER, *called]], leave_out)
     firmware = assemble(modules, called, OVERLAYS, [_THUMB_MODULE])
     for part, key in openers:

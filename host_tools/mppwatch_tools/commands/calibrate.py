@@ -1,16 +1,21 @@
 """Fit a system's reference curve and temperature term to a stretch of its log in which it was
-healthy. It needs voltage, current and module temperature: no irradiance and no datasheet.
-Two weeks with some sun are enough."""
+healthy. It needs voltage and current, and uses a temperature if there is one. Two weeks with some
+sun are enough. A log with several channels gives one file with a model for each."""
 
 import argparse
+from typing import TYPE_CHECKING, Any
 
+from mppwatch_model.errors import InputError
 from mppwatch_tools.tables import add_log_options
-from mppwatch_tools.terminal.options import add_cells_option
+from mppwatch_tools.terminal.options import add_cells_option, cells_in_series, note_assumed_layout
 from mppwatch_tools.terminal.output import add_json_option, print_json, warn
+
+if TYPE_CHECKING:
+    from mppwatch_tools.analysis.calibration import Calibration
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("logs", nargs="+", metavar="LOG", help="files or folders of one channel")
+    parser.add_argument("logs", nargs="+", metavar="LOG", help="files or folders of one system")
     parser.add_argument("-o", "--output", required=True, metavar="MODEL", help="the file to write")
     add_cells_option(parser)
     parser.add_argument("--since", metavar="DATE", help="leave out rows before this date or time")
@@ -21,43 +26,72 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from mppwatch_agent.ports.linux.files import write_atomically
-    from mppwatch_model.detection.messages import ohms
     from mppwatch_tools.analysis.calibration import calibrate
     from mppwatch_tools.analysis.log_span import refuse_to_replace_input, rows_between
-    from mppwatch_tools.tables import read_log_from_args
+    from mppwatch_tools.model_file import models_to_bytes
+    from mppwatch_tools.tables import read_system_from_args
 
     refuse_to_replace_input(args.output, args.logs)
-    log = rows_between(read_log_from_args(args.logs, args), args.since, args.until, args.timezone)
-    result = calibrate(log, args.cells)
-    model, limits = result.model, result.limits
-    write_atomically(args.output, model.to_bytes())
-    for warning in result.warnings:
-        warn(warning)
-    crack_percent = None if limits.crack_ppm is None else limits.crack_ppm / 1e4
-    v_mp, i_mp = model.expected_mv(model.full_ma) / 1000, model.full_ma / 1000
+    cells = cells_in_series(args.cells, args.half_cut)
+    logs = read_system_from_args(args.logs, args)
+    results, errors = {}, []
+    for log in logs:
+        try:
+            stretch = rows_between(log, args.since, args.until, args.timezone)
+            results[log.name] = calibrate(stretch, cells, args.half_cut)
+        except InputError as error:
+            errors.append(error)
+    if not results:
+        raise errors[0]
+    for refusal in errors:
+        warn(f"{refusal}. It is left out, and will learn its own reference.")
+    models = {name: result.model for name, result in results.items()}
+    several = len(logs) > 1
+    write_atomically(
+        args.output, models_to_bytes(models) if several else models[logs[0].name].to_bytes()
+    )
+    for name, result in results.items():
+        for warning in result.warnings:
+            warn(f"{name}: {warning}" if several else warning)
+    note_assumed_layout(args.half_cut)
     if args.json:
-        print_json(
-            {
-                "cells": model.cells,
-                "samples": result.samples,
-                "days": result.days,
-                "scatter_percent": round(result.scatter_percent, 3),
-                "v_mp": v_mp,
-                "i_mp": i_mp,
-                "smallest_crack_percent": crack_percent,
-                "smallest_resistance_ohm": float(ohms(limits.resistance_uohm)),
-                "note": limits.note,
-                "warnings": result.warnings,
-            }
-        )
+        rows = [{"channel": name, **_figures(result)} for name, result in results.items()]
+        print_json({"channels": rows} if several else rows[0])
         return
-    crack = "none can be named" if crack_percent is None else f"{crack_percent:g} % of a cell"
-    print(f"Cells in series           {model.cells}")
-    print(f"In full light at 25 °C    {v_mp:.4g} V, {i_mp:.4g} A")
-    print(f"Samples                   {result.samples}, on {result.days} days")
-    print(f"Scatter                   {result.scatter_percent:.2f} %")
-    print(f"Smallest crack            {crack}")
-    print(f"Smallest resistance rise  {ohms(limits.resistance_uohm)} ohm")
-    if limits.note:
-        print(limits.note)
+    for name, result in results.items():
+        if several:
+            print(f"Channel                   {name}")
+        _print(_figures(result))
     print(f"Wrote {args.output}. Next: mppwatch replay LOG --model {args.output}")
+
+
+def _figures(result: "Calibration") -> dict[str, Any]:
+    from mppwatch_model.detection.messages import ohms
+
+    model, limits = result.model, result.limits
+    return {
+        "cells": model.cells,
+        "samples": result.samples,
+        "days": result.days,
+        "scatter_percent": round(result.scatter_percent, 3),
+        "v_mp": model.expected_mv(model.full_ma) / 1000,
+        "i_mp": model.full_ma / 1000,
+        "thermometer": model.thermometer,
+        "smallest_crack_percent": limits.crack_ppm and limits.crack_ppm / 1e4,
+        "smallest_resistance_ohm": limits.resistance_uohm and float(ohms(limits.resistance_uohm)),
+        "note": limits.note,
+        "warnings": result.warnings,
+    }
+
+
+def _print(figures: dict[str, Any]) -> None:
+    crack, ohm = figures["smallest_crack_percent"], figures["smallest_resistance_ohm"]
+    where = "In full light at 25 °C" if figures["thermometer"] == "probe" else "In full light"
+    print(f"Cells in series           {figures['cells']}")
+    print(f"{where:26}{figures['v_mp']:.4g} V, {figures['i_mp']:.4g} A")
+    print(f"Samples                   {figures['samples']}, on {figures['days']} days")
+    print(f"Scatter                   {figures['scatter_percent']:.2f} %")
+    print(f"Smallest crack            {f'{crack:g} % of a cell' if crack else 'none can be named'}")
+    print(f"Smallest resistance rise  {f'{ohm:g} ohm' if ohm else 'none can be named'}")
+    if figures["note"]:
+        print(figures["note"])

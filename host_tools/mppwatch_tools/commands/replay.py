@@ -1,22 +1,27 @@
 """Run a log through the agent's own detector, and print each flag that it raises or clears.
-Without a model it learns one from the start of the log, as a device would."""
+Without a model it learns one from the start of the log, as a device would. A log with several
+channels is judged as one system."""
 
 import argparse
+import time
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from mppwatch_tools.mqtt.options import add_broker_options, broker_settings, topic_name
 from mppwatch_tools.tables import add_log_options
 from mppwatch_tools.terminal.events import print_event
-from mppwatch_tools.terminal.options import add_cells_option, add_timeout_option
+from mppwatch_tools.terminal.options import add_cells_option, add_timeout_option, cells_in_series
 from mppwatch_tools.terminal.output import add_json_option, note, warn
 
 if TYPE_CHECKING:
-    from mppwatch_model.detector import Detector
+    from mppwatch_agent.channel import Channel
+
+_PROGRESS_S = 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("logs", nargs="+", metavar="LOG", help="voltage, current and module temperature over time")
+    add("logs", nargs="+", metavar="LOG", help="voltage and current over time; a temperature helps")
     add("--model", metavar="MODEL", help="from 'mppwatch calibrate'")
     add_cells_option(parser)
     add(
@@ -31,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=topic_name,
         default="pv1",
         metavar="NAME",
-        help="named in the events (default: pv1)",
+        help="named in the events of a log with one channel (default: pv1)",
     )
     add_timeout_option(parser, 15, "the broker to confirm every event")
     add_json_option(parser)
@@ -40,31 +45,51 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from mppwatch_tools.analysis.replaying import Replay
-    from mppwatch_tools.model_file import read_model
-    from mppwatch_tools.tables import read_log_from_args
+    from dataclasses import replace
+
+    from mppwatch_tools.analysis.replaying import SystemReplay
+    from mppwatch_tools.model_file import models_for, read_models
+    from mppwatch_tools.tables import read_system_from_args
 
     broker = broker_settings(args) if args.broker else None
-    model = read_model(args.model) if args.model else None
-    if model and args.cells and args.cells != model.cells:
-        warn(f"the model is for {model.cells} cells, so --cells {args.cells} is ignored.")
-    log = read_log_from_args(args.logs, args)
-    replay = Replay(log, model, args.cells or 0, args.device, args.channel)
+    given = read_models(args.model) if args.model else {}
+    cells = cells_in_series(args.cells, args.half_cut)
+    for other in {model.cells for model in given.values()} - {cells} if cells else ():
+        warn(f"the model is for {other} cells, so --cells {args.cells} is ignored.")
+    logs = read_system_from_args(args.logs, args)
+    if len(logs) == 1:
+        logs = [replace(logs[0], name=args.channel)]
+    models = models_for(logs, given) if given else None
+    replay = SystemReplay(logs, models, cells or 0, args.half_cut, args.device, _progress())
     for event in replay:
-        print_event(event, args.json)
-    _sum_up(len(log), replay.channel.events, replay.channel.detector)
+        print_event(event, args.json, len(logs) > 1)
+    for log in logs:
+        _sum_up(f"{log.name}: " if len(logs) > 1 else "", len(log), replay.channels[log.name])
     if broker:
         replay.publish(broker, args.timeout)
         note(f"The broker has confirmed every message under mppwatch/{args.device}/.")
 
 
-def _sum_up(rows: int, events: int, detector: "Detector") -> None:
+def _progress() -> Callable[[float], None]:
+    last_s = time.monotonic()
+
+    def show(fraction: float) -> None:
+        nonlocal last_s
+        if time.monotonic() - last_s > _PROGRESS_S:
+            last_s = time.monotonic()
+            note(f"{fraction:.0%} of the rows are done.")
+
+    return show
+
+
+def _sum_up(label: str, rows: int, channel: "Channel") -> None:
+    detector, events = channel.detector, channel.events
     active = ", ".join(sorted(detector.findings)) or "none"
-    note(f"{rows:,} rows, {events} event{'s' * (events != 1)}. Flags at the end: {active}.")
+    note(f"{label}{rows:,} rows, {events} event{'s' * (events != 1)}. Flags at the end: {active}.")
     if detector.model is None:
         warn(
-            "the log ended before a reference was learned, so the modules were not judged. "
-            "Give a longer log, or --model."
+            f"{label}the log ended before a reference was learned, so the modules were not "
+            "judged. Give a longer log, or --model."
         )
-    elif (limits := detector.limits()) and limits.note:
-        warn(limits.note)
+    if detector.note:
+        note(label + detector.note)

@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> None:
     if args.channel:
         request["channel"] = args.channel
     if args.model:
-        request["model"] = json.loads(read_model(args.model).to_bytes())
+        request["model"] = json.loads(read_model(args.model, args.channel or "").to_bytes())
     reply = _ask(args, request)
     message = printable(reply.get("message"))
     if args.json:

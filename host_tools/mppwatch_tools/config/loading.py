@@ -158,7 +158,8 @@ def _by_kind(kinds: Mapping[str, Kind], common: Keys) -> Key:
 
 
 def _model(given: object, where: str, checker: Checker) -> str:
-    return read_model(keys.path().parse(given, where, checker)).to_bytes().decode()
+    channel = where.split(".")[-2]
+    return read_model(keys.path().parse(given, where, checker), channel).to_bytes().decode()
 
 
 def _ac(given: object, where: str, checker: Checker) -> Settings | None:

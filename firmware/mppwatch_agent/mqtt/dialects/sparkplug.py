@@ -37,6 +37,9 @@ _READINGS = (
     ("temp_module", _FLOAT),
     ("residual_percent", _FLOAT),
     ("power_loss_percent", _FLOAT),
+    ("energy_lost_kwh", _FLOAT),
+    ("learning_percent", _FLOAT),
+    ("note", _STRING),
 )
 _HEALTH = (
     ("uptime_s", _INT64),
@@ -55,6 +58,8 @@ _UNITS = {  # by the last word of a metric's name
     "temp_module": "°C",
     "residual_percent": "%",
     "power_loss_percent": "%",
+    "energy_lost_kwh": "kWh",
+    "learning_percent": "%",
     "uptime_s": "s",
     "free_bytes": "B",
 }
