@@ -69,7 +69,7 @@ class Header(NamedTuple):
         label = label.rstrip("._")  # R writes "T (F)" as "T..F."
         unit = None
         for match in [
-            *_BRACKETS.finditer(label),
+            *sorted(_BRACKETS.finditer(label), key=lambda match: match[1] == "A"),  # or input A
             _SURE_UNIT.search(label),
             _LAST_WORD.search(label),
         ]:

@@ -74,7 +74,7 @@ class Parts:
             self._reading.show_progress(self._rows)
         if layout.filters and self._rows == before:
             column, text = layout.filters[0]
-            found = listed(cells[0] for cells in table.distinct(column))
+            found = listed(cell for (cell,) in table.distinct(column) if cell) or "nothing"
             raise InputError(f"no row matches --where with {text!r}. That column holds {found}.")
         return layout
 

@@ -104,7 +104,5 @@ def _read(
     for key, reader in readers.items():
         if reader.unreadable:
             name = listed([table.headers[columns[key]].name])
-            raise InputError(
-                f"{reader.example!r} in column {name} is no number. Mend or delete it."
-            )
+            raise InputError(f"{reader.example!r} in {name} is no number. Mend or delete it.")
     return {key: np.concatenate(arrays or [np.zeros(0)]) for key, arrays in pieces.items()}

@@ -166,6 +166,14 @@ def test_a_probe_stuck_high_is_not_taken_for_fahrenheit(read):
     assert np.isnan(read(table(v=30, i=8, t=850)).temp_module).all()
 
 
+def test_a_column_with_no_name_is_called_that(read, refusal):
+    text = table(v=30, i=8, note="high").replace('"note"', "")
+    assert "a column with no name holds text" in refusal(text, temperature_column=4)
+    assert "'i', a column with no name." in refusal(text, voltage_column="u")
+    read(text.replace("time", ""))
+    assert "time: a column with no name" in read.notes
+
+
 def history(*series):
     rows = [f"2024-06-01 12:0{n},{each}" for n in range(3) for each in series]
     return "\n".join(["_time,_measurement,_field,_value,unit", *rows])

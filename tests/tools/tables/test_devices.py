@@ -33,7 +33,7 @@ def stacked(name, labels, blocks=False, lag=""):
         ("SOURCE_KEY", ["1BY6WEc", "3PZuoBA"], "1BY6WEc 3PZuoBA"),
         ("设备名称", ["Roof/Inverter 1", "Roof/Inverter 2"], "Inverter1 Inverter2"),
         ("Seriennummer", ["2100345678", "2100345679"], "inverter2100345678 inverter2100345679"),
-        ("Laite", ["Süd+#", "../Nord"], "Süd Nord"),
+        ("Laite", ["../Nord", "Süd+#"], "Nord Süd"),
         ("Device", ["east", "EAST"], "east EAST-2"),
     ],
 )
@@ -154,6 +154,34 @@ def test_each_folders_probe_is_its_own_inverters(system):
     files |= {"wr1/probe.csv": text(rows("Tmod=module")), "wr2/probe.csv": text(rows("Tmod=hot"))}
     first, second = system(files)
     np.testing.assert_allclose([first.temp_module, second.temp_module - 9], [plants.MODULE] * 2)
+
+
+@pytest.mark.parametrize("other", ["Battery", "Grid meter", "Total"])
+def test_other_equipment_with_the_same_columns_is_no_channel(system, other):
+    assert_channels(system(text(stacked("Device", ["MPPT 1", other]))), "log=v1,i1")
+    assert f"{other!r}: left out" in system.notes
+
+
+@pytest.mark.parametrize(
+    ("name", "columns", "air"),
+    [
+        ("battery.csv", "Vpv1=v3|Ipv1=i3|Tmod=air", None),
+        ("other.csv", "Voltage=ac|Current=i3", None),
+        ("inverter.csv", "Temperature=air", None),
+        ("station.csv", "Irradiance=x|Temperature=air", plants.AIR),
+    ],
+)
+def test_other_equipments_file_gives_no_channel_and_no_probe(system, name, columns, air):
+    dc = rows("Vpv1=v1|Ipv1=i1|Vpv2=v2|Ipv2=i2")
+    logs = system({"dc.csv": text(dc), name: text(rows(columns))})
+    assert_channels(logs, "pv1=v1,i1 pv2=v2,i2")
+    np.testing.assert_equal([logs[0].temp_module, logs[0].temp_air], [np.nan, air])
+
+
+def test_a_file_for_each_inverter_and_quantity(system):
+    files = {f"inv{n}_voltage.csv": text(rows(f"Vdc=v{n}")) for n in (1, 2)}
+    files |= {f"inv{n}_current.csv": text(rows(f"Idc=i{n}")) for n in (1, 2)}
+    assert_channels(system(files), "inv1=v1,i1 inv2=v2,i2")
 
 
 def test_files_that_overlap_or_rename_their_columns_are_one_channel(system):

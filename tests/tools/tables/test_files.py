@@ -154,5 +154,5 @@ def test_other_tables_come_in_si_units(tmp_path):
     np.testing.assert_allclose(list(columns.values()), [[5e-7, 15e-7], [0.02, np.nan], [1e3, 2e3]])
     with pytest.raises(InputError, match="no column for i"):
         read_columns(path, wanted)
-    with pytest.raises(InputError, match="'A1' in column 'Module' is no number"):
+    with pytest.raises(InputError, match="'A1' in 'Module' is no number"):
         read_columns(path, {"module": []})

@@ -20,6 +20,7 @@ STRINGS = "string1=v1,i1 string2=v2,i2"
         ("U_pv#(V)", "I_pv#(A)", TWO),
         ("DC Voltage#(V)", "DC Current#(A)", TWO),
         ("Udc#", "Idc#", TWO),
+        ("module#_DCV", "module#_DCA", "module1=v1,i1 module2=v2,i2"),
         ("DC# U", "DC# I", TWO),
         ("Vin#", "Iin#", TWO),
         ("Input # voltage", "Input # current", TWO),
@@ -103,12 +104,28 @@ def test_numbered_inputs_in_any_spelling(system, voltage, current, channels):
         ("Vpv1=v1|Vpv2=v2|Ipv1=i1|Ipv2=i2|DC voltage=ac|DC current=x|Ua(V)=ac|Ia(A)=x", TWO),
         ("Vpv1=v1|Vpv2=v2|Ipv1=zero|Ipv2=zero|Ppv1=p1|Ppv2=p2", TWO),
         ("DC1 U=v1|DC1 I=m1|DC1 P=p1|DC1 T=hot|DC2 U=v2|DC2 I=m2|DC2 P=p2|AC1 U=ac", TWO),
+        ("PV1 input voltage=v1|PV1 charging power=p1|PV2 voltage=v2|PV2 charge power=p2", TWO),
+        (
+            "DC voltage [A] (V)=v1|DC voltage [B] (V)=v2|DC current [A] (A)=i1|"
+            "DC current [B] (A)=i2",
+            "pv_a=v1,i1 pv_b=v2,i2",
+        ),
         # Strings that share a voltage.
+        ("PV1 V=v1|PV3 V=v3|PV1 I=i1|PV2 I=i2|PV3 I=i3", "pv1=v1,i1 pv2=v1,i2 pv3=v3,i3"),
+        ("PV1/2 V=v1|PV3/4 V=v3|PV1 I=i1|PV2 I=i2|PV4 I=i3", "pv1=v1,i1 pv2=v1,i2 pv4=v3,i3"),
+        (
+            "MPPT1 V=v1|MPPT2 V=v2|String 1.1 I=i1|String 1.2 I=i2|String 2.1 I=i3",
+            "string1_1=v1,i1 string1_2=v1,i2 string2_1=v2,i3",
+        ),
+        (
+            "Inv1 Vdc=v1|Inv1 total Idc=i1+2|Inv1 SMB1 I=i1|Inv1 SMB2 I=i2|Inv2 Vdc=v3|Inv2 Idc=i3",
+            "inv1_smb1=v1,i1 inv1_smb2=v1,i2 inv2=v3,i3",
+        ),
         ("Vdc=v1|Idc=i1+2|String 1 current=i1|String 2 current=i2", "string1=v1,i1 string2=v1,i2"),
         ("Vdc=v1|Idc=i1+2+3|String 1 current=i1|String 2 current=i2", "log=v1,i1+2+3"),
         (
             "MPPT1 V=v1|MPPT2 V=v2|MPPT2 string 1 I=i3|MPPT1 string 1 I=i1|MPPT1 string 2 I=i2",
-            "mppt2_string1=v2,i3 mppt1_string1=v1,i1 mppt1_string2=v1,i2",
+            "mppt1_string1=v1,i1 mppt1_string2=v1,i2 mppt2_string1=v2,i3",
         ),
         (
             "MPPT1 V=v1|MPPT2 V=v2|PV1 I=i1|PV2 I=i2|PV3 I=i3|PV4 I=zero",

@@ -21,7 +21,7 @@ class Mark(NamedTuple):
 Address = tuple[Mark, ...]
 
 LEVELS = ("module", "string", "pv", "mppt")  # what an input is called, the smallest first
-_SAYS_NO_PLACE = {*QUANTITIES, "pv", "dc", "input", "back", "air", "state", "filler"}
+_SAYS_NO_PLACE = {*QUANTITIES, "pv", "dc", "input", "back", "air", "state", "total", "filler"}
 _LAST_LETTER = re.compile(r"(.*[ _.\[-])([A-Za-z])(\]?)")
 
 
@@ -90,7 +90,7 @@ def voltages_of(
         if current in places:
             best = [current]
         elif not (best := [voltage for voltage, place in places.items() if place == own]):
-            best = _longest_within(own, places)
+            best = _longest_within(own, places) or _by_numbering(own, places)
         found[current] = best
     return found
 
@@ -109,6 +109,28 @@ def _longest_within(own: Address, places: dict[Address, Address]) -> list[Addres
     ):
         return []
     return best
+
+
+def _by_numbering(own: Address, places: dict[Address, Address]) -> list[Address]:
+    """String 2.1 is on tracker 2. If only inputs 1, 3 and 5 have a voltage, 4 has that of 3."""
+
+    def device(address: Address) -> Address:
+        return tuple(mark for mark in device_of(address) if mark.word)
+
+    if not (mark := input_of(own)):
+        return []
+    trackers = {
+        voltage: tracker
+        for voltage, place in places.items()
+        if (tracker := input_of(place)) and device(place) == device(own)
+    }
+    number = int(mark.number)
+    starts = sorted(int(each.number) for each in trackers.values() if each.word == mark.word)
+    if starts[1:] and starts[1] > 2 and starts == list(range(1, starts[-1] + 1, starts[1] - 1)):
+        number -= (number - 1) % (starts[1] - 1)
+    elif starts or not any(not word for word, _ in own[own.index(mark) + 1 :][:1]):
+        return []
+    return [voltage for voltage, each in trackers.items() if int(each.number) == number]
 
 
 def is_within(outer: Address, inner: Address) -> bool:

@@ -6,14 +6,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from mppwatch_model.errors import InputError
-from mppwatch_tools.log import Floats
 from mppwatch_tools.tables.columns import roles
 from mppwatch_tools.tables.columns.addresses import Address
+from mppwatch_tools.tables.columns.company import power_stages
 from mppwatch_tools.tables.columns.labels import label_columns
-from mppwatch_tools.tables.columns.meanings import meaning_of
-from mppwatch_tools.tables.columns.vocabulary import concepts_of
 from mppwatch_tools.tables.headers import Header, listed, required_columns
-from mppwatch_tools.tables.numerals import NumberColumn, is_number
 from mppwatch_tools.tables.options import LogOptions
 from mppwatch_tools.tables.table import Table
 from mppwatch_tools.tables.time.time_columns import lacks_date, time_columns
@@ -78,7 +75,7 @@ def layout_of(table: Table, name: str, options: LogOptions) -> Layout:
 
 def _wide(table: Table, times: list[int], name: str, options: LogOptions) -> Layout:
     headers = table.headers
-    taken = times if options.temperature_column else [*times, *_power_stages(table)]
+    taken = times if options.temperature_column else [*times, *power_stages(table)]
     sources = [
         Source(role, address, column, headers[column], roles.pick_of(headers, column))
         for role, columns in roles.choose(headers, taken, options, name).items()
@@ -90,33 +87,6 @@ def _wide(table: Table, times: list[int], name: str, options: LogOptions) -> Lay
         if sources and _SWEEP_COLUMN.fullmatch(header.name)
     ]
     return Layout(headers, {(): tuple(sources)} if sources else {})
-
-
-def _power_stages(table: Table) -> list[int]:
-    """Return each "module temperature" that is of an inverter's own power module.
-
-    That is never colder than its heat sink, as a PV module is at dawn.
-    """
-    meanings = [meaning_of(header) for header in table.headers]
-    concepts = [concepts_of(header) for header in table.headers]
-    if not any(each.other_side for each in meanings) or any("irradiance" in c for c in concepts):
-        return []
-
-    def having(concept: str) -> dict[int, Floats]:
-        return {
-            column: NumberColumn(".", table.headers[column].unit).convert(
-                [cell.replace(",", ".") if is_number(cell) else "" for cell in table.sample[column]]
-            )
-            for column, meaning in enumerate(meanings)
-            if meaning.quantity == "temperature" and concept in concepts[column]
-        }
-
-    sinks = having("heatsink").values()
-    return [
-        column
-        for column, degrees in (having("module") if sinks else {}).items()
-        if any((degrees > sink - 3).sum() > 20 * (degrees <= sink - 3).sum() for sink in sinks)
-    ]
 
 
 def _long(table: Table, entity: int, value: int, unit: int | None, options: LogOptions) -> Layout:

@@ -13,6 +13,7 @@ from mppwatch_tools.tables.headers import Header
 PLAIN, LIKELY, SURE = range(3)
 
 _AT_MODULES = {"pv", "string", "mppt", "module"}
+_DC_SIDE = {"dc", "input", "combiner"}
 _FOREIGN = {"other side", "heatsink", "inside", "elsewhere", "energy", "irradiance"}
 _PHASE = re.compile(r"(?i)(?<![a-z])l[123](?!\d)")
 _NUMBERED_INPUT = re.compile(r"(?i)(?<![a-z])(?:pv|mppt?|string)[ _]?\d")
@@ -36,8 +37,8 @@ def meaning_of(header: Header) -> Meaning:
     elsewhere = other_side or bool(concepts & _FOREIGN)
     if quantity == "temperature":
         return _temperature(terms, concepts, other_side)
-    place = SURE if concepts & _AT_MODULES else LIKELY if concepts & {"dc", "input"} else PLAIN
-    elsewhere |= not place and bool(concepts & {"converter", "appliance", "whole"})
+    place = SURE if concepts & _AT_MODULES else LIKELY if concepts & _DC_SIDE else PLAIN
+    elsewhere |= not place and bool(concepts & {"converter", "appliance", "whole", "total"})
     elsewhere |= place != SURE and bool(concepts & {"air", "weather"})
     elsewhere |= quantity == "voltage" and "signal" in concepts
     if (elsewhere or "statistic" in concepts) and (own := _without_device(header, quantity)):

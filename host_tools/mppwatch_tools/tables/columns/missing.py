@@ -51,23 +51,17 @@ def explain_missing(role: str, headers: Sequence[Header], title: str, options: L
     remedy = next((hint for sign, hint in _VENDORS.items() if re.search(sign, text)), _REMEDY)
     option = option_for(role) + (" or --power-column" if role == "current" else "")
     quantities = {meaning.quantity for meaning in meanings.values()}
-    if "power" in quantities or any(map(_is_energy, headers)):
-        if quantities.isdisjoint({"voltage", "current"}):
-            return (
-                f"it has no PV {role}, only yield and power: {_names(headers)}. "
-                f"Faults of modules do not show in those alone. {remedy}"
-            )
-        if alike:
-            return (
-                f"it has no PV {role}; it is not taken from {listed(alike, 6)}. {remedy} "
-                f"If a column does hold it, name it with {option}."
-            )
-    others = (
-        f"it is not taken from {listed(alike, 6)}"
-        if alike
-        else f"the columns are {_names(headers)}"
-    )
-    return f"it has no PV {role}; {others}. Name the column with {option}."
+    of_a_plant = "power" in quantities or any(map(_is_energy, headers))
+    if of_a_plant and quantities.isdisjoint({"voltage", "current"}):
+        return (
+            f"it has no PV {role}, only yield and power: {_names(headers)}. "
+            f"Faults of modules do not show in those alone. {remedy}"
+        )
+    others = f"it is not taken from {listed(alike, 6)}"
+    cause = f"it has no PV {role}; {others if alike else f'the columns are {_names(headers)}'}."
+    if of_a_plant:
+        return f"{cause} {remedy} If a column does hold it, name it with {option}."
+    return f"{cause} Name the column with {option}."
 
 
 def _is_energy(header: Header) -> bool:

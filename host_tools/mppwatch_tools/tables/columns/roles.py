@@ -5,9 +5,9 @@ from collections.abc import Collection, Sequence
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.tables.columns.addresses import Address, addresses_of, is_within, voltages_of
+from mppwatch_tools.tables.columns.company import in_company
 from mppwatch_tools.tables.columns.meanings import LIKELY, PLAIN, SURE, Meaning, meaning_of
 from mppwatch_tools.tables.columns.tracking import tracking_columns
-from mppwatch_tools.tables.columns.vocabulary import concepts_of, terms_of
 from mppwatch_tools.tables.headers import Header, columns_named, listed
 from mppwatch_tools.tables.options import LogOptions
 
@@ -24,7 +24,7 @@ def choose(
     headers: Sequence[Header], taken: Collection[int], options: LogOptions, title: str = ""
 ) -> Choice:
     """Return the columns of each role. Those of one role and address are one quantity."""
-    meanings = _in_company(headers, taken, title)
+    meanings = in_company(headers, taken, title)
     found = {role: _candidates(role, meanings, headers) for role in (*ELECTRICAL, *TEMPERATURES)}
     named = {
         role: _named(headers, options.columns(role)) for role in found if options.columns(role)
@@ -76,53 +76,6 @@ def _named(headers: Sequence[Header], wanted: Sequence[str]) -> Columns:
 
 def _without(columns: Columns, unwanted: Collection[int]) -> Columns:
     return {column: address for column, address in columns.items() if column not in unwanted}
-
-
-def _in_company(
-    headers: Sequence[Header], taken: Collection[int], title: str
-) -> dict[int, Meaning]:
-    """Return each column's meaning, given what the other columns show the logger to be."""
-    meanings = {at: meaning_of(header) for at, header in enumerate(headers) if at not in taken}
-    words = {word for header in headers for word in header.words}
-    concepts = {concept for header in headers for concept in concepts_of(header)}
-    electrical = {at: each for at, each in meanings.items() if each.quantity in ELECTRICAL}
-    beyond = [headers[at] for at, each in electrical.items() if each.other_side]
-    mains = "frequency" in concepts or any(
-        header.unit and header.unit.quantity == "frequency" for header in headers
-    )
-    converter = mains or bool(beyond)
-    weather = "weather" in concepts or "dew" in words
-    weather |= not electrical and bool(concepts_of(Header.read(title)) & {"weather", "air"})
-    temperatures = sum(each.quantity == "temperature" for each in meanings.values())
-    voltages = sum(each.quantity == "voltage" for each in meanings.values())
-    # One temperature for several inputs, or beside a count of energy, is the converter's.
-    own_sensor = converter or "energy" in concepts or temperatures < voltages
-    device_words = {term.word for header in beyond for term in terms_of(header)}
-    grid_meter = mains and not any(
-        each.place or (each.other_side and each.quantity == "voltage")
-        for each in electrical.values()
-    )
-    campbell = any(header.name == "RECORD" for header in headers)
-    for column, meaning in meanings.items():
-        header = headers[column]
-        foreign = "cell" in header.words and bool(words & {"soc", "soh", "bms"})
-        if meaning.quantity == "temperature":
-            foreign |= campbell and bool(
-                re.fullmatch("panelt(?:emp)?(?:avg)?", "".join(header.words))
-            )
-            if meaning.place == PLAIN and weather and not converter:
-                meaning = meaning._replace(quantity="air_temperature")
-            elif meaning.place == PLAIN:
-                foreign |= own_sensor
-            elif meaning.place == LIKELY and converter:  # "PV1 temperature" is an input stage's
-                foreign |= any(
-                    concept == "number" or (concept == "pv" and word in device_words)
-                    for concept, word in terms_of(header)
-                )
-        elif meaning.place == PLAIN:
-            foreign |= grid_meter or (meaning.quantity == "power" and converter)
-        meanings[column] = meaning._replace(elsewhere=meaning.elsewhere or foreign)
-    return meanings
 
 
 def _candidates(role: str, meanings: dict[int, Meaning], headers: Sequence[Header]) -> Columns:

@@ -31,6 +31,7 @@ _CONCEPTS = {
     "module": """mod mdul modul module modules modulo modulos moduli modulu modulow panel panels
         paneel pannello pannelli panneau panneaux paneles painel panelu cell модул* панел*
         组件 組件 モジュール 모듈""",
+    "combiner": "combiner cb scb smb sjb ajb gak",
     "back": "bom back backsheet rear surface 背板",
     "dc": "dc cc ms pm mp pmax gleich 直流 직류",
     "input": """input in eingang eingangs entrada ingresso entree ingang wejsc* vstup* giris вход*
@@ -67,7 +68,8 @@ _CONCEPTS = {
     "frequency": "frequency freq frequenz frecuencia frequenza frequencia fac 频率",
     "signal": "shunt thermistor thermocouple ntc",  # a sensor's own voltage
     "statistic": "max min maximum minimum peak std stdev sd 最大 最小",
-    "whole": "active total system",
+    "whole": "active system",
+    "total": "total sum summe gesamt",
     "state": "state status mode stage",
     # In the name of a column that tells devices apart.
     "device": """channel ch device inv wr site plant source host unit object manage equipment
@@ -85,6 +87,9 @@ _PHRASES = {
     r"(?:inverter|inv|power|boost) module(?= te?mp)|(?<=inverter temperature )module": "igbt",
     r"corrente continua|corriente continua|courant continu": "dc",
     r"^u(?:[abc]|ab|bc|ca)$": "phase voltage",
+    r"(pv(?: \d+)?) charg(?:e|ing) power": r"\1 power",
+    r"dca": "dc current",
+    r"dcw": "dc power",
     r"^corr": "corrente",
     r"^tens": "tensione",
     r"^pot": "potenza",

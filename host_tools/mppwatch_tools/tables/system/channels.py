@@ -1,5 +1,6 @@
 """From the parts that were read to one Log for each channel."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,13 +11,15 @@ from numpy.typing import NDArray
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.log import Floats, Log
-from mppwatch_tools.tables.columns.roles import option_for
-from mppwatch_tools.tables.headers import listed
+from mppwatch_tools.tables.columns.meanings import meaning_of
+from mppwatch_tools.tables.columns.roles import ELECTRICAL, option_for
+from mppwatch_tools.tables.columns.vocabulary import concepts_of
+from mppwatch_tools.tables.headers import Header, listed
 from mppwatch_tools.tables.parts import Part
 from mppwatch_tools.tables.reading import Reading
 from mppwatch_tools.tables.system.devices import Device, devices_of
 from mppwatch_tools.tables.system.inputs import Input, inputs_of, peak
-from mppwatch_tools.tables.system.names import names_of
+from mppwatch_tools.tables.system.names import device_names, names_of
 from mppwatch_tools.tables.system.sensors import Sensors
 from mppwatch_tools.tables.system.timing import pieces_of
 from mppwatch_tools.tables.values import plausible
@@ -26,6 +29,10 @@ from mppwatch_tools.tables.values.series import nearest
 _OFFSET_A = 0.25
 _OFFSET_SHARE = 0.02  # of the strongest input's power
 _SILENCE_S = 3600
+_OTHER_EQUIPMENT = re.compile(
+    r"bat+(?:ery|erie|eria)?|akku|bms|grid|netz|meter|zahler|load|total|sum|summe|gesamt"
+)
+_OF_MODULES = {"pv", "string", "mppt", "module", "converter"}
 
 
 class Channel(NamedTuple):
@@ -38,7 +45,8 @@ def channels_of(parts: list[Part], reading: Reading, name: str) -> list[Channel]
     devices = devices_of(pieces_of(parts, reading), reading)
     if not devices:
         raise InputError("it has no rows with a time and a reading. Export the readings again.")
-    inputs = [each for device in devices for each in inputs_of(device, reading)]
+    devices = _without_other_equipment(devices, reading)
+    inputs = _at_the_modules([each for at in devices for each in inputs_of(at, reading)], reading)
     if not inputs:
         raise _no_pairs(devices, reading)
     reporting = {id(each.device) for each in inputs if not _is_empty(each)}
@@ -56,6 +64,7 @@ def channels_of(parts: list[Part], reading: Reading, name: str) -> list[Channel]
         for each in sorted(used, key=lambda each: -each.watts[0])
     }
     _add_silences(logs)
+    used.sort(key=lambda each: re.sub(r"\d+", lambda n: n[0].zfill(20), names[each].casefold()))
     return [Channel(logs[each], each) for each in used]
 
 
@@ -74,6 +83,36 @@ def how_to_pick(channels: Sequence[Channel], reading: Reading) -> str:
         signals = list(first.signals.values())[:2]
         options += [f"{option_for(signal.role)} {reading.pick(signal)}" for signal in signals]
     return f"Choose one, as in {' '.join(options)}"
+
+
+def _without_other_equipment(devices: list[Device], reading: Reading) -> list[Device]:
+    """A battery's or a meter's rows or file may have the same columns as a tracker's."""
+    wired = [device for device in devices if device.signals(*ELECTRICAL)]
+    others = {}
+    for device, words in zip(wired, device_names(wired), strict=True):
+        name = Header.read(" ".join(words))
+        if any(map(_OTHER_EQUIPMENT.fullmatch, name.words)) and not concepts_of(name) & _OF_MODULES:
+            others[id(device)] = name.name
+    if len(others) == len(wired):
+        return devices
+    for other in others.values():
+        reading.leave(other, "left out, for being named as a battery, a meter or a total")
+    return [device for device in devices if id(device) not in others]
+
+
+def _at_the_modules(inputs: list[Input], reading: Reading) -> list[Input]:
+    """Beside one file's "PV1 voltage", another's plain "Voltage" is of something else."""
+
+    def is_placed(own: Input) -> bool:
+        accounts = reading.accounts[own.signals["voltage"]]
+        return any(meaning_of(Header.read(account.name)).place for account in accounts)
+
+    if reading.options.voltage_column or not any(map(is_placed, inputs)):
+        return inputs
+    plain = [each for each in inputs if not each.address and not is_placed(each)]
+    for each in plain:
+        reading.leave(reading.name(each.signals["voltage"]), "not used: it is not marked as PV")
+    return [each for each in inputs if each not in plain]
 
 
 def _no_pairs(devices: Sequence[Device], reading: Reading) -> InputError:

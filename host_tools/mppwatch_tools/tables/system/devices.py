@@ -68,8 +68,8 @@ def _one_row_a_second(piece: Piece, reading: Reading) -> Series[Signal]:
     if many and not (piece.within_seconds or only_air) and reading.options.repeats != "first":
         raise InputError(
             f"{dropped[CONFLICTING]:,} rows share their time with a row of other values. If they "
-            "are of several channels, choose one with --where COLUMN=TEXT; if the times have lost "
-            "their seconds, add --repeats first."
+            "are of several channels, choose one with --where COLUMN=TEXT, or save each as a file "
+            "of its own. If the times have lost their seconds, add --repeats first."
         )
     reading.dropped += dropped
     return series

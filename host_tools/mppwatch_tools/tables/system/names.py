@@ -16,13 +16,15 @@ _BREAKS = re.compile(r"[^\w-]+|_")
 
 def names_of(inputs: Sequence[Input]) -> list[str]:
     """Say only what tells the channels apart: "INV-A_pv1", not "Logger/INV-A PV1 input"."""
-    devices = _without_common_ends([_device_words(each.device) for each in inputs])
+    devices = device_names([each.device for each in inputs])
     addresses = list(map(_address, inputs))
     common = set.intersection(*map(set, addresses))
     differ = len(set(addresses)) > 1
     names = []
     for device, address in zip(devices, addresses, strict=True):
         marks = [m for m in address if m not in common or (differ and m == input_of(address))]
+        if len(marks) > 1 and marks[0].word in LEVELS and marks[1].word not in ("", *LEVELS):
+            marks.append(marks.pop(0))  # the device first, then its input
         words = list(dict.fromkeys([*device, *_input_words(marks)]))
         names.append("_".join(words)[-_LONGEST:].strip("-_") or "pv1")
     seen: Counter[str] = Counter()
@@ -32,6 +34,11 @@ def names_of(inputs: Sequence[Input]) -> list[str]:
             names[at] = f"{name}-{seen[name.casefold()]}"
         seen[names[at].casefold()] += 1
     return names
+
+
+def device_names(devices: Sequence[Device]) -> list[list[str]]:
+    """Return the words that tell each device from the others."""
+    return _without_common_ends([_device_words(device) for device in devices])
 
 
 def _address(own: Input) -> Address:

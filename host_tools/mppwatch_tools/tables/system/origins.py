@@ -25,7 +25,7 @@ _DATE = re.compile(
     r"(?:uary?|ruary?|ch|z|il|[eiy]|ust|t?ember|ober)?(?![a-z])",
     re.IGNORECASE,
 )
-_COUNTER = re.compile(r"\(\d+\)|part[ _-]?\d+", re.IGNORECASE)
+_PORTION = re.compile(r"\(\d+\)|part[ _-]?\d+|voltage|current|spannung|strom", re.IGNORECASE)
 # Which of folder, file and sheet may name a device; the fewest first.
 _FIELDS = ((2,), (0,), (1,), (0, 1), (1, 2), (0, 1, 2))
 
@@ -68,7 +68,7 @@ def continuing(pieces: Sequence[Piece]) -> list[list[Piece]]:
 
 
 def _namings(origins: Sequence[Origin]) -> Iterator[list[Origin]]:
-    for patterns in ((_DATE, _COUNTER), (_DATE,), ()):
+    for patterns in ((_DATE, _PORTION), (_DATE,), ()):
         cleaned = [list(origin) for origin in origins]
         for pattern in patterns:
             cleaned = [[pattern.sub("", text) for text in origin] for origin in cleaned]

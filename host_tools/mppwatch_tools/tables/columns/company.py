@@ -1,0 +1,101 @@
+"""What a name such as "Temperature" or "Power" means, judged by the columns around it."""
+
+import re
+from collections.abc import Collection, Sequence
+
+from mppwatch_tools.log import Floats
+from mppwatch_tools.tables.columns.meanings import LIKELY, PLAIN, Meaning, meaning_of
+from mppwatch_tools.tables.columns.vocabulary import concepts_of, terms_of
+from mppwatch_tools.tables.headers import Header
+from mppwatch_tools.tables.numerals import NumberColumn, is_number
+from mppwatch_tools.tables.table import Table
+
+
+def in_company(headers: Sequence[Header], taken: Collection[int], name: str) -> dict[int, Meaning]:
+    """Return the meaning of each column that is not taken. `name` is that of the file."""
+    meanings = {at: meaning_of(header) for at, header in enumerate(headers) if at not in taken}
+    logger = _Logger(headers, meanings, name)
+    return {at: logger.judge(headers[at], meaning) for at, meaning in meanings.items()}
+
+
+class _Logger:
+    """What kind of device a table's names show it to be from."""
+
+    def __init__(self, headers: Sequence[Header], meanings: dict[int, Meaning], name: str) -> None:
+        def concepts(columns: Collection[int]) -> set[str]:
+            return {concept for column in columns for concept in concepts_of(headers[column])}
+
+        def having(*quantities: str | None) -> dict[int, Meaning]:
+            return {at: each for at, each in meanings.items() if each.quantity in quantities}
+
+        said, named = concepts(meanings), concepts_of(Header.read(name))
+        words = {word for header in headers for word in header.words}
+        electrical, labels = having("voltage", "current", "power"), concepts(having(None))
+        beyond = [at for at, each in electrical.items() if each.other_side]
+        mains = "frequency" in said or bool(having("frequency"))
+        self._converter = mains or bool(beyond)
+        self._device_words = {term.word for at in beyond for term in terms_of(headers[at])}
+        self._grid_meter = mains and not any(
+            each.place or (each.other_side and each.quantity == "voltage")
+            for each in electrical.values()
+        )
+        self._battery_monitor = bool(words & {"soc", "soh", "bms"})
+        self._campbell = any(header.name == "RECORD" for header in headers)
+        inverter = self._converter or "converter" in labels
+        weather = "weather" in said or "dew" in words
+        if electrical:
+            self._weather = weather and not inverter
+            self._several = weather and "device" in labels  # their rows may be stacked
+        else:
+            self._weather = weather or "irradiance" in said or bool(named & {"weather", "air"})
+            self._several = False
+            inverter |= bool(named & {"converter", "other side"})
+        # One temperature for several inputs, or beside a count of energy, is the converter's too.
+        few = len(having("temperature")) < len(having("voltage"))
+        self._own_sensor = inverter or few or "energy" in said
+
+    def judge(self, header: Header, meaning: Meaning) -> Meaning:
+        foreign = self._battery_monitor and "cell" in header.words
+        if meaning.quantity != "temperature":
+            plain = meaning.place == PLAIN
+            foreign |= plain and self._grid_meter
+            foreign |= plain and self._converter and meaning.quantity == "power"
+        elif meaning.place == PLAIN and self._weather and not self._several:
+            meaning = meaning._replace(quantity="air_temperature")
+        elif meaning.place == PLAIN:
+            foreign |= self._own_sensor or self._several
+        elif meaning.place == LIKELY:  # "PV1 temperature" is that of an input stage
+            foreign |= self._converter and any(
+                concept == "number" or (concept == "pv" and word in self._device_words)
+                for concept, word in terms_of(header)
+            )
+        elif self._campbell:  # its "panel" is where the wires are screwed on
+            foreign |= bool(re.fullmatch("panelt(?:emp)?(?:avg)?", "".join(header.words)))
+        return meaning._replace(elsewhere=meaning.elsewhere or foreign)
+
+
+def power_stages(table: Table) -> list[int]:
+    """Return each "module temperature" that is of an inverter's own power module.
+
+    That is never colder than its heat sink, as a PV module is at dawn.
+    """
+    meanings = [meaning_of(header) for header in table.headers]
+    concepts = [concepts_of(header) for header in table.headers]
+    if not any(each.other_side for each in meanings) or any("irradiance" in c for c in concepts):
+        return []
+
+    def having(concept: str) -> dict[int, Floats]:
+        return {
+            column: NumberColumn(".", table.headers[column].unit).convert(
+                [cell.replace(",", ".") if is_number(cell) else "" for cell in table.sample[column]]
+            )
+            for column, meaning in enumerate(meanings)
+            if meaning.quantity == "temperature" and concept in concepts[column]
+        }
+
+    sinks = having("heatsink").values()
+    return [
+        column
+        for column, degrees in (having("module") if sinks else {}).items()
+        if any((degrees > sink - 3).sum() > 20 * (degrees <= sink - 3).sum() for sink in sinks)
+    ]
