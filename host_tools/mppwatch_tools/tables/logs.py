@@ -110,8 +110,8 @@ def _read_tables(
     collected = Parts(reading)
     offered: dict[str, Header] = {}
     empty: list[str] = []
-    title, count = "", 0
-    for count, entry in enumerate(entries, 1):  # noqa: B007
+    title = ""
+    for entry in entries:
         with about(entry.path):
             try:
                 table = entry.open()
@@ -124,7 +124,7 @@ def _read_tables(
             reading.leave(entry.name, "skipped: no column is of the modules")
         offered |= {header.name: header for header in layout.offered}
         title = title or table.title
-    if len(empty) == count == 1:
+    if len(empty) == 1 and not offered:
         raise InputError(empty[0])
     with about(label):
         if not offered:

@@ -56,7 +56,8 @@ class Parts:
         if not layout.sources:
             return layout
         readers = self._readers_for(table, layout)
-        width = len(first := next(iter(layout.sources.values())))
+        first = next(iter(layout.sources.values()))  # all entities have the same column
+        width = len(first)
         if table.length and not layout.keys and not layout.filters:
             limits.check_values(self._values + table.length * width)
         day = day_of_clocks(table, layout.times, origin.file) if layout.dateless else None
@@ -143,7 +144,7 @@ class _PartReader:
 
     def finish(self, reading: Reading, lone: bool) -> Part:
         self._read_stamps()
-        reading.times.update(dict.fromkeys([listed(header.name for header in self._times)]))
+        reading.times[listed(header.name for header in self._times)] = None
         found: dict[Signal, list[tuple[Source, Floats, Account]]] = defaultdict(list)
         for source, column in zip(self.sources, self._columns, strict=True):
             values = np.frombuffer(self._values.pop(0))
@@ -231,14 +232,15 @@ def _review(
     if role not in (*ELECTRICAL, *TEMPERATURES):
         return Account(name, source.pick, "")
     if column.unreadable > max(np.isfinite(values).sum(), 1):
-        alone = sum(each.role in (role, role == "power" and "current") for each in sources) == 1
-        if reading.options.columns(role) or (alone and role in ELECTRICAL):
+        spare = role not in ELECTRICAL or sum(each.role in ELECTRICAL for each in sources) > 2
+        if reading.options.columns(role) or not spare:
             raise InputError(
                 f"{listed([name])} holds text such as {column.example!r}, not numbers. "
                 f"Name another with {option_for(role)}."
             )
-        reading.leave(name, f"not used, for text such as {column.example!r}")
-        return None
+        if np.isnan(values).all():
+            reading.leave(name, f"not used, for text such as {column.example!r}")
+            return None
     account = Account.of(role, name, source.pick, column.unit_in_cells or column.unit)
     account.no_values["empty"] = int(np.isnan(values).sum()) - column.unreadable
     account.no_values[f"with text such as {column.example!r}"] = column.unreadable

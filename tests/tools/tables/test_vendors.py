@@ -243,10 +243,11 @@ def test_three_probes_outvote_a_bad_one(system):
     np.testing.assert_equal(log.temp_module, plants.MODULE)
 
 
-def test_only_an_input_that_never_carries_current_is_left_out(system):
+@pytest.mark.parametrize("silence", ["", "N/A", "Aus"])
+def test_only_an_input_that_never_carries_current_is_left_out(system, silence):
     table = rows("v1=v1|i1=i1|v2=v2|i2=i2|v3=v3|i3=i3|v4=v1|i4='0.05|v5=none|i5=none")
     for row in table[5:]:
-        row[3:5] = "", ""
+        row[3:5] = silence, silence
     for row in table[1:-4]:
         row[5:7] = 0, 0
     first, dies, joins = system(text(table))

@@ -18,8 +18,7 @@ def is_solar_log(head: Sequence[str]) -> bool:
 
 
 def solar_log_rows(head: Sequence[str], lines: Iterator[str]) -> Iterator[Row]:
-    """Each inverter has its AC watts, each string's watts, the day's Wh, each string's volts,
-    and perhaps its own temperature."""
+    """A day file has a block of numbers for each inverter, between bars."""
     sample = [match[5].split("|") for match in map(_SOLAR_LOG.match, head) if match]
     shape = [block.count(";") for block in sample[0]]
     sample = [row for row in sample if [block.count(";") for block in row] == shape]

@@ -117,8 +117,9 @@ def _clashes(pieces: Sequence[Piece], origins: Sequence[Origin]) -> Iterator[tup
             if count > max(0.05 * smaller, 5) or count >= smaller > 1:
                 yield a, b
         for a, b, count in _pairs(origin, rows):  # a workbook does not hold one device twice
-            if origins[a][:2] == origins[b][:2] and origins[a].sheet != origins[b].sheet:
-                yield from [(a, b)] * bool(count > max(min(sizes[a], sizes[b]) / 2, 1))
+            sheets = origins[a][:2] == origins[b][:2] and origins[a].sheet != origins[b].sheet
+            if sheets and count > max(min(sizes[a], sizes[b]) / 2, 1):
+                yield a, b
         alone = origin[~(np.append(ties, False) | np.append(False, ties))]
         for a, b, count in _pairs(alone, np.flatnonzero(np.diff(alone))):
             if count > max(min(sizes[a], sizes[b]) / 2, 5):

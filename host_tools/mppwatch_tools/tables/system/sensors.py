@@ -23,6 +23,8 @@ class Sensors:
         self, devices: Sequence[Device], inputs: Sequence[Input], reading: Reading
     ) -> None:
         self._devices, self._inputs, self._reading = devices, inputs, reading
+        working = {id(each.device) for each in inputs}
+        self._stations = [device for device in devices if id(device) not in working]
         self._words = {mark.word for each in inputs for mark in each.address}
         self._known: dict[object, Floats | None] = {}  # siblings share one array
         self._checked: set[object] = set()
@@ -38,10 +40,8 @@ class Sensors:
 
     def temperature(self, role: str, own: Input) -> Floats | None:
         """Take the input's own sensor; else its device's; else a weather station's; else any."""
-        working = {id(each.device) for each in self._inputs}
-        stations = [device for device in self._devices if id(device) not in working]
         sensors = self._nearest(role, own) or self._alive[id(own.device), role]
-        for devices in (stations, self._devices):
+        for devices in (self._stations, self._devices):
             sensors = sensors or [each for at in devices for each in self._alive[id(at), role]]
         if not sensors:
             return None
@@ -68,7 +68,8 @@ class Sensors:
 
     def _nearest(self, role: str, own: Input) -> list[Sensor]:
         """Go by the sensors' addresses, unless they are numbered apart from the inputs."""
-        sensors = self._alive[id(own.device), role]
+        if not (sensors := self._alive[id(own.device), role]):
+            return []
         places = [_levelled(reduced(signal.address, self._words)) for signal, _ in sensors]
         siblings = [_levelled(each.address) for each in self._inputs if each.device is own.device]
         if role != "tracking" and not all(any(is_within(p, s) for s in siblings) for p in places):

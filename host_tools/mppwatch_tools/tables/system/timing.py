@@ -124,7 +124,7 @@ def _pieces(part: Part, stacking: Collection[Header], reading: Reading) -> list[
             series: Series[Signal] = Series((seconds + _SHEET_ROUNDING_S).astype(np.int64), {})
             pieces.append(Piece(label, series, origins, bool((seconds % 1).any())))
             kept.append(rows)
-    part.stamps = stamps = part.stamps[:0].copy()
+    part.stamps = stamps = part.stamps[:0].copy()  # frees them before the values are copied
     for signal in list(part.values):
         values = part.values.pop(signal)
         for piece, rows in zip(pieces, kept, strict=True):
