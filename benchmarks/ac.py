@@ -6,6 +6,7 @@ Run: python benchmarks/ac.py [faults] [roofs] [string] [tracker] [year]
 import sys
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import product
 
 import numpy as np
 
@@ -27,8 +28,10 @@ SYSTEMS = ((10, 2), (30, 2), (30, 20), (100, 5), (300, 10), (1000, 5))  # lifeti
 START_DAYS = (10, 120, 220)  # from 1 March: spring, summer and autumn
 STEP_S = 600
 HEALTHY_DAYS, FAULTY_DAYS = 21, 8
-ROOF_SEEDS = range(200, 230)  # none of these was used to choose a limit
-ROOF_YEARS = 4
+ROOF_SEEDS = range(300, 308)  # none of these was used to choose a rule or a limit
+ROOF_DAYS = 16, 6  # healthy, and then changed
+DIRT, BIAS_STEP = 0.06, 0.05  # of the light on a row of six cells, and of the ADC's range
+HALF_CUT_AREA = 2.65  # which gives 13 A
 
 
 def system(lifetime_us: int, cable_uh: int, modules: int = 1) -> String:
@@ -46,37 +49,62 @@ class Roof:
     tracker_s: float
 
     @classmethod
-    def drawn(cls, seed: int) -> "Roof":
-        random = np.random.default_rng([seed, 3])
+    def drawn(cls, seed: int, half_cut: bool) -> "Roof":
+        random = np.random.default_rng([seed, 3, half_cut])
         cells, mismatch_percent = int(random.choice([36, 60])), random.choice([0.5, 1, 2])
         cell = VaryingCell(
             lifetime_s=10 ** random.uniform(1.3, 3) / 1e6,
             resistance_shunt=random.choice([3, 7, 20, 100]),
         )
-        # Five grades of cell keep the simulation quick.
-        grades = random.normal(size=cells).round().clip(-2, 2) * mismatch_percent / 100
-        uneven = tuple(Defect(place, shade=grade) for place, grade in enumerate(grades.tolist()))
-        cable_h = random.uniform(2, 20) / 1e6
-        string = String(cell, cells, cells // 18, defects=uneven, cable_inductance_h=cable_h)
+        # A few grades of cell, mixed alike under each diode if cut, keep the simulation quick.
+        grades = random.normal(size=cells).round().clip(-2, 2)
+        string = String(cell, cells, cells // 18)
+        if half_cut:
+            grades = np.tile(1.3 * grades[:36].clip(-1, 1), 3)
+            string = String(cell.with_area(HALF_CUT_AREA), 108, 3, half_cut=True)
+        shades = enumerate((grades * mismatch_percent / 100).tolist())
+        string = replace(
+            string,
+            defects=tuple(Defect(place, shade=shade) for place, shade in shades),
+            cable_inductance_h=random.uniform(2, 20) / 1e6,
+        )
         capacitor_f = random.choice([220, 470, 2200]) / 1e6
         return cls(string, mismatch_percent, capacitor_f, random.choice([0, 1, 5]))
 
     def __str__(self) -> str:
         string, cell = self.string, self.string.cell
+        shunt_ohm = cell.resistance_shunt * (HALF_CUT_AREA if string.half_cut else 1)
         return (
             f"{string.cells} cells ±{self.mismatch_percent:g} %, {1e6 * cell.lifetime_s:.0f} µs, "
-            f"shunt {cell.resistance_shunt:g} ohm, {1e6 * string.cable_inductance_h:.0f} µH, "
+            f"shunt {shunt_ohm:.0f} ohm, {1e6 * string.cable_inductance_h:.0f} µH, "
             f"{1e6 * self.capacitor_f:.0f} µF, steps {self.tracker_s:g} s"
         )
 
-    def swept(self, sky: Weather, seed: int, *defects: Defect) -> tuple[Log, float]:
-        string = replace(self.string, defects=self.string.defects + defects)
-        return swept_log(string, sky, settings(string), seed, 1, self.tracker_s, self.capacitor_f)
+    def swept(
+        self, sky: Weather, seed: int, *defects: Defect, extra_rs: float = 0, adc_bias: float = 0
+    ) -> tuple[Log, float]:
+        string = replace(self.string, defects=self.string.defects + defects, extra_rs=extra_rs)
+        converter = self.tracker_s, self.capacitor_f
+        return swept_log(string, sky, settings(string), seed, 1, *converter, adc_bias)
+
+    def dirty_row(self) -> list[Defect]:
+        """The lowest row crosses every substring, and in a half-cut module one chain of each."""
+        pairs = range(0, self.string.cells, self.string.cells // 3)
+        return [Defect(place, shade=DIRT) for first in pairs for place in (first, first + 1)]
 
 
 def settings(string: String) -> Settings:
+    """Dim sweeps are left out, as the monitor would not use them."""
+    if string.half_cut:  # the front end for 20 A
+        front_end = {"resistor_ohm": 0.015, "v_span_v": 1.5, "i_span_a": 5}
+        return ac_settings(interval_s=1800, min_current_a=4.5, **front_end)
     scale = string.cells / 36
-    return ac_settings(interval_s=1800, resistor_ohm=0.033 * scale, v_span_v=1.0 * scale)
+    front_end = {"resistor_ohm": 0.033 * scale, "v_span_v": 1.0 * scale}
+    return ac_settings(interval_s=1800, min_current_a=1.7, **front_end)
+
+
+def unprobed(log: Log) -> Log:
+    return replace(log, temp_module=np.full(len(log), np.nan))
 
 
 def weather(start_day: int, days: int, seed: int) -> Weather:
@@ -149,19 +177,35 @@ def faults() -> None:
             )
 
 
+def roof_logs(seed: int, half_cut: bool) -> tuple[Roof, Weather, dict[str, tuple[Log, Log]]]:
+    """Return the module, the later weather, and for each change the logs before and after it."""
+    roof, random = Roof.drawn(seed, half_cut), np.random.default_rng([seed, 4, half_cut])
+    start_day, cell = random.integers([365, roof.string.cells]).tolist()
+    first = weather(start_day, ROOF_DAYS[0], seed)
+    sky = weather(start_day + ROOF_DAYS[0], ROOF_DAYS[1], seed + 1000)
+    clean, healthy = roof.swept(first, seed)[0], roof.swept(sky, seed + 1000)[0]
+    cases = {
+        "healthy": (clean, healthy),
+        "rain": (roof.swept(first, seed, *roof.dirty_row())[0], healthy),
+        "bias step": (clean, roof.swept(sky, seed + 1000, adc_bias=BIAS_STEP)[0]),
+        "+0.02 ohm": (clean, roof.swept(sky, seed + 1000, extra_rs=0.02)[0]),
+    }
+    for percent in (10, 20) if half_cut else (7, 10):
+        cracked = roof.swept(sky, seed + 1000, Defect(cell, percent / 100))[0]
+        cases[f"{percent} % crack"] = clean, cracked
+    return roof, sky, cases
+
+
 def roofs() -> None:
-    print("Modules drawn at random, on any date: healthy | a 7 % crack in any cell | 20 %")
-    for seed in ROOF_SEEDS:
-        roof, random = Roof.drawn(seed), np.random.default_rng([seed, 4])
-        start_day, cell = random.integers([365, roof.string.cells]).tolist()
-        model = calibrate(roof.swept(weather(start_day, HEALTHY_DAYS, seed), seed)[0]).model
-        sky = weather(start_day + HEALTHY_DAYS, FAULTY_DAYS, seed + 1000)
-        results = [
-            outcome(model, roof.swept(sky, seed + 1000, Defect(cell, crack))[0], sky, "crack")
-            for crack in (0, 0.07, 0.2)
-        ]
-        stronger_percent = 0 - 100 * roof.string.defects[cell].shade
-        print(f"  {roof}: {' | '.join(results)} (cell at {stronger_percent:+g} %)", flush=True)
+    print("Modules drawn at random, on any date. The sunny day of each flag: probe | no probe")
+    for half_cut, seed in product((False, True), ROOF_SEEDS):
+        roof, sky, cases = roof_logs(seed, half_cut)
+        print(roof)
+        for name, (before, after) in cases.items():
+            flag = "crack" if "crack" in name else "series_resistance" if "ohm" in name else ""
+            probed = outcome(calibrate(before).model, after, sky, flag)
+            alone = outcome(calibrate(unprobed(before)).model, unprobed(after), sky, flag)
+            print(f"  {name:14} {probed} | {alone}", flush=True)
 
 
 def string() -> None:
@@ -184,14 +228,17 @@ def tracker() -> None:
 
 
 def year() -> None:
-    print("A healthy year, learning from nothing, with a sweep every 30 minutes")
-    even = [Roof(system(*values), 0, 470e-6, 0) for values in SYSTEMS]
-    for seed, roof in enumerate(even + [Roof.drawn(seed) for seed in ROOF_SEEDS[:ROOF_YEARS]]):
+    print("A healthy year, learning from nothing: probe | no probe")
+    for seed, half_cut in zip(ROOF_SEEDS, (False, True), strict=False):
+        roof = replace(Roof.drawn(seed, half_cut), tracker_s=0)
         log, lost_j = roof.swept(weather(61 * seed, 365, seed), seed)
-        raised = [event["flag"] for event in replay(log) if event["active"]]
+        raised = [
+            ", ".join(event["flag"] for event in replay(each) if event["active"]) or "no flags"
+            for each in (log, unprobed(log))
+        ]
         lost_percent = 100 * lost_j / (np.sum(log.v_mp * log.i_mp) * STEP_S)
         print(
-            f"  {roof}: {', '.join(raised) or 'no flags'}; "
+            f"  {roof}: {' | '.join(raised)}; "
             f"{len(sweeps(log))} sweeps took {lost_percent:.5f} % of the yield",
             flush=True,
         )

@@ -194,4 +194,5 @@ def _impedance(time_s: "int | None", sweep: "Sweep") -> str:
         ("phase_deg", array([number(tone.phase_mdeg, 3) for tone in tones])),
         ("error_percent", array([number(tone.error_ppm, 4) for tone in tones])),
         ("curvature", number(sweep.curvature_pm, 3)),
+        ("adc_bias", number(sweep.bias_pm, 3)),
     )

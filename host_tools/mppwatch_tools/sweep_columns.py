@@ -23,6 +23,8 @@ def sweep_cells(sweep: Sweep) -> dict[str, float]:
         cells[f"z{tone.frequency_hz}_percent"] = tone.error_ppm / 1e4
     if sweep.curvature_pm is not None:
         cells["z_curvature"] = sweep.curvature_pm / 1e3
+    if sweep.bias_pm is not None:
+        cells["z_bias"] = sweep.bias_pm / 1e3
     return cells
 
 
@@ -40,10 +42,15 @@ def sweeps(log: Log) -> dict[int, Sweep]:
             tones.setdefault(row, []).append(tone)
     rows = sorted(tones)
     samples = log.rows(np.array(rows, np.intp)).samples()
-    curvature = log.extra.get("z_curvature", unknown)
-    bends_pm = {row: round(1e3 * curvature[row]) for row in rows if 0 <= curvature[row] < _LARGEST}
+    bends_pm, biases_pm = (
+        {row: round(1e3 * column[row]) for row in rows if 0 <= column[row] < most}
+        for column, most in (
+            (log.extra.get("z_curvature", unknown), _LARGEST),
+            (log.extra.get("z_bias", unknown), 1),
+        )
+    )
     return {
-        row: Sweep(tones[row], v_mv, i_ma, temp_cdeg, bends_pm.get(row))
+        row: Sweep(tones[row], v_mv, i_ma, temp_cdeg, bends_pm.get(row), biases_pm.get(row))
         for row, (_, v_mv, i_ma, temp_cdeg, _) in zip(rows, samples, strict=True)
         if v_mv is not None and i_ma is not None
     }

@@ -119,6 +119,7 @@ class Sweeper:
             hz: self._spectra(hz, injector.listen(hz, rate_hz, self._buffer(hz)))
             for hz, rate_hz in self._rates_hz.items()
         }
+        bias_pm = 1000 * (sum(self._samples) // len(self._samples)) >> self._front_end.bits
         tones: dict[int, Tone] = {}
         self.problem = ""
         for hz in self._order_hz:
@@ -142,7 +143,8 @@ class Sweeper:
         if len(tones) < FEWEST_TONES:
             raise Refused(self.problem)
         heard = [tones[hz] for hz in sorted(tones)]
-        return Sweep(heard, v_mv, i_ma, temp_cdeg, self._curvature_pm(now_ms, v_mv, i_ma, heard))
+        bend_pm = self._curvature_pm(now_ms, v_mv, i_ma, heard)
+        return Sweep(heard, v_mv, i_ma, temp_cdeg, bend_pm, bias_pm)
 
     def _curvature_pm(self, now_ms: int, v_mv: int, i_ma: int, tones: list[Tone]) -> int | None:
         """Play one more tone, placed by the others, and take its first three harmonics."""

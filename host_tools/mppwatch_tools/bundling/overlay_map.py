@@ -51,9 +51,8 @@ OVERLAYS = {
         "*.lockin:correlate",
         "*.lockin:Spectra.*",
         "*.ac.monitor:AcMonitor.observe",
-        "*.ac.monitor:AcMonitor.close_day",
-        "*.ac.reference:*",
     ],
+    "comparing": ["*.ac.monitor:AcMonitor.close_day"],
     # At nightfall the first of these calls the others, one at a time.
     "comparing": ["*.system:System.close_day", "*.ratios:*", "*.trace:Trace.lit_slots"],
     "naming": ["*.naming:*", "*.evidence:SiblingEvidence.findings"],

@@ -59,6 +59,7 @@ class SimulatedFrontEnd:
     skew_ns = 2000
     adjustable = False
     capacitor_f = 470e-6  # the converter's
+    bias = 0.0  # how far from the middle the ADC rests, as a share of its range
 
     def __init__(self, settings: Settings, seed: int = 0, tracker_s: float = 0) -> None:
         self.lost_j = 0.0  # heat in the resistor so far
@@ -118,7 +119,7 @@ class SimulatedFrontEnd:
                 signal[part] = (
                     carriers[part] @ (gains * self._response(frequency_hz, level)).T
                 ).real
-        np.frombuffer(samples, np.uint16)[:] = self._adc.convert(signal.ravel())
+        np.frombuffer(samples, np.uint16)[:] = self._adc.convert(signal.ravel() + self.bias)
         return rate_hz
 
     def off(self) -> None:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -90,6 +90,13 @@ class Parallel:
         self, current: ArrayLike, suns: ArrayLike, temp_c: ArrayLike
     ) -> tuple[Floats, Floats, Floats]:
         """Solve V1(x) = V2(I - x). Return x, and each branch's curve there."""
+        if np.broadcast(current, suns, temp_c).ndim:
+            return self._solve(current, suns, temp_c)
+        return _solved_once(self, *np.array([current, suns, temp_c], float).tolist())
+
+    def _solve(
+        self, current: ArrayLike, suns: ArrayLike, temp_c: ArrayLike
+    ) -> tuple[Floats, Floats, Floats]:
         total_a = np.broadcast_arrays(np.asarray(current, float), suns, temp_c)[0]
         if self.first == self.second:
             either = self.first.curve(total_a / 2, suns, temp_c)
@@ -115,6 +122,8 @@ class Parallel:
 
 
 Part = Cell | Parallel
+# A sweep asks about one operating point several times over.
+_solved_once = lru_cache(maxsize=64)(Parallel._solve)
 
 
 def stacked(cells: Sequence[Cell], trailing_axes: int) -> Cell:

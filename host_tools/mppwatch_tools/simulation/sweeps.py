@@ -45,6 +45,7 @@ def swept_log(
     share_of_imp: float = 1.0,
     tracker_s: float = 0,
     capacitor_f: float = SimulatedFrontEnd.capacitor_f,
+    adc_bias: float = 0.0,
 ) -> tuple[Log, float]:
     """Return a log with impedance columns, and the joules that the injector turned to heat."""
     suns, temp_c = weather.suns, weather.temp_module
@@ -58,7 +59,7 @@ def swept_log(
         i_mp=log.i_mp * (share_of_imp + wander),
     )
     front_end = SimulatedFrontEnd(settings, seed, tracker_s)
-    front_end.capacitor_f = capacitor_f
+    front_end.capacitor_f, front_end.bias = capacitor_f, adc_bias
     sweeper = Sweeper(front_end, settings)
     columns: dict[str, Floats] = {}
     for row, (time_s, v_mv, i_ma, temp_cdeg, _) in enumerate(log.samples()):

@@ -5,10 +5,10 @@ from mppwatch_model.numeric.angles import rectangular
 from mppwatch_model.numeric.fixed import isqrt
 from mppwatch_model.numeric.normal_equations import SCALE, Solution, add_row, empty_sums
 
-_ROUNDS = 3
+_ROUNDS = 3  # the weights hardly change after that
 _MODEL_ERROR_PPM = 2000  # no module is one RC loop exactly, so trust no tone beyond this
-_FEWEST_TONES = 4
-_ONE = 1 << 128
+_FEWEST_TONES = 4  # each gives two equations, and there are four unknowns
+_ONE = 1 << 128  # the unit of a weight, far above any variance
 
 
 class Circuit:

@@ -7,8 +7,9 @@ from mppwatch_model.numeric.fixed import decimal
 # The paper saw 11.66° for a wholly cracked cell among nine, and gives no limit. This is a quarter.
 DEFAULT_LIMIT_MDEG = 3000
 
-_SAME_BIAS_PERCENT = 1
-_SIGMAS = 4
+_SAME_BIAS_PERCENT = 1  # about what a bench supply and a meter repeat to
+_SIGMAS = 4  # so that noise alone almost never passes the limit
+_MDEG_A_RADIAN = 57_300
 
 
 class DarkResult:
@@ -16,7 +17,7 @@ class DarkResult:
 
     def __init__(self, before: Tone, now: Tone, limit_mdeg: int = DEFAULT_LIMIT_MDEG) -> None:
         self.extra_lead_mdeg = (before.phase_mdeg - now.phase_mdeg + 180_000) % 360_000 - 180_000
-        noise_mdeg = _SIGMAS * (before.error_ppm + now.error_ppm) * 573 // 10_000
+        noise_mdeg = _SIGMAS * (before.error_ppm + now.error_ppm) * _MDEG_A_RADIAN // 1_000_000
         self.limit_mdeg = max(limit_mdeg, noise_mdeg)
         self.verdict = "same"
         if abs(self.extra_lead_mdeg) > self.limit_mdeg:

@@ -19,7 +19,8 @@ class Sweep:
     """The accepted tones, lowest first, and the operating point at which they were taken.
 
     `curvature_pm` is -d(ln Rp)/d(ln V) in thousandths: about 14,000 if the cells are all alike.
-    It is None where it could not be measured.
+    It is None where it could not be measured. `bias_pm` is where in its range the ADC rested with
+    no tone, in thousandths: about 500, or None if that is not known.
     """
 
     def __init__(
@@ -29,7 +30,9 @@ class Sweep:
         i_ma: int,
         temp_cdeg: int | None,
         curvature_pm: int | None = None,
+        bias_pm: int | None = None,
     ):
+        self.bias_pm = bias_pm
         self.curvature_pm = curvature_pm
         self.tones = tones
         self.v_mv = v_mv

@@ -80,6 +80,12 @@ def test_a_spring_reference_is_quiet_in_summer_and_in_winter(model):
     assert raised(sunny(HEALTHY, 5, 140), model) == raised(sunny(HEALTHY, 5, 310), model) == []
 
 
+def test_a_step_in_the_adcs_bias_is_measured_and_is_no_crack(model):
+    log = sunny(HEALTHY, 3, adc_bias=0.05)
+    assert [sweep.bias_pm for sweep in sweeps(log).values()][:2] == pytest.approx([550] * 2, abs=2)
+    assert raised(log, model) == []
+
+
 def test_a_log_without_sweeps_has_no_ac_reference():
     assert fit_ac_reference(replace(sunny(HEALTHY, 1), extra={})) is None
 

@@ -50,8 +50,19 @@ def after(monitor, *days):
     return monitor
 
 
-def taught(string=HEALTHY):
-    return after(AcMonitor(), *(day(string, air_c) for air_c in (8, 12, 6, 14, 10)))
+def taught(string=HEALTHY, seen=list):
+    return after(AcMonitor(), *(seen(day(string, air_c)) for air_c in (8, 12, 6, 14, 10)))
+
+
+def unprobed(sweeps):
+    return [Sweep(s.tones, s.v_mv, s.i_ma, None, s.curvature_pm) for s in sweeps]
+
+
+def biased(sweeps, bias_pm=500):
+    return [Sweep(s.tones, s.v_mv, s.i_ma, s.temp_cdeg, s.curvature_pm, bias_pm) for s in sweeps]
+
+
+with_and_without_a_probe = pytest.mark.parametrize("seen", [list, unprobed], ids=["probe", "none"])
 
 
 @pytest.mark.parametrize("corner_hz", [150, 2000, 30_000])
@@ -99,14 +110,65 @@ def test_it_cannot_tell_while_it_learns_or_on_a_dull_day():
     assert (monitor.crack, monitor.extra_rs_uohm, monitor.rs_limit_uohm) == (False, None, None)
 
 
-def test_a_crack_takes_two_days_outlasts_the_heat_and_clears_when_mended():
-    monitor = taught()
-    assert after(monitor, day(CRACKED)).crack is None
-    assert after(monitor, day(CRACKED, 11)).crack is True
+@with_and_without_a_probe
+def test_a_crack_takes_two_days_outlasts_the_heat_and_clears_when_mended(seen):
+    monitor = taught(seen=seen)
+    assert after(monitor, seen(day(CRACKED))).crack is None
+    assert after(monitor, seen(day(CRACKED, 11))).crack is True
     assert monitor.extra_rs_uohm < monitor.rs_limit_uohm
-    assert after(monitor, *[day(CRACKED, 50)] * 5).crack is True
-    assert after(monitor, day(HEALTHY), day(HEALTHY)).crack is True
-    assert after(monitor, day(HEALTHY)).crack is False
+    assert after(monitor, *[seen(day(CRACKED, 50))] * 5).crack is True
+    assert after(monitor, *[seen(day(HEALTHY))] * 2).crack is True
+    assert after(monitor, seen(day(HEALTHY))).crack is False
+
+
+def test_a_probe_may_come_and_go():
+    assert after(taught(), unprobed(day(RESISTIVE))).extra_rs_uohm == pytest.approx(
+        20_000, abs=1500
+    )
+    monitor = after(taught(seen=unprobed), day(HEALTHY, 8), day(HEALTHY, 12), day(HEALTHY, 6))
+    assert after(monitor, day(CRACKED), day(CRACKED)[:6] + unprobed(day(CRACKED))[6:]).crack is True
+
+
+def test_without_a_probe_a_substring_lost_from_a_long_string_is_not_taken_for_heat():
+    string = String(VaryingCell(lifetime_s=300e-6), modules=8)
+    lost = unprobed(day(replace(string, lost_substrings=1)))
+    assert after(taught(string, unprobed), lost, lost, lost).crack is False
+
+
+HALF_CUT = String(VaryingCell(lifetime_s=300e-6, resistance_shunt=20), 108, 3, half_cut=True)
+
+
+def test_a_cracked_half_cell_is_told_from_resistance_by_the_highest_tones():
+    cracked = bent(day(replace(HALF_CUT, defects=(Defect(crack=0.1),))), None)
+    monitor = after(taught(HALF_CUT), cracked)
+    assert 20_000 < monitor.extra_rs_uohm < monitor.rs_limit_uohm
+    assert after(monitor, cracked).crack is True
+    monitor = after(taught(HALF_CUT), *[day(replace(HALF_CUT, extra_rs=0.05))] * 2)
+    assert (monitor.crack, monitor.extra_rs_uohm > monitor.rs_limit_uohm) == (False, True)
+
+
+def test_a_bad_joint_in_a_new_and_shorter_cable_is_no_crack():
+    rewired = day(replace(HEALTHY, extra_rs=0.02, cable_inductance_h=1e-6))
+    monitor = after(taught(), rewired, rewired)
+    assert (monitor.crack, monitor.extra_rs_uohm > monitor.rs_limit_uohm) == (False, True)
+
+
+def test_a_step_in_the_adcs_bias_makes_it_learn_the_curvature_again():
+    blind = String(VaryingCell(lifetime_s=130e-6))
+    monitor = taught(blind, biased)
+    for air_c in (8, 12, 6, 14, 10):
+        assert after(monitor, biased(bent(day(blind, air_c), 1.25), 550)).crack is False
+        monitor = AcMonitor(monitor.to_ints())
+    cracked = biased(bent(day(replace(blind, defects=(Defect(crack=0.07),))), 1.25), 552)
+    assert after(monitor, cracked, cracked).crack is True
+    assert after(monitor, *[biased(cracked)] * 4).crack is True
+
+
+def test_a_tracker_that_steps_over_a_sharp_knee_has_not_given_up():
+    monitor, beyond = AcMonitor(), day(HEALTHY, share_of_imp=1.04)[5]
+    monitor.observe(bent(day(HEALTHY), 4)[5])
+    monitor.observe(beyond)
+    assert monitor.tracking is None
 
 
 def test_a_large_crack_is_not_taken_for_resistance_or_for_a_converter_that_gave_up():
@@ -180,6 +242,19 @@ def test_rain_on_a_dirty_row_is_no_crack_and_hides_none():
     assert after(monitor, *[day(replace(HEALTHY, defects=(Defect(crack=0.1),)))] * 2).crack is True
 
 
+@with_and_without_a_probe
+@pytest.mark.parametrize(("lifetime_us", "shunt_ohm"), [(10, 20), (60, 100), (300, 3)])
+def test_rain_on_heavy_dirt_is_no_crack_either(seen, lifetime_us, shunt_ohm):
+    clean = String(VaryingCell(lifetime_s=lifetime_us / 1e6, resistance_shunt=shunt_ohm))
+    monitor = taught(dirty(clean, 6, 0.12), seen)
+    assert not after(monitor, *[seen(day(clean))] * 3).crack
+
+
+def test_rain_on_quick_cells_is_no_crack_even_if_the_curvature_does_not_show_it():
+    monitor = taught(dirty(HEALTHY, 6, 0.06))
+    assert after(monitor, *[bent(day(HEALTHY), None)] * 3).crack is False
+
+
 def test_a_crack_that_lowers_the_curvature_is_not_taken_for_rain():
     string = replace(HEALTHY, modules=8)
     broken = day(replace(string, defects=(Defect(crack=0.3),)))
@@ -200,13 +275,15 @@ HARMLESS = {
 }
 
 
+@with_and_without_a_probe
 @pytest.mark.parametrize("change", HARMLESS)
-def test_what_is_neither_a_crack_nor_resistance(change):
-    monitor = taught()
+def test_what_is_neither_a_crack_nor_resistance(change, seen):
+    monitor = taught(seen=seen)
     for sweeps in [HARMLESS[change]()] * 4 + [day(HEALTHY)] * 3:
-        after(monitor, sweeps)
+        after(monitor, seen(sweeps))
         assert not monitor.crack
-        assert monitor.extra_rs_uohm < monitor.rs_limit_uohm
+        assert (monitor.extra_rs_uohm or 0) < (monitor.rs_limit_uohm or 1)
+    assert (monitor.crack, monitor.extra_rs_uohm) == (False, pytest.approx(0, abs=3000))
 
 
 def test_lifetime_may_age():
@@ -226,14 +303,18 @@ def test_the_state_carries_a_suspicion_across_a_restart():
     state = after(taught(), day(CRACKED)).to_ints()
     assert len(json.dumps(state)) < 1500
     assert after(AcMonitor(state), day(CRACKED)).crack is True
-    for damaged in (state[:-1], [99, *state[1:]], [*state[:-1], "x"], []):
+    for damaged in (state[:-1], [99, *state[1:]], [*state[:-1], "x"], [], [1, *state[1:]]):
         with pytest.raises(InputError, match="Calibrate again"):
             AcMonitor(damaged)
 
 
-def test_a_stored_reference_still_loads():
-    state = json.loads((ROOT / "tests/stored/ac_reference_1.json").read_text())
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_reference_still_loads(version):
+    state = json.loads((ROOT / f"tests/stored/ac_reference_{version}.json").read_text())
+    assert state[0] == version
     assert after(AcMonitor(state), day(RESISTIVE)).extra_rs_uohm == pytest.approx(20_000, abs=1500)
+    assert after(AcMonitor(state), *[unprobed(day(CRACKED))] * 2).crack is True
+    assert after(AcMonitor(state), day(HEALTHY)).to_ints()[0] == 2
 
 
 VERDICTS = """
