@@ -93,8 +93,9 @@ def _tones(sweep: dict[str, Any]) -> Row:
             for frequency_hz, value in zip(frequencies, values, strict=False):
                 if type(frequency_hz) is int and 0 < frequency_hz <= _HIGHEST_HZ:
                     cells[f"z{frequency_hz}_{suffix}"] = _cell(finite(value))
-    if cells and (curvature := finite(sweep.get("curvature"))) is not None:
-        cells["z_curvature"] = _cell(curvature)
+    for key, column in (("curvature", "z_curvature"), ("adc_bias", "z_bias")):
+        if cells and (value := finite(sweep.get(key))) is not None:
+            cells[column] = _cell(value)
     return cells
 
 

@@ -27,6 +27,7 @@ EVENTS = "mppwatch/roof/pv1/event"
 SWEEP = {"time": "2025-06-15T15:07:40Z", "v_mp": 17.4, "i_mp": 4.1, "temp_module": 31}
 SWEEP |= {"frequency_hz": [70, 1130], "magnitude_ohm": [4.2, 4.1]}
 SWEEP |= {"phase_deg": [-0.4, -6.5], "error_percent": [0.1, 0.2], "curvature": 14.25}
+SWEEP |= {"adc_bias": 0.503}
 
 
 @pytest.fixture
@@ -245,7 +246,7 @@ def test_a_recording_has_each_sample_sweep_and_event_once(tmp_path, state):
     assert np.isnan(log.v_mp).tolist() == [False] * 4 + [True, False, False]
     [sweep] = sweeps(log).values()
     assert (sweep.v_mv, [tone.phase_mdeg for tone in sweep.tones]) == (17_400, [-400, -6500])
-    assert sweep.curvature_pm == 14_250
+    assert (sweep.curvature_pm, sweep.bias_pm) == (14_250, 503)
     assert (tmp_path / "events.jsonl").read_text().count("\n") == 1
 
 
