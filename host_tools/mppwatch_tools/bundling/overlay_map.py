@@ -52,7 +52,7 @@ OVERLAYS = {
         "*.lockin:Spectra.*",
         "*.ac.monitor:AcMonitor.observe",
     ],
-    "comparing": ["*.ac.monitor:AcMonitor.close_day", "*.ac.reference:*"],
+    "sweep_judging": ["*.ac.monitor:AcMonitor.close_day", "*.ac.reference:*"],
     # At nightfall the first of these calls the others, one at a time.
     "comparing": ["*.system:System.close_day", "*.ratios:*", "*.trace:Trace.lit_slots"],
     "naming": ["*.naming:*", "*.evidence:SiblingEvidence.findings"],
