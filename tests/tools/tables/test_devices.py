@@ -71,13 +71,6 @@ def test_a_count_a_measurement_or_a_replacement_is_no_second_device(system, name
         assert_channels(system(text(table)), "log=v1,i1")
 
 
-def test_a_stacked_inverter_that_drops_out_keeps_empty_rows(system):
-    table = [row for at, row in enumerate(stacked("Inverter", "12")) if row[1] != "2" or at < 20]
-    first, second = system(text(table))
-    assert second.time_s[-1] == first.time_s[-1]
-    assert np.isnan(second.i_mp[9:]).all()
-
-
 def test_a_weather_stations_rows_give_every_inverter_its_temperatures(system):
     names = "Device='{}|Vdc={}|Idc={}|Module temp={}|Ambient temp={}"
     cells = ["A v1 i1 none none", "B v2 i2 none none", "EMI none none module air"]

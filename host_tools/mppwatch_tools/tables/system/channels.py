@@ -1,16 +1,13 @@
 """From the parts that were read to one Log for each channel."""
 
 import re
-from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mppwatch_model.errors import InputError
-from mppwatch_tools.log import Floats, Log
+from mppwatch_tools.log import Log
 from mppwatch_tools.tables.columns.meanings import meaning_of
 from mppwatch_tools.tables.columns.roles import ELECTRICAL, option_for
 from mppwatch_tools.tables.columns.vocabulary import concepts_of
@@ -23,12 +20,10 @@ from mppwatch_tools.tables.system.names import device_names, names_of
 from mppwatch_tools.tables.system.sensors import Sensors
 from mppwatch_tools.tables.system.timing import pieces_of
 from mppwatch_tools.tables.values import plausible
-from mppwatch_tools.tables.values.series import nearest
 
 # An input with nothing on it still shows its sensor's offset.
 _OFFSET_A = 0.25
 _OFFSET_SHARE = 0.02  # of the strongest input's power
-_SILENCE_S = 3600
 _OTHER_EQUIPMENT = re.compile(
     r"bat+(?:ery|erie|eria)?|akku|bms|grid|netz|meter|zahler|load|total|sum|summe|gesamt"
 )
@@ -63,7 +58,6 @@ def channels_of(parts: list[Part], reading: Reading, name: str) -> list[Channel]
         each: _log(each, names[each], sensors)
         for each in sorted(used, key=lambda each: -each.watts[0])
     }
-    _add_silences(logs)
     used.sort(key=lambda each: re.sub(r"\d+", lambda n: n[0].zfill(20), names[each].casefold()))
     return [Channel(logs[each], each) for each in used]
 
@@ -157,44 +151,4 @@ def _log(own: Input, name: str, sensors: Sensors) -> Log:
         sensors.sweeps(own),
         name,
         sensors.temperature("air_temperature", own),
-    )
-
-
-def _add_silences(logs: dict[Input, Log]) -> None:
-    """Give empty rows to a device that drops out of a table in which its siblings go on."""
-    tables = defaultdict(list)
-    for each in logs:
-        tables[each.device.origin].append(each)
-    for inputs in tables.values():
-        if all(np.array_equal(each.time_s, inputs[0].time_s) for each in inputs):
-            continue
-        lit_s = np.zeros(0, np.int64)
-        for each in inputs:
-            lit_s = np.union1d(lit_s, each.time_s[plausible.lit_rows(each.values["current"])])
-        last_start_s = max(each.time_s[0] for each in inputs)
-        for each in (each for each in inputs if each.device.label):
-            end_s = each.time_s[-1] if each.time_s[-1] < last_start_s else np.inf  # replaced
-            wanted_s = lit_s[(lit_s > each.time_s[0]) & (lit_s < end_s)]
-            silent_s = wanted_s[~nearest(each.time_s, wanted_s, _SILENCE_S + 1)[1]]
-            steps = silent_s // max(round(2 * each.reach_s), 1)
-            logs[each] = _with_empty_rows(logs[each], silent_s[np.diff(steps, prepend=-1) > 0])
-
-
-def _with_empty_rows(log: Log, time_s: NDArray[np.int64]) -> Log:
-    if not len(time_s):
-        return log
-    places = np.searchsorted(log.time_s, time_s)
-
-    def padded(values: Floats) -> Floats:
-        return np.insert(values, places, np.nan)
-
-    return replace(
-        log,
-        time_s=np.insert(log.time_s, places, time_s),
-        v_mp=padded(log.v_mp),
-        i_mp=padded(log.i_mp),
-        temp_module=padded(log.temp_module),
-        tracking=None if log.tracking is None else padded(log.tracking),
-        temp_air=None if log.temp_air is None else padded(log.temp_air),
-        extra={name: padded(values) for name, values in log.extra.items()},
     )
