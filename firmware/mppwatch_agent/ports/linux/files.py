@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import BinaryIO
 
+_LONGEST_IN_DRAFT = 240
+
 
 @contextmanager
 def atomic_output(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
@@ -15,7 +17,10 @@ def atomic_output(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             yield stream
         return
     target = os.path.realpath(path)
-    draft = f"{target}.{os.getpid()}.part"
+    folder, name = os.path.split(target)
+    if len(os.fsencode(name)) > _LONGEST_IN_DRAFT:  # the draft's name must fit in 255 bytes too
+        name = f"{name[:50]}{hash(name)}"
+    draft = os.path.join(folder, f"{name}.{os.getpid()}.part")
     try:
         with open(draft, "wb") as stream:
             yield stream
@@ -30,7 +35,7 @@ def atomic_output(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         if isinstance(error, OSError) and error.filename == draft:
             error.filename = os.fspath(path)
         raise
-    _sync_directory(os.path.dirname(target))
+    _sync_directory(folder)
 
 
 def write_atomically(path: str | os.PathLike[str], content: bytes | str) -> None:
