@@ -26,6 +26,7 @@ OFFLINE = """
 calibrate cracked.csv -o model.json --until 2025-03-22
 replay cracked.csv --model model.json
 run agent.toml
+report cracked.csv -o report.html
 fleet cracked.csv fleet
 benchmark cracked.csv --onsets 1 --days 12
 bundle pico_w.toml -o bundle

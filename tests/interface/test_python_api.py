@@ -45,4 +45,5 @@ def test_python_api(pin, cracked_log):
         names |= owned_by(f"api.{name}(...)", documented_with(name) & set(dir(result)))
     names |= owned_by("api.replay(...)", json_names(api.replay(log, calibration.model)))
     names |= owned_by("api.residual(...)", api.residual(log, calibration.model))
+    names |= owned_by("api.rank(...)", json_names(api.rank(log, calibration.model)))
     pin("python_api", names)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from mppwatch_tools import api
+from mppwatch_tools.simulation.siblings import write_siblings
 from mppwatch_tools.tables import write_log
 from support.exports import assert_same_readings, frame_of
 from support.needs import ROOT
@@ -45,6 +46,27 @@ def test_it_agrees_with_the_command_line(logs, mppwatch, tmp_path):
     assert api.replay(frame, model) == events != []
 
 
+def test_a_system_goes_through_the_same_calls(roof, mppwatch, tmp_path):
+    log_file, model_file = tmp_path / "roof.csv", tmp_path / "model.json"
+    write_siblings(iter([roof[:2]]), log_file)
+    frame = pd.read_csv(log_file)
+    calibration = api.calibrate(frame, until="2025-03-25")
+    assert list(calibration.model) == list(calibration.channels) == ["pv1", "pv2"]
+    assert calibration.days == 24
+    api.save_model(calibration.model, model_file)
+    model = api.load_model(model_file)
+    events = api.replay(frame, model)
+    assert events == mppwatch("replay", log_file, "--model", model_file, "--json").json_lines
+    assert [(event["channel"], event["flag"]) for event in events] == [("pv1", "current_loss")]
+    assert [row["status"] for row in api.rank(frame, model)] == ["fault", "ok"]
+    assert np.isfinite(api.residual(api.read_system(frame)[1], model)["residual_percent"]).any()
+
+
+def test_logs_of_one_name_are_numbered(roof):
+    logs = [api.read_log(frame_of(log.rows(slice(100)))) for log in roof[:2]]
+    assert re.findall(r'<section id="(.*?)"', api.report(logs)) == ["pv1", "pv2"]
+
+
 def test_the_residual_shows_the_crack_and_is_unknown_at_night(logs):
     log = logs["crack"]
     percent = api.residual(log, api.calibrate(logs["healthy"]).model)["residual_percent"]
@@ -66,6 +88,9 @@ def test_the_residual_shows_the_crack_and_is_unknown_at_night(logs):
         (lambda log: api.read_log("log.csv", decimal=","), "point, comma"),
         (lambda log: api.replay(log, "model.json"), "load_model"),
         (lambda log: api.calibrate(log, cells=0), "whole number"),
+        (lambda log: api.calibrate(log, cells=109, half_cut=True), "two equal halves"),
+        (lambda log: api.residual([log, log], {}), "one channel"),
+        (lambda log: api.replay([log, log], api.calibrate(log).model), "model is for one channel"),
     ],
 )
 def test_bad_input(logs, call, cause):
@@ -73,10 +98,11 @@ def test_bad_input(logs, call, cause):
         call(logs["healthy"])
 
 
-def test_the_example_in_the_docs_runs(logs, tmp_path, monkeypatch, capsys):
+def test_the_examples_in_the_docs_run(logs, roof, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     write_log(logs["crack"], "roof.csv")
     page = (ROOT / "docs/reference/python-api.md").read_text("utf-8")
-    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
-    assert "crack" in capsys.readouterr().out
+    write_siblings(iter([roof[:2]]), "barn.csv")
+    exec("".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
+    assert re.search("crack.*pv1 fault", capsys.readouterr().out, re.DOTALL)
     assert "A cell is probably cracked" in (tmp_path / "roof.html").read_text("utf-8")

@@ -1,95 +1,129 @@
-"""What happened in a log: the detector's flags as episodes, what they cost, and one verdict."""
+"""What happened in a system's logs: each channel's flags, what they cost, and its verdict."""
 
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from mppwatch_model.daily.day import DAY_S
 from mppwatch_model.detector import Detector
 from mppwatch_model.errors import InputError
-from mppwatch_model.flags import CRACK, MODULE_FLAGS, SENSOR
-from mppwatch_model.model import Model
+from mppwatch_model.flags import CALL_OUT_FLAGS, CRACK, MODULE_FLAGS, NO_OUTPUT, SENSOR
+from mppwatch_model.model import PROBE, Model
 from mppwatch_tools.analysis.calibration import calibrate
 from mppwatch_tools.analysis.daylight import BRIGHT, energy_kwh, solar_days, usable_rows
+from mppwatch_tools.analysis.episodes import Episode, Episodes
 from mppwatch_tools.analysis.fit_checks import residual_percent
-from mppwatch_tools.analysis.replaying import Replay
+from mppwatch_tools.analysis.replaying import SystemReplay
+from mppwatch_tools.analysis.system_calibration import calibrate_system
 from mppwatch_tools.log import Log
-from mppwatch_tools.tables import parse_time
 from mppwatch_tools.terminal.events import Event
+from mppwatch_tools.terminal.progress import Progress, no_progress
 
-Verdict = Literal["fault", "sensor", "unknown", "ok"]
+Status = Literal["fault", "sensor", "unknown", "ok"]
 
 _DAYS_TO_JUDGE = 5
 _STALE_DAYS = 30
+# Readings this far from the reference are not of the same modules. Without a probe, the seasons
+# alone move them by a tenth.
 _FOREIGN_PERCENT = 8
-_PLAIN_LOSS_PERCENT = 5  # more than the seasons can hide
+_FOREIGN_WITHOUT_PROBE_PERCENT = 25
+_PLAIN_LOSS_PERCENT = 5  # more than the seasons can hide from a probe
+_NOT_CALIBRATED = "the rows before --healthy-until give no reference, so one is learned instead."
 
 
-@dataclass(frozen=True)
-class Episode:
-    """One flag, from its raise to its clear. While it is active, its figures are the latest."""
+class Verdict(NamedTuple):
+    status: Status
+    doubt: str  # why it is unknown or doubtful, if it is
 
-    flag: str
-    start_s: int
-    end_s: int | None
-    size: float | None  # like the loss, unknown for a crack that only AC sees
-    unit: str
-    power_loss_percent: float | None
-    evidence: tuple[str, ...]
-    message: str
+
+class Smallest(NamedTuple):
+    """The smallest fault of each kind that would be flagged. None if no size would."""
+
+    crack_percent: float | None = None
+    resistance_ohm: float | None = None
+    voltage_step_percent: float | None = None
+    current_loss_percent: float | None = None
 
 
 @dataclass(frozen=True)
 class Review:
+    """One channel."""
+
     log: Log
     model: Model | None
     reference_until_s: int | None  # None if the model was given, or never learned
     warnings: list[str]  # about the reference
     events: list[Event]
     episodes: list[Episode]
-    smallest_crack_percent: float | None
-    smallest_resistance_ohm: float | None
-    limits_note: str
+    lost_kwh: float  # under all its faults, ended ones too
+    rests_on: tuple[str, ...]
+    smallest: Smallest
+    note: str  # what could not have been seen
 
     @property
     def active(self) -> list[Episode]:
-        """Module faults first, and the costliest first among them."""
+        """Faults first, and the costliest first among them."""
         return sorted(
             (episode for episode in self.episodes if episode.end_s is None),
-            key=lambda each: (each.flag not in MODULE_FLAGS, -(each.power_loss_percent or 0)),
+            key=lambda each: (each.flag not in CALL_OUT_FLAGS, -(each.power_loss_percent or 0)),
         )
 
     @property
     def faults(self) -> list[Episode]:
-        return [episode for episode in self.active if episode.flag in MODULE_FLAGS]
+        return [episode for episode in self.active if episode.flag in CALL_OUT_FLAGS]
 
-    def verdict(self) -> tuple[Verdict, str]:
-        """Return the state at the end of the log, and why it is unknown or doubtful, if it is."""
+    @property
+    def has_probe(self) -> bool:
+        return self.model is not None and self.model.thermometer == PROBE
+
+    @property
+    def readings(self) -> Log:
+        """The log, with gaps in the air temperature filled in where siblings make up for them."""
+        air_c = self.log.temp_air
+        if "siblings" not in self.rests_on or air_c is None or np.isnan(air_c).all():
+            return self.log
+        return replace(self.log, temp_air=np.where(np.isnan(air_c), np.nanmedian(air_c), air_c))
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """The state at the end of the log."""
         if self.faults:
-            return "fault", self._why_doubtful()
+            return Verdict("fault", self._why_doubtful())
         if any(episode.flag == SENSOR for episode in self.active):
-            return "sensor", ""
+            return Verdict("sensor", "")
         doubt = self._why_unknown()
-        return ("unknown" if doubt else "ok"), doubt
-
-    def lost_kwh(self, episode: Episode) -> float:
-        """Estimate the energy that an episode cost while it was flagged."""
-        return _cost_kwh(self.log.between(episode.start_s, episode.end_s), episode, healthy=False)
+        return Verdict("unknown" if doubt else "ok", doubt)
 
     def yearly_kwh(self, episode: Episode) -> float:
-        """Estimate what an active episode would cost in a year of days like this log's."""
-        before = self.log.between(None, episode.start_s)
-        days = len(np.unique(solar_days(self.log)[self.log.i_mp > 0]))
-        total_kwh = _cost_kwh(before, episode, healthy=True) + self.lost_kwh(episode)
-        return total_kwh * 365 / max(days, 1)
+        """Estimate what an active fault would cost in a year of days like this log's."""
+        log = self.log
+        power_w = np.maximum(log.v_mp, 0) * np.maximum(log.i_mp, 0)
+        flagged = log.time_s >= episode.start_s
+        loss = (episode.power_loss_percent or 0) / 100
+        if episode.flag == NO_OUTPUT:
+            days = len(np.unique(solar_days(log)[(power_w > 0) & ~flagged]))
+            if not days:
+                return episode.lost_kwh * 365 / (1 + (log.time_s[-1] - episode.start_s) // DAY_S)
+            return energy_kwh(log.between(None, episode.start_s)) * 365 / days
+        if episode.unit == "ohm" and episode.size:  # I²R: resistance costs little in weak light
+            shares = episode.size * log.i_mp / np.maximum(log.v_mp, 1)
+        else:
+            shares = np.where(flagged, loss / max(1 - loss, 0.05), loss)
+        return energy_kwh(log, shares) * 365 / max(len(np.unique(solar_days(log)[power_w > 0])), 1)
 
     def _why_doubtful(self) -> str:
         """Check a large loss of voltage against the plain distance from the reference."""
-        lowering = [episode for episode in self.faults if episode.flag != CRACK]
+        lowering = [
+            each
+            for each in self.faults
+            if each.flag in MODULE_FLAGS and each.flag != CRACK and "siblings" not in each.evidence
+        ]
         loss = sum(episode.power_loss_percent or 0 for episode in lowering)
-        if self.model is None or loss < _PLAIN_LOSS_PERCENT:
+        if self.model is None or not self.has_probe or loss < _PLAIN_LOSS_PERCENT:
             return ""
         since = self.log.between(max(episode.start_s for episode in lowering))
         bright = usable_rows(since, self.model, BRIGHT)
@@ -103,10 +137,12 @@ class Review:
     def _why_unknown(self) -> str:
         if self.model is None:
             return (
-                "The log has too few sunny days, with every sensor working, to learn a reference. "
+                "The log has too few sunny days with usable readings to learn a reference. "
                 "Give a longer log, or a model."
             )
-        bright = usable_rows(self.log.between(self.reference_until_s), self.model, BRIGHT)
+        if self.model.voltage_held:
+            return "The voltage is not that of the modules, so their health is not known."
+        bright = usable_rows(self.readings.between(self.reference_until_s), self.model, BRIGHT)
         if len(np.unique(solar_days(bright))) < _DAYS_TO_JUDGE:
             after = " after those that made the reference" if self.reference_until_s else ""
             return f"There are under {_DAYS_TO_JUDGE} sunny days{after}. Give a longer log."
@@ -117,88 +153,88 @@ class Review:
                 "winter, check that the converter runs and that its readings are logged."
             )
         offset = _latest_offset_percent(self.model, bright)
-        if abs(offset) > _FOREIGN_PERCENT:
+        if abs(offset) > (_FOREIGN_PERCENT if self.has_probe else _FOREIGN_WITHOUT_PROBE_PERCENT):
             return (
-                f"The latest readings lie {offset:+.0f} % from the reference. Check that the "
-                "converter is tracking, and that the reference is of this system as it is now."
+                f"The latest readings lie {offset:+.0f} % from the reference. The string seems to "
+                "have been changed, or the converter is not tracking. After a change, make a new "
+                "reference with 'mppwatch calibrate --since DATE', and give it with --model."
             )
+        if all(size is None for size in self.smallest):
+            return "These readings could not show any fault but a complete loss of output."
         return ""
 
 
-def review(
-    log: Log, model: Model | None = None, cells: int | None = None, until_s: int | None = None
-) -> Review:
-    """Judge against `model`; or a calibration up to `until_s`; or what a device would learn."""
-    warnings = []
-    if model is not None:
-        until_s = None
-    elif until_s is not None:
-        if not len(log.between(None, until_s)):
-            raise InputError(f"{log.name} has no rows before --healthy-until. Choose a later date.")
-        calibration = calibrate(log.between(None, until_s), cells)
-        model, warnings = calibration.model, calibration.warnings
-    elif (until_s := _learned_at(log, cells or 0)) is not None:
-        # A device keeps no doubts about its reference; a calibration on the same days does.
-        with suppress(InputError):
-            warnings = calibrate(log.between(None, until_s + 1), cells).warnings
-    replay = Replay(log, model, cells or 0)
-    events = list(replay)
-    detector = replay.channel.detector
-    limits = detector.limits()
-    return Review(
-        log=log,
-        model=detector.model,
-        reference_until_s=until_s,
-        warnings=warnings,
-        events=events,
-        episodes=_episodes(events, detector),
-        smallest_crack_percent=limits.crack_ppm / 1e4 if limits and limits.crack_ppm else None,
-        smallest_resistance_ohm=limits.resistance_uohm / 1e6
-        if limits and limits.resistance_uohm
-        else None,
-        limits_note=limits.note if limits else "",
+def review_system(
+    logs: Sequence[Log],
+    models: Mapping[str, Model] | None = None,
+    cells: int | None = None,
+    half_cut: bool | None = None,
+    until_s: int | None = None,
+    progress: Progress = no_progress,
+) -> list[Review]:
+    """Judge the channels together, and return their reviews in the same order.
+
+    A channel's reference is its model; or a calibration up to `until_s`; or what a device learns.
+    """
+    warnings: dict[str, list[str]] = {}
+    calibrated = {}
+    if until_s is not None and not models:
+        system = calibrate_system(logs, partial(_rows_until, until_s), cells, half_cut)
+        models = system.model
+        warnings = {name: each.warnings for name, each in system.channels.items()}
+        warnings |= {name: [_NOT_CALIBRATED] for name in system.left_out}
+        calibrated = dict.fromkeys(models, until_s)
+    replay = SystemReplay(logs, models, cells or 0, half_cut, progress=progress)
+    episodes = {name: Episodes(channel.detector) for name, channel in replay.channels.items()}
+    for event in replay:
+        episodes[event["channel"]].take(event)
+    reviews = []
+    for log in logs:
+        detector, learned_s = replay.channels[log.name].detector, replay.learned_s[log.name]
+        if learned_s is not None and log.name not in warnings:
+            warnings[log.name] = _doubts_about(log.between(None, learned_s + 1), cells, half_cut)
+        reviews.append(
+            Review(
+                log=log,
+                model=detector.model,
+                reference_until_s=calibrated.get(log.name) if learned_s is None else learned_s,
+                warnings=warnings.get(log.name, []),
+                events=episodes[log.name].events,
+                episodes=episodes[log.name].finish(),
+                lost_kwh=detector.lost_wh / 1000,
+                rests_on=tuple(detector.rests_on),
+                smallest=_smallest(detector),
+                note=detector.note,
+            )
+        )
+    return reviews
+
+
+def _rows_until(until_s: int, log: Log) -> Log:
+    if not len(healthy := log.between(None, until_s)):
+        raise InputError(f"{log.name} has no rows before --healthy-until. Choose a later date.")
+    return healthy
+
+
+def _doubts_about(learned_from: Log, cells: int | None, half_cut: bool | None) -> list[str]:
+    """A device keeps no doubts about its reference. A calibration on the same days does."""
+    with suppress(InputError):
+        return calibrate(learned_from, cells, half_cut).warnings
+    return []
+
+
+def _smallest(detector: Detector) -> Smallest:
+    if not (limits := detector.limits()):
+        return Smallest()
+    sizes = (
+        (limits.crack_ppm, 1e4),
+        (limits.resistance_uohm, 1e6),
+        (limits.voltage_step_ppm, 1e4),
+        (limits.current_loss_ppm, 1e4),
     )
+    return Smallest(*(None if size is None else size / scale for size, scale in sizes))
 
 
 def _latest_offset_percent(model: Model, bright: Log) -> float:
     recent = bright.between(bright.time_s[-1] - _STALE_DAYS * DAY_S)
     return float(np.median(residual_percent(model, recent)))
-
-
-def _cost_kwh(log: Log, episode: Episode, healthy: bool) -> float:
-    if episode.unit == "ohm" and episode.size:  # I²R: resistance costs little in weak light
-        return energy_kwh(log, episode.size * log.i_mp / np.maximum(log.v_mp, 1))
-    loss = min((episode.power_loss_percent or 0) / 100, 0.95)
-    return energy_kwh(log) * (loss if healthy else loss / (1 - loss))
-
-
-def _learned_at(log: Log, cells: int) -> int | None:
-    detector = Detector(None, cells)
-    last_s = int(log.time_s[0])
-    for time_s, *readings, tracking in log.samples():
-        v_mv, i_ma, temp_cdeg = readings
-        detector.update(time_s - last_s, v_mv, i_ma, temp_cdeg, tracking)
-        last_s = time_s
-        if detector.model:
-            return time_s
-    detector.close_day()
-    return last_s if detector.model else None
-
-
-def _episodes(events: list[Event], detector: Detector) -> list[Episode]:
-    episodes, raised = [], {}
-    for event in events:
-        if event["active"]:
-            raised[event["flag"]] = event
-        elif start := raised.pop(event["flag"], None):
-            span = (parse_time(start["time"]), parse_time(event["time"]))
-            figures = (start["size"], start["unit"], start["power_loss_percent"])
-            episodes.append(
-                Episode(start["flag"], *span, *figures, tuple(start["evidence"]), start["message"])
-            )
-    for flag, now in detector.findings.items():
-        start_s = parse_time(raised[flag]["time"])
-        size = None if now.size_micro is None else now.size_micro / 1e6
-        figures = (size, now.unit, None if now.power_loss_ppm is None else now.power_loss_ppm / 1e4)
-        episodes.append(Episode(flag, start_s, None, *figures, now.evidence, now.message))
-    return sorted(episodes, key=lambda episode: episode.start_s)

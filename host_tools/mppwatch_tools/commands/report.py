@@ -1,42 +1,68 @@
-"""Write one HTML page about a log: the verdict, what to check, the energy it costs, and the
-curves behind it. The page needs no network, and reads on a phone and in print."""
+"""Write one HTML page about a system: the verdict, the channels ranked by energy lost, what to
+check, and the curves behind it. The page needs no network, and reads on a phone and in print."""
 
 import argparse
+import os
+from dataclasses import asdict
+from pathlib import Path
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.tables import add_log_options
-from mppwatch_tools.terminal.options import add_reference_options
-from mppwatch_tools.terminal.output import note
+from mppwatch_tools.terminal.options import add_reference_options, cells_in_series
+from mppwatch_tools.terminal.output import add_json_option, note, print_json
+from mppwatch_tools.terminal.progress import progress_lines
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("logs", nargs="+", metavar="LOG", help="files or folders of one channel")
+    parser.add_argument("logs", nargs="+", metavar="LOG", help="files or folders of one system")
     parser.add_argument(
         "-o", "--output", required=True, metavar="FILE.html", help="the page to write"
     )
+    add_json_option(parser)
     add_reference_options(parser, "--model", "MODEL", "from 'mppwatch calibrate'")
     add_log_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from mppwatch_agent.ports.linux.files import write_atomically
-    from mppwatch_tools.analysis.log_span import refuse_to_replace_input
-    from mppwatch_tools.analysis.review import review
-    from mppwatch_tools.model_file import read_model
-    from mppwatch_tools.report import render, wording
-    from mppwatch_tools.tables import parse_time, read_log
+    from mppwatch_tools.analysis.ranking import ranked
+    from mppwatch_tools.analysis.review import review_system
+    from mppwatch_tools.model_file import models_for, read_models
+    from mppwatch_tools.report import verdicts, wording
+    from mppwatch_tools.report.page import render
+    from mppwatch_tools.tables import parse_time, read_system
     from mppwatch_tools.tables.options import options_in
+
+    _check_output(args)
+    cells = cells_in_series(args.cells, args.half_cut)
+    stored = read_models(args.model) if args.model else None
+    until_s = parse_time(args.healthy_until, args.timezone) if args.healthy_until else None
+    notes: list[str] = []
+    logs = read_system(args.logs, note=notes.append, progress=note, **options_in(args))
+    note("\n".join(notes))
+    models = models_for(logs, stored) if stored else None
+    reviews = review_system(
+        logs, models, cells, args.half_cut, until_s, progress_lines("judging", note)
+    )
+    system = wording.system_name(args.logs)
+    page = render(reviews, system, notes, args.timezone, progress_lines("drawing", note))
+    write_atomically(args.output, page)
+    ranking = ranked(reviews, system)
+    if args.json:
+        print_json({"channels": [asdict(row) for row, _ in ranking]})
+    else:
+        print(verdicts.of_system(ranking, wording.date_writer(args.timezone)))
+    note(f"Wrote {args.output}")
+
+
+def _check_output(args: argparse.Namespace) -> None:
+    """Refuse now what would fail after minutes of work."""
+    from mppwatch_tools.analysis.log_span import refuse_to_replace_input
 
     if args.output.lower().endswith(".pdf"):
         raise InputError("the report is HTML. Name it FILE.html, and print it from a browser.")
+    if os.path.isdir(args.output):
+        raise InputError(f"{args.output} is a folder. Give -o a file name, such as report.html.")
+    if not os.path.isdir(folder := Path(args.output).parent):
+        raise InputError(f"there is no folder {folder}. Make it, or give -o another place.")
     refuse_to_replace_input(args.output, filter(None, [*args.logs, args.model]))
-    model = read_model(args.model) if args.model else None
-    until_s = parse_time(args.healthy_until, args.timezone) if args.healthy_until else None
-    notes: list[str] = []
-    log = read_log(args.logs, note=notes.append, **options_in(args))
-    note("\n".join(notes))
-    result = review(log, model, args.cells, until_s)
-    write_atomically(args.output, render(result, notes, args.timezone))
-    summary = wording.summary(result, wording.date_writer(args.timezone))
-    print(f"{summary.headline}. {summary.text}")
-    note(f"Wrote {args.output}")

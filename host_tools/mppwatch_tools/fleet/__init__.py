@@ -1,3 +1,3 @@
-"""Review many channels at once, and rank them by loss."""
+"""Review many systems at once, and rank their channels by the energy that they lost."""
 
 MODEL_SUFFIX = ".model.json"

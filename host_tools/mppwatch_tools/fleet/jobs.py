@@ -1,87 +1,98 @@
-"""The work on one channel, and the line of the summary that comes of it."""
+"""The work on one system, and the rows and files that come of it."""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from mppwatch_model.errors import InputError
 from mppwatch_model.model import Model
-from mppwatch_tools.analysis.review import review
-from mppwatch_tools.tables import read_log
-from mppwatch_tools.terminal.events import Event, iso_time
-
-# Worst first. What could not be judged ranks above what is known to be well.
-_STATUSES = ("fault", "sensor", "error", "unknown", "ok")
+from mppwatch_tools.analysis.ranking import Row, row_of
+from mppwatch_tools.analysis.review import review_system
+from mppwatch_tools.fleet import MODEL_SUFFIX
+from mppwatch_tools.fleet.names import file_stem
+from mppwatch_tools.log import Log
+from mppwatch_tools.tables import read_system
+from mppwatch_tools.terminal.events import json_lines
 
 
 @dataclass(frozen=True)
 class Job:
-    channel: str
-    path: Path
+    system: str
+    paths: dict[str, Path]  # by the name that its results get
     log_options: dict[str, Any]
-    model: bytes | None = None
+    models: dict[str, Model | InputError] | None = None  # by file stem
     cells: int | None = None
+    half_cut: bool | None = None
     until_s: int | None = None
     with_report: bool = False
 
 
 @dataclass(frozen=True)
-class Row:
-    """One line of the summary; its fields are the public JSON keys and CSV columns."""
-
-    channel: str
-    status: str
-    flags: list[str] = field(default_factory=list)
-    power_loss_percent: float | None = None
-    yearly_loss_kwh: float | None = None
-    since: str | None = None
-    last_reading: str | None = None
-    smallest_crack_percent: float | None = None
-    smallest_resistance_ohm: float | None = None
-    message: str = ""
-    note: str = ""
-    warnings: list[str] = field(default_factory=list)
-
-    def rank(self) -> tuple[int, float, str]:
-        return _STATUSES.index(self.status), -(self.power_loss_percent or 0), self.channel
-
-
-@dataclass(frozen=True)
 class Outcome:
-    row: Row
-    reader_notes: list[str] = field(default_factory=list)
-    events: list[Event] = field(default_factory=list)
-    model: bytes | None = None
-    report: str | None = None
+    rows: list[Row] = field(default_factory=list)
+    files: dict[str, bytes] = field(default_factory=dict)  # by file name
+    without_model: list[str] = field(default_factory=list)  # the channels that --models lacks
 
 
 def run_job(job: Job) -> Outcome:
-    notes: list[str] = []
-    log = replace(read_log(job.path, note=notes.append, **job.log_options), name=job.channel)
-    model = Model.from_bytes(job.model) if job.model else None
-    result = review(log, model, job.cells, job.until_s)
-    status, doubt = result.verdict()
-    active, faults = result.active, result.faults
-    losses = [each.power_loss_percent for each in faults if each.power_loss_percent is not None]
-    messages = [episode.message for episode in active]
-    judged = status == "ok" or bool(losses)
-    row = Row(
-        channel=job.channel,
-        status=status,
-        flags=[episode.flag for episode in active],
-        power_loss_percent=round(sum(losses, 0.0), 2) if judged else None,
-        yearly_loss_kwh=round(sum(map(result.yearly_kwh, faults)), 1) if judged else None,
-        since=iso_time(active[0].start_s) if active else None,
-        last_reading=iso_time(int(log.time_s[-1])),
-        smallest_crack_percent=result.smallest_crack_percent,
-        smallest_resistance_ohm=result.smallest_resistance_ohm,
-        message=doubt if status == "unknown" else " ".join([*messages, doubt]).strip(),
-        note=result.limits_note,
-        warnings=result.warnings,
-    )
-    page = None
-    if job.with_report:
-        from mppwatch_tools.report import render
+    outcome = Outcome()
+    logs: dict[str, Log] = {}  # by the channel's name in the fleet
+    models: dict[str, Model] = {}
+    notes: dict[str, list[str]] = {}
+    for name, path in job.paths.items():
+        try:
+            read, lines = _read(job, name)
+            models |= _models(job, name, read, outcome)
+        except (InputError, OSError) as error:
+            message = str(error).removeprefix(f"{path}: ")
+            outcome.rows.append(Row(name, "error", message=message, system=job.system))
+        else:
+            logs |= read
+            notes[name] = lines
+    if not logs:
+        return outcome
 
-        page = render(result, notes, job.log_options.get("timezone"))
-    events = [event | {"channel": job.channel} for event in result.events]
-    return Outcome(row, notes, events, result.model.to_bytes() if result.model else None, page)
+    reviews = review_system(list(logs.values()), models, job.cells, job.half_cut, job.until_s)
+    for channel, review in zip(logs, reviews, strict=True):
+        outcome.rows.append(replace(row_of(review, job.system), channel=channel))
+        events = [event | {"channel": channel} for event in review.events]
+        outcome.files[file_stem(channel) + ".events.jsonl"] = json_lines(events).encode()
+        if review.model:
+            outcome.files[file_stem(channel) + MODEL_SUFFIX] = review.model.to_bytes()
+    for name, lines in notes.items():
+        outcome.files[file_stem(name) + ".notes"] = "\n".join([*lines, ""]).encode(errors="replace")
+    if job.with_report:
+        from mppwatch_tools.report.page import render
+
+        first_notes = next(iter(notes.values()))
+        page = render(reviews, job.system, first_notes, job.log_options.get("timezone"))
+        pages = [file_stem(name) + ".html" for name in notes]
+        outcome.files.update(dict.fromkeys(pages, page.encode(errors="replace")))
+    return outcome
+
+
+def _read(job: Job, name: str) -> tuple[dict[str, Log], list[str]]:
+    """In the fleet a channel is SYSTEM.INPUT, or SYSTEM if it is alone. Its log is named INPUT."""
+    notes: list[str] = []
+    logs = read_system(job.paths[name], note=notes.append, **job.log_options)
+    by_channel = {f"{name}.{log.name}" if logs[1:] else name: log for log in logs}
+    return {
+        channel: replace(log, name=channel.removeprefix(f"{job.system}."))
+        for channel, log in by_channel.items()
+    }, notes
+
+
+def _models(job: Job, name: str, logs: dict[str, Log], outcome: Outcome) -> dict[str, Model]:
+    """A damaged model is an error: to learn a new one could hide the fault that it would show."""
+    if job.models is None:
+        return {}
+    for stem in map(file_stem, (name, *logs)):
+        if isinstance(error := job.models.get(stem), InputError):
+            raise error
+    models = {}
+    for channel, log in logs.items():
+        if isinstance(model := job.models.get(file_stem(channel)), Model):
+            models[log.name] = model
+        else:
+            outcome.without_model.append(channel)
+    return models

@@ -1,4 +1,7 @@
-"""Run jobs on this machine's cores or on a Dask cluster. A job that fails stops no other."""
+"""Run jobs on this machine's cores or on a Dask cluster. A job that fails stops no other.
+
+A job is a whole system, so siblings are always on one worker.
+"""
 
 import importlib
 import multiprocessing
@@ -10,13 +13,14 @@ from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
 from mppwatch_model.errors import InputError, OperationError
-from mppwatch_tools.fleet.jobs import Job, Outcome, Row, run_job
+from mppwatch_tools.analysis.ranking import Row
+from mppwatch_tools.fleet.jobs import Job, Outcome, run_job
 
 _CONNECT_TIMEOUT_S = 10
 
 
 def run_here(jobs: Sequence[Job], processes: int | None) -> Iterator[Outcome]:
-    """Yield each outcome as it comes. A process that is killed costs only its own channel."""
+    """Yield each outcome as it comes. A process that is killed costs only its own system."""
     pool = ProcessPoolExecutor(
         min(processes or _cores(), len(jobs)),
         multiprocessing.get_context("spawn"),  # the progress bar's thread makes forking unsafe
@@ -61,13 +65,13 @@ def _completed(executor: Executor, jobs: Sequence[Job]) -> Iterator[tuple[Job, F
 def _outcome(job: Job, future: Future[Outcome]) -> Outcome:
     try:
         return future.result()
-    except (InputError, OSError) as error:
-        message = str(error).removeprefix(f"{job.path}: ")
+    except InputError as error:
+        message = str(error)
     except BrokenProcessPool:
         message = "its process was killed, perhaps for lack of memory. Try a shorter log."
-    except Exception as error:  # whatever one channel does, the others go on
+    except Exception as error:  # whatever one system does, the others go on
         message = f"{type(error).__name__}: {error}"
-    return Outcome(Row(job.channel, "error", message=message))
+    return Outcome([Row(name, "error", message=message, system=job.system) for name in job.paths])
 
 
 def _cores() -> int:

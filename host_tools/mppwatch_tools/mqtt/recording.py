@@ -28,6 +28,10 @@ _RECENT_EVENTS = 100_000
 _EVENTS_TAIL_BYTES = 100 * 2**15
 
 
+def is_recording(folder: Path) -> bool:
+    return (folder / _MARKER).exists()
+
+
 @contextmanager
 def sole_recorder(folder: Path) -> Iterator["Recorder"]:
     """Lock the folder first: a second recorder would repeat rows, and cut off unfinished ones."""
@@ -52,7 +56,7 @@ class Recorder:
         self._new_events: list[Event] = []
         self._unwritten: set[ChannelLog] = set()
         folder.mkdir(parents=True, exist_ok=True)
-        if (folder / _MARKER).exists():
+        if is_recording(folder):
             unseal("recording", _VERSION, (folder / _MARKER).read_bytes())
         else:
             write_atomically(folder / _MARKER, seal("recording", _VERSION, {}))

@@ -31,43 +31,49 @@ _STYLE: dict[Any, Any] = STYLE | {
     "svg.hashsalt": "mppwatch",  # the same log gives the same page
 }
 _HALF_WIDTH_IN, _FULL_WIDTH_IN = 4.1, 9.4
+_FEW_READINGS = 1000
 _CABLE_FROM_HZ = 12_000  # above this the cable swings the phase, and would dwarf a crack
 _CRACKS = (0.07, 0.14, 0.2)
 _RESISTANCE_DROPS = (0.01, 0.03, 0.06)  # of Vmp in full light
 _FAULT_LINES = ((GREEN, ":"), (ORANGE, "--"), (BLUE, "-."))
 
 
-def draw_all(review: Review) -> dict[str, str]:
-    """Return the charts that this log has the data for, by name."""
-    log, model = review.log, review.model
-    lit = log.rows((log.i_mp > 0) & (log.v_mp > 0) & np.isfinite(log.temp_module))
-    shown = curves.thinned(usable_rows(log, model) if model else lit)
-    charts = {}
-    if len(shown):
-        span_v = _span(shown.v_mp)
-        if model:
-            ends_v = [
-                span_v,
-                _span(curves.corrected(model, shown).v_25),
-                curves.reference(model).v_25,
-            ]
-            span_v = _span(np.concatenate(ends_v), 0)
-        charts["raw"] = _svg(partial(_raw, shown, span_v))
-    if model and len(shown):
-        latest = curves.latest_rows(review, model)
-        ohm = model.expected_mv(model.full_ma) / model.full_ma
-        rises = [float(f"{drop * ohm:.1g}") for drop in _RESISTANCE_DROPS]
-        cracks = {f"{size:.0%}".replace("%", " %"): Fault(crack=size) for size in _CRACKS}
-        resistances = {f"+{figure(rise)} Ω": Fault(extra_rs=rise) for rise in rises}
-        charts |= {
-            "corrected": _svg(partial(_corrected, model, shown, latest, span_v)),
-            "cracks": _svg(partial(_beside_faults, model, latest, cracks)),
-            "resistances": _svg(partial(_beside_faults, model, latest, resistances)),
-        }
-        weak = curves.daily_residual(review, model, 0.2, BRIGHT)
-        bright = curves.daily_residual(review, model, BRIGHT, np.inf)
-        timeline = partial(draw_timeline, review, weak, bright)
-        charts |= {"time_narrow": _svg(timeline), "time_wide": _svg(timeline, _FULL_WIDTH_IN)}
+def draw(review: Review, corrected: Log, in_full: bool) -> dict[str, str]:
+    """Return the charts that this channel has the data for, by name.
+
+    `corrected` is its log as the reference should see it. Unless `in_full`, one chart is drawn.
+    """
+    log, model = review.readings, review.model
+    lit = log.rows((log.i_mp > 0) & (log.v_mp > 0))
+    measured = curves.thinned(usable_rows(log, model) if model else lit)
+    if not len(measured):
+        return {}
+    span_v = _span(measured.v_mp)
+    by_heat = review.has_probe or (not model and bool(np.isfinite(measured.temp_module).all()))
+    if not model or model.voltage_held or not len(usable := usable_rows(corrected, model)):
+        return {"raw": _svg(partial(_raw, measured, span_v, by_heat))}
+    shown = curves.thinned(usable) if in_full else curves.thinned(usable, _FEW_READINGS)
+    ends_v = [span_v, _span(curves.corrected(model, shown).v_25), curves.reference(model).v_25]
+    span_v = _span(np.concatenate(ends_v), 0)
+    latest = curves.latest_rows(review, usable)
+    v_label = "Vmp at 25 °C (V)" if review.has_probe else "Vmp (V)"
+    charts = {"corrected": _svg(partial(_corrected, model, shown, latest, span_v, v_label))}
+    if not in_full:
+        return charts
+    ohm = model.expected_mv(model.full_ma) / model.full_ma
+    rises = [float(f"{drop * ohm:.1g}") for drop in _RESISTANCE_DROPS]
+    cracks = {f"{size:.0%}".replace("%", " %"): Fault(crack=size) for size in _CRACKS}
+    resistances = {f"+{figure(rise)} Ω": Fault(extra_rs=rise) for rise in rises}
+    weak = curves.daily_residual(corrected, model, 0.2, BRIGHT)
+    bright = curves.daily_residual(corrected, model, BRIGHT, np.inf)
+    timeline = partial(draw_timeline, review, weak, bright)
+    charts |= {
+        "raw": _svg(partial(_raw, measured, span_v, by_heat)),
+        "cracks": _svg(partial(_beside_faults, model, latest, cracks, v_label)),
+        "resistances": _svg(partial(_beside_faults, model, latest, resistances, v_label)),
+        "time_narrow": _svg(timeline),
+        "time_wide": _svg(timeline, _FULL_WIDTH_IN),
+    }
     if spectra := curves.spectra(log):
         charts["magnitude"] = _svg(partial(_impedance, spectra, 1, "|Z| × Imp / Vmp"))
         low = {name: rows[rows[:, 0] <= _CABLE_FROM_HZ] for name, rows in spectra.items()}
@@ -94,35 +100,39 @@ def _legend(axes: Axes, columns: int) -> None:
     axes.figure.legend(loc="outside upper center", ncols=columns)
 
 
-def _raw(rows: Log, span_v: Floats, axes: Axes) -> None:
-    coolest, hottest = np.percentile(rows.temp_module, [1, 99])
-    dots = axes.scatter(
-        *(rows.v_mp, rows.i_mp, 5, rows.temp_module),
-        cmap="plasma", vmin=coolest, vmax=hottest + 1, linewidths=0, rasterized=True,
-    )  # fmt: skip
-    scale = axes.figure.colorbar(dots, location="top", aspect=40, shrink=0.9, pad=0.02)
-    scale.ax.locator_params("x", nbins=5)
-    scale.ax.xaxis.set_major_formatter("{x:g} °C")
-    axes.set(xlabel="Vmp as measured (V)", ylabel="Imp (A)", xlim=span_v, ylim=(0, None))
+def _raw(rows: Log, span_v: Floats, by_heat: bool, axes: Axes) -> None:
+    axes.set(xlabel="Vmp as measured (V)", ylabel="Imp (A)", xlim=span_v)
+    dots = axes.scatter(rows.v_mp, rows.i_mp, 5, GREY, linewidths=0, rasterized=True)
+    axes.set_ylim(0)
+    if by_heat:
+        coolest, hottest = np.percentile(rows.temp_module, [1, 99])
+        dots.set(array=rows.temp_module, facecolor=None, cmap="plasma", clim=(coolest, hottest + 1))
+        scale = axes.figure.colorbar(dots, location="top", aspect=40, shrink=0.9, pad=0.02)
+        scale.ax.locator_params("x", nbins=5)
+        scale.ax.xaxis.set_major_formatter("{x:g} °C")
 
 
-def _corrected(model: Model, rows: Log, latest: Log, span_v: Floats, axes: Axes) -> None:
+def _corrected(
+    model: Model, rows: Log, latest: Log, span_v: Floats, v_label: str, axes: Axes
+) -> None:
     earlier = rows.rows(rows.time_s < latest.time_s.min())
     for part, colour, label in ((earlier, "#a9b4bd", "earlier"), (latest, RED, "latest")):
         points = curves.corrected(model, curves.thinned(part, max(len(earlier), 1000)))
         axes.plot(*points, ".", color=colour, markersize=3, markeredgewidth=0, rasterized=True)
         axes.plot([], [], "o", color=colour, markersize=5, label=label)
     axes.plot(*curves.reference(model), color="black", linewidth=1.3, label="reference")
-    axes.set(xlabel="Vmp at 25 °C (V)", ylabel="Imp (A)", xlim=span_v, ylim=(0, None))
+    axes.set(xlabel=v_label, ylabel="Imp (A)", xlim=span_v, ylim=(0, None))
     _legend(axes, 3)
 
 
-def _beside_faults(model: Model, latest: Log, faults: dict[str, Fault], axes: Axes) -> None:
+def _beside_faults(
+    model: Model, latest: Log, faults: dict[str, Fault], v_label: str, axes: Axes
+) -> None:
     axes.plot(*curves.reference(model), color="black", linewidth=1.3)
     for (label, fault), (colour, line) in zip(faults.items(), _FAULT_LINES, strict=False):
         axes.plot(*curves.simulated(model, fault, latest), line, color=colour, label=label)
     axes.plot(*curves.band_medians(model, latest), "o", color=RED, markersize=4.5, label="latest")
-    axes.set(xlabel="Vmp at 25 °C (V)", ylabel="Imp (A)", ylim=(0, None))
+    axes.set(xlabel=v_label, ylabel="Imp (A)", ylim=(0, None))
     axes.locator_params("x", nbins=6)
     _legend(axes, 4)
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.flags import NO_OUTPUT
 from mppwatch_model.model import Model
 from mppwatch_tools.analysis.daylight import DIM, solar_days, usable_rows
 from mppwatch_tools.analysis.fit_checks import residual_percent
@@ -41,14 +42,11 @@ def reference(model: Model) -> Curve:
     return Curve(np.array([model.expected_mv(round(each)) for each in i_ma]) / 1000, i_ma / 1000)
 
 
-def latest_rows(review: Review, model: Model) -> Log:
-    """Return the last two weeks with usable light, from the worst fault's raise at the earliest."""
-    usable = usable_rows(review.log, model)
-    if not len(usable):
-        return usable
+def latest_rows(review: Review, usable: Log) -> Log:
+    """Return the last two weeks of these rows, from the worst fault's raise at the earliest."""
     start_s = usable.time_s[-1] - _LATEST_DAYS * DAY_S
-    if review.faults:
-        start_s = max(start_s, min(review.faults[0].start_s, usable.time_s[-1] - DAY_S))
+    if faults := [each for each in review.faults if each.flag != NO_OUTPUT]:
+        start_s = max(start_s, min(faults[0].start_s, usable.time_s[-1] - DAY_S))
     return thinned(usable.between(start_s))
 
 
@@ -70,13 +68,15 @@ def simulated(model: Model, fault: Fault, like: Log) -> Curve:
         temp_c = np.clip(np.polyval(np.polyfit(like.i_mp, like.temp_module, 1), i_mp), -30, 90)
     rows = Log(np.zeros(len(i_mp), np.int64), v_25, i_mp, temp_c)
     healthy = replace(rows, v_mp=v_25 / (1 + residual_percent(model, rows) / 100))
-    string = equivalent_string(model.cells, model.full_ma / 1000)
+    half_cut = bool(model.half_cut)
+    cells = 2 * model.cells if half_cut else model.cells
+    string = equivalent_string(cells, model.full_ma / 1000, half_cut=half_cut)
     return corrected(model, inject(healthy, fault, 0, string))
 
 
-def daily_residual(review: Review, model: Model, low: float, high: float) -> tuple[Floats, Floats]:
+def daily_residual(log: Log, model: Model, low: float, high: float) -> tuple[Floats, Floats]:
     """Return each day's time and median residual, for light from `low` to `high`."""
-    rows = usable_rows(review.log, model, low)
+    rows = usable_rows(log, model, low)
     rows = rows.rows(rows.i_mp * 1000 < high * model.full_ma)
     columns = (rows.time_s.astype(float), residual_percent(model, rows))
     time_s, residual = _medians(solar_days(rows), columns, least=2)

@@ -10,9 +10,9 @@ from mppwatch_tools.report.wording import DateWriter, figure
 
 
 def quality_facts(review: Review, date: DateWriter) -> dict[str, str]:
-    log, model = review.log, review.model
+    log, model = review.readings, review.model
     facts = {"Rows": f"{len(log):,}"}
-    complete_s = log.time_s[np.isfinite(log.v_mp + log.i_mp + log.temp_module)]
+    complete_s = log.time_s[np.isfinite(log.v_mp + log.i_mp)]
     if len(complete_s) > 1:
         steps_s = np.diff(complete_s)
         facts["Usual step"] = _duration(float(np.median(steps_s)))
@@ -20,12 +20,12 @@ def quality_facts(review: Review, date: DateWriter) -> dict[str, str]:
         gap = f"{_duration(steps_s[longest])}, from {date(complete_s[longest])}"
         facts["Longest gap"] = gap if steps_s[longest] > DAY_S else "none over a day"
     facts["Energy logged"] = f"{figure(energy_kwh(log))} kWh"
-    for name, values in (
-        ("voltage", log.v_mp),
-        ("current", log.i_mp),
-        ("temperature", log.temp_module),
-    ):
+    for name, values in (("voltage", log.v_mp), ("current", log.i_mp)):
         facts[f"Rows with no {name}"] = _share(float(np.isnan(values).mean()))
+    if np.isnan(log.temp_module).all():
+        facts["Module temperature"] = "not in this log"
+    else:
+        facts["Rows with no temperature"] = _share(float(np.isnan(log.temp_module).mean()))
     if model is None:
         return facts
     lit = log.i_mp * 1000 > DIM * model.full_ma

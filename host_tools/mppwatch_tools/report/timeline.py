@@ -5,7 +5,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 
 from mppwatch_model.daily.day import DAY_S
-from mppwatch_model.flags import FLAGS, MODULE_FLAGS
+from mppwatch_model.flags import CALL_OUT_FLAGS, FLAGS
 from mppwatch_tools.analysis.review import Review
 from mppwatch_tools.log import Floats
 from mppwatch_tools.report.wording import TITLES
@@ -15,7 +15,9 @@ Daily = tuple[Floats, Floats]  # Unix time, and the residual in percent
 
 _LINEAR_PERCENT = 2  # beyond this the scale is logarithmic, so that snow does not flatten a crack
 _TICKS_PERCENT = [-50, -20, -10, -5, -2, -1, 0, 1, 2, 5, 10, 20, 50]
-_LANE_HEIGHT = 0.09  # of the residual's axes
+_LANE_IN = 0.3
+_LANE_HEIGHT = 0.11  # of the residual's axes
+_BAR = (0.68, 0.24)  # top and height within its lane; the flag's name stands above it
 
 
 def draw_timeline(review: Review, weak: Daily, bright: Daily, axes: Axes) -> None:
@@ -38,7 +40,7 @@ def draw_timeline(review: Review, weak: Daily, bright: Daily, axes: Axes) -> Non
     axes.set(ylim=(1.3 * extremes.min(), 1.3 * extremes.max()), ylabel="Vmp from the reference (%)")
     axes.set_xlim(first_day - 0.5, last_day + 0.5)
     most = round(1.4 * axes.figure.bbox.width / 100)
-    ticks = dates.AutoDateLocator(minticks=3, maxticks=most)  # type: ignore[no-untyped-call]
+    ticks = dates.AutoDateLocator(minticks=2, maxticks=most)  # type: ignore[no-untyped-call]
     labels = dates.ConciseDateFormatter(ticks, show_offset=False)  # type: ignore[no-untyped-call]
     axes.xaxis.set(major_locator=ticks, major_formatter=labels)
     _draw_lanes(review, axes)
@@ -49,6 +51,8 @@ def _draw_lanes(review: Review, axes: Axes) -> None:
     raised = [flag for flag in FLAGS if any(each.flag == flag for each in review.episodes)]
     if not raised:
         return
+    figure = axes.figure.figure
+    figure.set_figheight(figure.get_figheight() + _LANE_IN * len(raised))
     grid = axes.figure.add_gridspec(2, height_ratios=[_LANE_HEIGHT * len(raised), 1], hspace=0)
     axes.set_subplotspec(grid[1])
     lanes = axes.figure.add_subplot(grid[0])
@@ -61,8 +65,9 @@ def _draw_lanes(review: Review, axes: Axes) -> None:
             for each in review.episodes
             if each.flag == flag
         ]
-        colour = RED if flag in MODULE_FLAGS else GREY
-        lanes.axhspan(lane + 0.1, lane + 0.9, color=GREY, alpha=0.08, linewidth=0)
-        lanes.broken_barh(spans, (lane + 0.1, 0.8), color=colour, alpha=0.45, linewidth=0)
+        colour = RED if flag in CALL_OUT_FLAGS else BLUE
+        top, height = lane + _BAR[0], _BAR[1]
+        lanes.axhspan(top, top + height, color=GREY, alpha=0.12, linewidth=0)
+        lanes.broken_barh(spans, (top, height), color=colour, linewidth=0)
         at = lanes.get_yaxis_transform()
-        lanes.text(0.01, lane + 0.55, TITLES[flag], transform=at, va="center", size=9)
+        lanes.text(0, top - 0.02, TITLES[flag], transform=at, va="bottom", size=8.5)

@@ -41,7 +41,7 @@ class Reports:
             if not self._worker:
                 context = multiprocessing.get_context("spawn")
                 answer, sender = context.Pipe(duplex=False)
-                worker = context.Process(target=_work, args=(files, sender), daemon=True)
+                worker = context.Process(target=_work, args=(device, files, sender), daemon=True)
                 with sender:
                     worker.start()
                 self._worker = worker
@@ -64,18 +64,18 @@ class Reports:
             self._worker = None
 
 
-def _work(files: dict[str, list[Path]], sender: Connection) -> None:
+def _work(device: str, files: dict[str, list[Path]], sender: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the server ends this process
-    sender.send(make_report(files))
+    sender.send(make_report(device, files))
 
 
-def make_report(files: dict[str, list[Path]]) -> Report:
-    from mppwatch_tools.analysis.review import review
-    from mppwatch_tools.report import render
+def make_report(device: str, files: dict[str, list[Path]]) -> Report:
+    from mppwatch_tools.analysis.review import review_system
+    from mppwatch_tools.report.page import render
     from mppwatch_tools.tables import read_log
 
     try:
         logs = [replace(read_log(paths), name=channel) for channel, paths in files.items()]
-        return Report(page=render(review(logs[0])))
+        return Report(page=render(review_system(logs), device))
     except InputError:
         return Report(refusal="Too little is recorded.")

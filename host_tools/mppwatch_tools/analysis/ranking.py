@@ -1,0 +1,71 @@
+"""Each channel's verdict as one row, and the order in which the rows need attention."""
+
+from dataclasses import dataclass, field
+
+from mppwatch_model.flags import NO_OUTPUT
+from mppwatch_tools.analysis.review import Review
+from mppwatch_tools.terminal.events import iso_time
+
+# Worst first. What could not be judged ranks above what is known to be well.
+_STATUSES = ("fault", "sensor", "error", "unknown", "ok")
+
+
+@dataclass(frozen=True)
+class Row:
+    """Its fields are the public JSON keys, and the CSV columns in their order."""
+
+    channel: str
+    status: str
+    flags: list[str] = field(default_factory=list)
+    power_loss_percent: float | None = None
+    yearly_loss_kwh: float | None = None
+    since: str | None = None
+    last_reading: str | None = None
+    smallest_crack_percent: float | None = None
+    smallest_resistance_ohm: float | None = None
+    message: str = ""
+    note: str = ""
+    warnings: list[str] = field(default_factory=list)
+    system: str = ""
+    energy_lost_kwh: float | None = None
+    rests_on: list[str] = field(default_factory=list)
+    smallest_voltage_step_percent: float | None = None
+    smallest_current_loss_percent: float | None = None
+
+    def rank(self) -> tuple[int, float, float]:
+        losses = (self.energy_lost_kwh or 0, self.power_loss_percent or 0)
+        return _STATUSES.index(self.status), -losses[0], -losses[1]
+
+
+def row_of(review: Review, system: str) -> Row:
+    status, doubt = review.verdict
+    active, smallest = review.active, review.smallest
+    # A channel that gives nothing cannot lose more through its other faults.
+    faults = [each for each in review.faults if each.flag == NO_OUTPUT] or review.faults
+    losses = [each.power_loss_percent for each in faults if each.power_loss_percent is not None]
+    messages = [episode.message for episode in active]
+    known = status == "ok" or bool(losses)
+    return Row(
+        channel=review.log.name,
+        status=status,
+        flags=[episode.flag for episode in active],
+        power_loss_percent=round(min(sum(losses, 0.0), 100.0), 2) if known else None,
+        yearly_loss_kwh=round(sum(map(review.yearly_kwh, faults), 0.0), 1) if known else None,
+        since=iso_time(active[0].start_s) if active else None,
+        last_reading=iso_time(int(review.log.time_s[-1])),
+        smallest_crack_percent=smallest.crack_percent,
+        smallest_resistance_ohm=smallest.resistance_ohm,
+        message=doubt if status == "unknown" else " ".join([*messages, doubt]).strip(),
+        note=review.note,
+        warnings=review.warnings,
+        system=system,
+        energy_lost_kwh=review.lost_kwh if known or review.lost_kwh else None,
+        rests_on=list(review.rests_on),
+        smallest_voltage_step_percent=smallest.voltage_step_percent,
+        smallest_current_loss_percent=smallest.current_loss_percent,
+    )
+
+
+def ranked(reviews: list[Review], system: str) -> list[tuple[Row, Review]]:
+    """Return each review with its row, the worst first. Equal ones keep their order."""
+    return sorted(((row_of(each, system), each) for each in reviews), key=lambda x: x[0].rank())

@@ -1,0 +1,78 @@
+"""Puts the page together. It loads nothing and runs no script, so it can be mailed and kept."""
+
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import NamedTuple
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from mppwatch_tools.analysis.ranking import Row, ranked
+from mppwatch_tools.analysis.review import Review
+from mppwatch_tools.report import charts, findings, verdicts, wording
+from mppwatch_tools.report.day_map import DayMap
+from mppwatch_tools.report.quality import quality_facts
+from mppwatch_tools.report.siblings import Siblings
+from mppwatch_tools.terminal.progress import Progress, no_progress
+
+# The first of the ranking get every chart. For 100 channels that would take minutes and 40 MB.
+IN_FULL = 10
+
+
+class Channel(NamedTuple):
+    review: Review
+    row: Row
+    summary: verdicts.Summary
+    current: list[findings.Finding]
+    history: list[findings.Finding]
+    commands: list[str]
+    quality: dict[str, str]
+    charts: dict[str, str]
+    correction: str  # what the charts' voltage is corrected with
+
+
+def render(
+    reviews: list[Review],
+    system: str,
+    reader_notes: Sequence[str] = (),
+    timezone: str | None = None,
+    progress: Progress = no_progress,
+) -> str:
+    date = wording.date_writer(timezone)
+    ranking, siblings = ranked(reviews, system), Siblings(reviews)
+    channels: list[Channel] = []
+    for row, review in ranking:
+        corrected, correction = siblings.corrected(review)
+        channels.append(
+            Channel(
+                review=review,
+                row=row,
+                summary=verdicts.of_channel(review, date),
+                current=[findings.finding(review, each, date) for each in review.active],
+                history=[findings.finding(review, each, date) for each in review.episodes],
+                commands=findings.next_commands(review),
+                quality=quality_facts(review, date),
+                charts=charts.draw(review, corrected, in_full=len(channels) < IN_FULL),
+                correction=correction,
+            )
+        )
+        progress(len(channels) / len(ranking))
+    templates = Environment(
+        loader=PackageLoader("mppwatch_tools.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.globals.update(date=date, figure=wording.figure, day_map=DayMap(reviews))
+    return templates.get_template("page.html").render(
+        system=system,
+        first_s=min(review.log.time_s[0] for review in reviews),
+        last_s=max(review.log.time_s[-1] for review in reviews),
+        summary=verdicts.of_system(ranking, date),
+        channels=channels,
+        in_full=IN_FULL,
+        # The first note has the file's whole path, which is not for whoever gets the page.
+        reader_notes=[note.strip() for note in reader_notes[1:]],
+        zone=timezone or "UTC",
+        version=version("mppwatch"),
+    )

@@ -1,0 +1,169 @@
+"""The verdict on a channel and on a system: what was found, on what evidence, and what was not."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from mppwatch_model import flags
+from mppwatch_tools.analysis.ranking import Row
+from mppwatch_tools.analysis.review import Review, Smallest, Status
+from mppwatch_tools.report.wording import TITLES, DateWriter, figure, joined
+
+_HEADLINES = {
+    flags.CRACK: "A cell is probably cracked",
+    flags.SERIES_RESISTANCE: "Series resistance has probably risen",
+    flags.SUBSTRING_LOSS: "Part of a module has stopped working",
+    flags.VOLTAGE_LOSS: "The voltage has fallen, and stayed down",
+    flags.NO_OUTPUT: "There is no output",
+    flags.CURRENT_LOSS: "The current has fallen, and stayed down",
+}
+_EVIDENCE = {
+    "probe": "a probe on a module",
+    "air": "the air temperature",
+    "siblings": "a comparison of the channels",
+    "ac": "AC measurements",
+    "history": "earlier readings",
+}
+# In the order of `Smallest`: each kind of fault, and the unit of its size.
+_KINDS = (
+    ("a crack", "% of a cell"),
+    ("a rise in resistance", "Ω"),
+    ("a loss of voltage", "%"),
+    ("a loss of current", "%"),
+)
+_FULL_CELLS = "Full cells were assumed. If the modules have half cells, add --half-cut."
+_MOST_NAMED = 3
+
+
+class Summary(NamedTuple):
+    status: Status
+    headline: str
+    text: str
+    basis: str  # what it rests on, and what could not have been seen
+    label: str = ""  # a few words, for a table
+
+    def __str__(self) -> str:
+        return f"{self.headline}. {self.text} {self.basis}".strip()
+
+
+def of_channel(review: Review, date: DateWriter) -> Summary:
+    status, doubt = review.verdict
+    basis = f"{_basis([review])} {review.note}".strip()
+    if status == "fault":
+        worst, *others = review.faults
+        more = f" It is the largest of {len(others) + 1} faults." if others else ""
+        text = f"Flagged on {date(worst.start_s)}, and still there at the end of the log.{more}"
+        text = f"{text} {_energy_lost([review])} {doubt}"
+        label = ", ".join(TITLES[each.flag] for each in review.faults)
+        return Summary(status, _HEADLINES[worst.flag], " ".join(text.split()), basis, label)
+    earlier = _earlier_faults([review], date)
+    if status == "unknown":
+        text = f"{doubt} {earlier}".strip()
+        return Summary(status, "This log cannot tell", text, basis, "Not judged")
+    if status == "sensor":
+        text = f"Until its readings are right again, a fault may not be detected. {earlier}"
+        return Summary(status, "Check a sensor", text.strip(), basis, "Check a sensor")
+    headline = _all_clear([review])
+    text = f"At the end of the log, no lasting loss is flagged. {earlier}".strip()
+    return Summary(status, headline, text, basis, headline)
+
+
+def of_system(ranking: Sequence[tuple[Row, Review]], date: DateWriter) -> Summary:
+    """`ranking` has the worst channel first. A system is as well as that one."""
+    reviews = [review for _, review in ranking]
+    worst = of_channel(reviews[0], date)
+    if len(reviews) == 1:
+        return worst
+    groups: dict[Status, list[Review]] = {"fault": [], "sensor": [], "unknown": [], "ok": []}
+    for review in reviews:
+        groups[review.verdict.status].append(review)
+    count = f"{len(groups[worst.status])} of {len(reviews)} channels"
+    headline = {
+        "fault": f"{count} {'have' if groups['fault'][1:] else 'has'} a fault",
+        "sensor": f"Check a sensor of {count}",
+        "unknown": f"{count} could not be judged",
+        "ok": f"{_all_clear(reviews)} in {len(reviews)} channels",
+    }[worst.status]
+    sentences = [
+        f"{TITLES[flag]}: {_named([r for r in groups['fault'] if r.faults[0].flag == flag])}."
+        for flag in dict.fromkeys(review.faults[0].flag for review in groups["fault"])
+    ]
+    if groups["sensor"]:
+        sentences.append(f"Check a sensor: {_named(groups['sensor'])}.")
+    if groups["unknown"]:
+        sentences.append(f"Not judged: {_named(groups['unknown'])}.")
+    if worst.status == "unknown":
+        sentences.append(f"For {reviews[0].log.name}: {reviews[0].verdict.doubt}")
+    if worst.status == "ok":
+        sentences.append("At the end of the log, no lasting loss is flagged.")
+    elif groups["ok"]:
+        sentences.append(f"{_all_clear(groups['ok'])}: {_named(groups['ok'])}.")
+    sentences.append(_energy_lost(reviews) if groups["fault"] else _earlier_faults(reviews, date))
+    return Summary(worst.status, headline, " ".join(sentences).strip(), _basis(reviews))
+
+
+def _all_clear(reviews: Sequence[Review]) -> str:
+    """Do not clear the modules where neither a crack nor a bad joint could have been seen."""
+    blind = any(
+        not (each.smallest.crack_percent or each.smallest.resistance_ohm) for each in reviews
+    )
+    return "No large loss found" if blind else "No module fault found"
+
+
+def _named(reviews: Sequence[Review]) -> str:
+    names = [review.log.name for review in reviews]
+    if len(names) > _MOST_NAMED + 1:
+        names[_MOST_NAMED:] = [f"{len(names) - _MOST_NAMED} more"]
+    return joined(names)
+
+
+def _energy_lost(reviews: Sequence[Review]) -> str:
+    lost_kwh = sum(review.lost_kwh for review in reviews)
+    return f"In all, faults have cost about {figure(lost_kwh)} kWh." if lost_kwh else ""
+
+
+def _earlier_faults(reviews: Sequence[Review], date: DateWriter) -> str:
+    episodes = (episode for review in reviews for episode in review.episodes)
+    ends_s = [each.end_s for each in episodes if each.end_s and each.flag in flags.CALL_OUT_FLAGS]
+    if not ends_s:
+        return ""
+    return f"The last fault was cleared on {date(max(ends_s))}. {_energy_lost(reviews)}".strip()
+
+
+def _basis(reviews: Sequence[Review]) -> str:
+    counts = Counter(word for review in reviews for word in review.rests_on)
+    evidence = [
+        words + (f" ({counts[word]} of {len(reviews)} channels)" * (counts[word] < len(reviews)))
+        for word, words in _EVIDENCE.items()
+        if counts[word]
+    ]
+    rests = f"This verdict rests on {joined(evidence)}." if evidence else ""
+    limits = [
+        review.smallest for review in reviews if review.model and review.verdict.status != "unknown"
+    ]
+    assumed = [_FULL_CELLS] if any(map(_assumes_full_cells, reviews)) else []
+    return " ".join([rests, *_unseen(limits), *assumed]).strip()
+
+
+def _assumes_full_cells(review: Review) -> bool:
+    """The layout matters only to what is said about cracks."""
+    cracked = any(each.flag == flags.CRACK for each in review.episodes)
+    unknown = review.model is not None and review.model.half_cut is None
+    return unknown and (cracked or review.smallest.crack_percent is not None)
+
+
+def _unseen(limits: Sequence[Smallest]) -> list[str]:
+    """Say which faults at least one of these channels could miss."""
+    blind, small = [], []
+    for place, (kind, unit) in enumerate(_KINDS if limits else ()):
+        sizes = [each[place] for each in limits]
+        if known := [size for size in sizes if size is not None]:
+            small.append(f"{kind} under {figure(max(known))} {unit}")
+        if None in sizes:
+            some = f" in {sizes.count(None)} of the channels" if known else ""
+            blind.append(f"{kind}{some}")
+    return [
+        f"It {verb} {joined(faults, 'or')}."
+        for verb, faults in (("cannot show", blind), ("may miss", small))
+        if faults
+    ]
