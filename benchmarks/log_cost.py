@@ -1,4 +1,4 @@
-"""`calibrate` and then `replay` of a simulated log: beside PV-Pro, and at ten times the length."""
+"""`calibrate` and then `replay` of a simulated log: beside PV-Pro, longer, and as daily files."""
 
 import json
 import math
@@ -69,7 +69,8 @@ def rows(folder: Path, rounds: int, peer_python: Path | None) -> Iterator[Row]:
     detail = f"{len(decade):,} rows: {typical(long)}"
     yield Row("Ten times the rows: times the time", ratio(long, short, "wall_s"), detail, _LINEAR)
     yield Row("Ten times the rows: times the CPU", ratio(long, short, "cpu_s"), "", _LINEAR)
-    yield Row("The year as a file a day: times the time", ratio(split, short, "wall_s"))
+    daily = ratio(split, short, "wall_s")
+    yield Row("The year as 365 files: times the time", daily, str(typical(split)), ("at most", 1.3))
     short_mib, long_mib = (typical(costs[f"replay {name}"]).peak_mib for name in logs[:2])
     yield Row(
         "replay: bytes for each further row",
@@ -100,9 +101,9 @@ def _beside_peer(ours: list[Cost], peer: list[Cost] | None, count: int) -> Itera
     own = f"{count:,} rows: {typical(ours)}"
     theirs = f"PV-Pro: {typical(peer)}" if peer else "give --peer or --install-peer"
     for what, field, detail, least in (
-        ("faster than PV-Pro", "wall_s", own, 5),
-        ("less CPU", "cpu_s", theirs, 5),
-        ("less memory", "peak_mib", _check_peer(peer[-1]) if peer else "", 2.5),
+        ("faster than PV-Pro", "wall_s", own, 10),
+        ("less CPU", "cpu_s", theirs, 10),
+        ("less memory", "peak_mib", _check_peer(peer[-1]) if peer else "", 6),
     ):
         figure = ratio(peer, ours, field) if peer else None
         yield Row(f"calibrate + replay: times {what}", figure, detail, ("at least", least))

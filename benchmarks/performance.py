@@ -1,6 +1,6 @@
 """Measure every speed and memory target, each beside its yardstick in the same run.
 
-It needs Linux and mosquitto, and takes five to ten minutes. Exit status 1 means a missed target.
+It needs Linux and mosquitto, and takes about 20 minutes. Exit status 1 means a missed target.
 """
 
 import argparse
@@ -17,6 +17,7 @@ import agent_cost
 import lockin
 import log_cost
 import start_up
+import system_cost
 from measuring import Row
 
 import mppwatch_agent
@@ -24,7 +25,7 @@ import mppwatch_model
 import mppwatch_tools
 from mppwatch_tools.terminal.options import whole_number
 
-_PARTS = ("logs", "lockin", "agent", "start")
+_PARTS = ("logs", "channels", "plant", "lockin", "agent", "start")
 
 
 def _arguments() -> argparse.Namespace:
@@ -72,6 +73,8 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as name:
         parts: list[Callable[[], Iterator[Row]]] = [
             lambda: log_cost.rows(Path(name), args.rounds, peer),
+            lambda: system_cost.growth_rows(Path(name), args.rounds),
+            lambda: system_cost.plant_rows(Path(name)),
             lockin.rows,
             lambda: agent_cost.rows(Path(name)),
             lambda: start_up.rows(args.rounds),
