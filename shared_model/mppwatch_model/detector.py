@@ -182,7 +182,7 @@ class Detector:
         else:
             hints, siblings = self._ac.hints(pipeline.model), self.siblings
             hints.current_in_doubt = self._warmth.is_suspicious()
-            if siblings:
+            if siblings and siblings.is_ready():
                 hints.sibling_shift = siblings.voltage_shift
                 hints.current_in_doubt |= siblings.suspects_lost_current()
             pipeline.close_day(slots, hints, start_min, self._clock_min)

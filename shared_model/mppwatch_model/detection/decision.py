@@ -8,7 +8,7 @@ from mppwatch_model.detection.diagnosis import MARGIN, Diagnosis
 from mppwatch_model.detection.priors import Hints
 from mppwatch_model.faults.hypotheses import FLAT, REPAIR, SLOPE
 from mppwatch_model.flags import CRACK, SENSOR, SERIES_RESISTANCE
-from mppwatch_model.records import BAND, SHIFT, TEMP, Point
+from mppwatch_model.records import BAND, COUNT, LIGHT, SHIFT, TEMP, Point
 
 SURE = 14  # the chi-squared that a step must explain
 LEAST_PPM = 9000  # however quiet the system, a smaller step is not worth a visit
@@ -25,6 +25,7 @@ _SLIGHT_PM = -1600  # hourly means read this low through a spell of broken cloud
 _SPELL_DAYS = 9
 _THAW_CDEG = 800  # snow can lie on modules that stay colder than this
 _THAW_WAIT_DAYS = 10
+_SUNNY_PM, _SUNNY_DAYS, _WEEK_DAYS = 550, 3, 6
 _STEADY_PART = 8  # of the evidence, which the misfit of a true flat loss stays below
 _PLAIN_PPM = 40000  # a shift that is plain even in dull light
 _DEEP_PPM = 100000  # as deep as shade or snow usually is
@@ -88,10 +89,16 @@ def awaits_the_current(case: Case) -> bool:
 
 
 def may_be_the_season(case: Case) -> bool:
-    """With no probe, only a large loss in every light alike stands out of the weather."""
+    """With no probe, only a large flat loss stands out, and only on a week with bright days.
+
+    Siblings do this far better, so it is left to them where there are any.
+    """
     found = case.found
     if case.has_probe or found.cause.shape == REPAIR or found.cause.flag == SENSOR:
         return False
+    bright_days = max([p[COUNT] for p in found.points if p[LIGHT] >= _SUNNY_PM] or [0])
+    if case.hints.sibling_shift or bright_days < _SUNNY_DAYS or len(case.votes) < _WEEK_DAYS:
+        return True
     steady = found.misfit <= len(found.points) + found.evidence // _STEADY_PART
     return not (found.cause.shape == FLAT and case.unbroken and steady)
 

@@ -7,22 +7,31 @@ grows is resized, and one that no light shows for a winter stays as it is.
 
 from mppwatch_model.records import restore, stored
 from mppwatch_model.siblings.change import Change
-from mppwatch_model.siblings.ratios import BRIGHT_I, BRIGHT_V, DIM_I, DIM_V, RATIOS, TWINS
+from mppwatch_model.siblings.ratios import (
+    BRIGHT_I,
+    BRIGHT_V,
+    DIM_I,
+    RATIOS,
+    TWINS,
+    day_ratios,
+    peak_ratio,
+)
 from mppwatch_model.siblings.track import Track
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from mppwatch_model.siblings.ratios import Ratio
+    from mppwatch_model.siblings.trace import Lit
 
 # For each ratio. Dim light brings snow, frost and sensors' offsets; bright light brings shade.
 _LEAST_NOISE_BP = (20, 40, 40, 40)
-_LEAST_STEP_BP = (130, 500, 400, 3500)
+_LEAST_STEP_BP = (115, 500, 400, 3500)
 _LEAST_STEP_NOISES = (4, 6, 7, 4)  # what lasts for days is not averaged away
+_LEAST_PEAK_STEP_BP, _PEAK_STEP_NOISES = 4000, 3  # the same, for the peak currents
 
 _FLAT_PERCENT = 60  # of a step, which a fault shows in the other light too
-_BRIGHT_ONLY_NOISES = 6  # resistance or a crack need not, but then they must stand out further
+_BRIGHT_ONLY_STEPS = 2  # resistance need not, but in a string it must then stand out from shade
 _SNOW_DAYS = 7  # a step that only dim days show must last this long
 _ONE_PLANE_BP = 300  # a noisier ratio of bright currents follows the sun, not the modules
 _STEADY_BP = 2000  # a fault of voltage moves the current by less than this
@@ -36,31 +45,32 @@ _LIGHT_DAYS = 4
 
 
 class Comparison:
-    STORED = ("drift_bp", "light_pm")
+    STORED = ("drift_bp", "light_pm", "few_cells")
 
     def __init__(self) -> None:
         self.tracks = [Track(noise_bp) for noise_bp in _LEAST_NOISE_BP]
+        self.peaks = Track(_LEAST_NOISE_BP[BRIGHT_I])
         self.own: Change | None = None  # this channel's standing loss
         self.other: Change | None = None  # the sibling's, as it shows in these ratios
         self.drift_bp = [0] * len(RATIOS)  # slow change while neither stands
         self.light_pm = 0  # of the recent bright slots
+        self.few_cells = False  # so that one cracked cell could hold back the current
 
     def state(self) -> "dict[str, Any]":
         state = stored(self)
-        state["tracks"] = [track.state() for track in self.tracks]
+        state["tracks"] = [track.state() for track in self.tracks + [self.peaks]]
         state["losses"] = [loss and loss.fields() for loss in (self.own, self.other)]
         return state
 
     def resume(self, state: "dict[str, Any]") -> None:
         restore(self, state)
-        for track, each in zip(self.tracks, state["tracks"]):
+        for track, each in zip(self.tracks + [self.peaks], state["tracks"]):
             track.resume(each)
         self.own, self.other = [fields and Change(*fields) for fields in state["losses"]]
 
-    def add_day(
-        self, day: int, ratios: "list[Ratio | None]", light_pm: int, history: Track
-    ) -> Change | None:
+    def add_day(self, day: int, own: "Lit", other: "Lit", history: Track) -> Change | None:
         """Return a gain of this channel that is no repair. `history` follows its own voltage."""
+        ratios, light_pm = day_ratios(own, other)
         if light_pm:
             self.light_pm += (light_pm - self.light_pm) // (_LIGHT_DAYS if self.light_pm else 1)
         standing = self.own or self.other
@@ -70,13 +80,19 @@ class Comparison:
                 slow_bp[ratio] += self.tracks[ratio].add(day, *measured)
         gain = None
         for ratio in RATIOS:
-            step = self.tracks[ratio].find_step(self.least_bp(ratio)) if ratios[ratio] else None
+            haste = self.few_cells and ratio == BRIGHT_V and self.is_one_plane()
+            step = ratios[ratio] and self.tracks[ratio].find_step(self.least_bp(ratio), haste)
             change = step and self._measure(ratio, day, *step)
             if step and change and not self._may_be_weather(change, step[0], day):
-                moved = history.shift_since(step[0])
-                for track, shift_bp in zip(self.tracks, change.shifts_bp):
-                    track.restart(step[0], shift_bp)
-                gain = self._put_down(change, moved and moved[0]) or gain
+                gain = self._accept(change, step[0], history) or gain
+        peak = None if self.is_one_plane() else peak_ratio(own, other)
+        if peak:
+            self.peaks.add(day, *peak)
+            step = self.peaks.find_step(
+                max(_LEAST_PEAK_STEP_BP, _PEAK_STEP_NOISES * self.peaks.noise), False
+            )
+            if step and self._peaks_prove(*step):
+                self._accept(Change(DIM_I, [0, 0, step[1], step[1]], day, True), step[0], history)
         for ratio in (BRIGHT_V, DIM_I):
             if self._has_drifted(ratio):
                 self._put_down(Change(ratio, self.drift_bp, day, False), None)
@@ -103,7 +119,22 @@ class Comparison:
         return 2 * noises[BRIGHT_V] + noises[BRIGHT_I]
 
     def is_one_plane(self) -> bool:
-        return self.tracks[BRIGHT_I].noise <= _ONE_PLANE_BP
+        track = self.tracks[BRIGHT_I]
+        return track.usual is not None and track.noise <= _ONE_PLANE_BP
+
+    def _accept(self, change: Change, first_day: int, history: Track) -> Change | None:
+        moved = history.shift_since(first_day)
+        for track, shift_bp in zip(self.tracks, change.shifts_bp):
+            track.restart(first_day, shift_bp)
+        if not change.is_of_voltage():
+            self.peaks.restart(first_day, change.shifts_bp[change.lead])
+        return self._put_down(change, moved and moved[0])
+
+    def _peaks_prove(self, first_day: int, step_bp: int) -> bool:
+        """Only a sudden step counts, and not if dull days speak against it."""
+        shown = self.tracks[DIM_I].shift_since(first_day)
+        denied = shown and _shortfall_bp(shown[0], step_bp) > shown[1]
+        return not denied and self.peaks.was_usual_before(first_day, step_bp)
 
     def _measure(self, lead: int, day: int, first_day: int, step_bp: int) -> Change:
         """Return the step with the other ratios' shifts. One that no day has shown follows it."""
@@ -117,28 +148,29 @@ class Comparison:
         return Change(lead, shifts_bp, day, True)
 
     def _may_be_weather(self, change: Change, first_day: int, day: int) -> bool:
+        """Shade, snow and limits are told from faults by the other light and the other quantity."""
         lead = change.lead
         step_bp, twin = change.shifts_bp[lead], self.tracks[TWINS[lead]]
-        if (self.own or self.other) and self._undone_by(change):
+        if self._undone_by(change):
             return False
         if change.is_of_voltage() and abs(change.shifts_bp[BRIGHT_I]) > _STEADY_BP:
             return True  # the current will tell, if it is a fault
-        rise_bp = abs(change.shifts_bp[BRIGHT_V])
-        if change.trades_current_for_voltage() and rise_bp > 3 * self.tracks[BRIGHT_V].noise:
-            return not self.is_one_plane()
+        may_be_a_crack = self.few_cells and self.is_one_plane()
+        if lead == BRIGHT_V and change.trades_current_for_voltage():
+            return not may_be_a_crack
         shown = twin.shift_since(first_day)
+        if lead == BRIGHT_I:
+            return not (may_be_a_crack or _confirms(shown, step_bp))
         if not shown:
-            if lead in (DIM_V, DIM_I):
+            if lead != BRIGHT_V:
                 return twin.usual is None or day - first_day < _SNOW_DAYS
             current = self.tracks[BRIGHT_I].shift_since(first_day)
-            steady = lead == BRIGHT_V and current and abs(current[0]) < _STEADY_BP
-            return not (steady or self.is_one_plane())
-        short_bp = abs(step_bp) * _FLAT_PERCENT // 100 - shown[0] * step_bp // abs(step_bp)
-        if short_bp <= (shown[1] if lead != BRIGHT_I else 0):
+            return not (self.is_one_plane() or (current and abs(current[0]) < _STEADY_BP))
+        if _shortfall_bp(shown[0], step_bp) <= shown[1]:
             return False
         if lead != BRIGHT_V or not self.is_one_plane():
             return True
-        return abs(step_bp) < _BRIGHT_ONLY_NOISES * self.tracks[lead].noise
+        return not self.few_cells and abs(step_bp) < _BRIGHT_ONLY_STEPS * self.least_bp(lead)
 
     def _undone_by(self, change: Change) -> Change | None:
         """Return the standing loss that this change would repair."""
@@ -152,10 +184,10 @@ class Comparison:
         mine = rose == bool(undone)
         # Only a large step shows through the weather in a channel's own voltage.
         against = 0
-        if moved_bp is not None:
+        if moved_bp is not None and not change.trades_current_for_voltage():
             if_mine, if_not = (moved_bp - change.shifts_bp[BRIGHT_V]) ** 2, moved_bp**2
             against = (if_mine - if_not if mine else if_not - if_mine) // _WEATHER_BP**2
-        change.certain = abs(against) > _PRESUMED_CHI2
+        change.certain = abs(against) > _PRESUMED_CHI2 or change.trades_current_for_voltage()
         if against > _PRESUMED_CHI2:
             mine, undone = not mine, None
         if mine == rose and not undone:
@@ -191,5 +223,15 @@ class Comparison:
             return False
         # What was seen in one light is withdrawn if the other, which can tell, does not show it.
         can_tell = lead != BRIGHT_V and abs(size_bp) > 4 * self.tracks[TWINS[lead]].noise
-        can_tell = can_tell and (lead != DIM_I or self.is_one_plane())
+        if lead in (BRIGHT_I, DIM_I):
+            can_tell = can_tell and (self.is_one_plane() if lead == DIM_I else not self.few_cells)
         return not can_tell or 3 * twin_bp * size_bp > size_bp**2
+
+
+def _shortfall_bp(shift_bp: int, step_bp: int) -> int:
+    """Return how much less a shift is than a fault with this step would show in another light."""
+    return abs(step_bp) * _FLAT_PERCENT // 100 - (shift_bp if step_bp > 0 else -shift_bp)
+
+
+def _confirms(shown: tuple[int, int] | None, step_bp: int) -> bool:
+    return bool(shown and _shortfall_bp(shown[0], step_bp) <= 0 and 3 * shown[1] < abs(step_bp))

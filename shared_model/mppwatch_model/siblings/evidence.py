@@ -7,7 +7,7 @@ from mppwatch_model.records import restore, stored
 from mppwatch_model.siblings.change import share_ppm
 from mppwatch_model.siblings.comparison import Comparison
 from mppwatch_model.siblings.naming import MOST_CELLS_FOR_A_CRACK, name_loss
-from mppwatch_model.siblings.ratios import BRIGHT_I, BRIGHT_V, DIM_I, day_ratios, own_voltage
+from mppwatch_model.siblings.ratios import BRIGHT_I, BRIGHT_V, DIM_I, own_voltage
 from mppwatch_model.siblings.trace import Trace
 from mppwatch_model.siblings.track import Track
 
@@ -88,9 +88,10 @@ class SiblingEvidence:
         if self.learned_ma and self.trace.full_ma > 2 * self.learned_ma and not self.has_loss():
             self.comparisons, self.learned_ma = {}, 0  # it was held back, or it was deep winter
         self._choose_partners(candidates)
+        few_cells = self._model().cells <= MOST_CELLS_FOR_A_CRACK
         for name, comparison in self.comparisons.items():
-            ratios, light_pm = day_ratios(own, lit[name])
-            gain = comparison.add_day(day, ratios, light_pm, self._history)
+            comparison.few_cells = few_cells
+            gain = comparison.add_day(day, own, lit[name], self._history)
             if gain and gain.shifts_bp[BRIGHT_V] > _GAIN_BP:
                 self.detector.notify(messages.string_changed(100 * gain.shifts_bp[BRIGHT_V], name))
             if comparison.is_ready() and not self.learned_ma:
@@ -188,7 +189,7 @@ class SiblingEvidence:
             if loss and not each.own and not self.system.members[other].has_loss():
                 size_bp = abs(loss.shifts_bp[loss.lead])
                 shift = each.tracks[loss.lead].shift_since(max(loss.day - 3, day - _RECENT_DAYS))
-                if shift and 3 * (abs(shift[0]) + shift[1]) < size_bp:
+                if shift and 2 * max(abs(shift[0]), shift[1]) < size_bp:
                     return True
         return False
 

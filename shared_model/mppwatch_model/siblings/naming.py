@@ -4,7 +4,14 @@ from mppwatch_model.detection import messages
 from mppwatch_model.faults import signatures
 from mppwatch_model.faults.causes import Cause
 from mppwatch_model.faults.hypotheses import FLAT, SLOPE
-from mppwatch_model.flags import CRACK, SERIES_RESISTANCE, SUBSTRING_LOSS, VOLTAGE_LOSS, Finding
+from mppwatch_model.flags import (
+    CRACK,
+    CURRENT_LOSS,
+    SERIES_RESISTANCE,
+    SUBSTRING_LOSS,
+    VOLTAGE_LOSS,
+    Finding,
+)
 from mppwatch_model.model import Model
 from mppwatch_model.siblings.change import Change, share_ppm
 from mppwatch_model.siblings.comparison import Comparison
@@ -18,7 +25,7 @@ _DIM_LIGHT_PM = 280  # typical of the dim slots
 _SHAPE_ERROR_BP = 30
 _PRIOR_CHI2 = 3  # for whole substrings where they fit, and otherwise for resistance
 _RENAME_CHI2 = 8  # a standing name gives way only to a clearly better one
-_MOST_RESISTANCE_BP = 1500  # a joint that took more would have burnt
+_MOST_RESISTANCE_BP = 800  # of a string's voltage; a joint that took more would have burnt
 _BESIDE_LOST_CURRENT_BP = 600  # with much less current, the voltage may move this far
 
 
@@ -31,18 +38,13 @@ def name_loss(
         return []
     v_bp, i_bp = loss.shifts_bp[BRIGHT_V], loss.shifts_bp[BRIGHT_I]
     found = []
-    rise_bp = _LEAST_RISE_BP // 2 if CRACK in standing else _LEAST_RISE_BP
-    if (
-        loss.trades_current_for_voltage()
-        and v_bp >= rise_bp
-        and model.cells <= MOST_CELLS_FOR_A_CRACK
-    ):
+    if _is_a_crack(comparison, loss, standing):
         found.append(_crack(max(share_ppm(v_bp + i_bp), 0), v_bp, model))
     else:
-        ratio = BRIGHT_I if comparison.is_one_plane() else DIM_I
+        ratio = BRIGHT_I if loss.lead == BRIGHT_I or comparison.is_one_plane() else DIM_I
         current_bp = loss.shifts_bp[ratio]
         least_bp = 0
-        if current_bp < 0 and comparison.shows(loss, ratio) and loss.is_flat_in_current():
+        if current_bp < 0 and comparison.shows(loss, ratio):
             found.append(messages.current_loss(share_ppm(current_bp), _EVIDENCE))
             least_bp = _BESIDE_LOST_CURRENT_BP
         ratio = DIM_V if loss.lead == DIM_V else BRIGHT_V
@@ -57,6 +59,17 @@ def name_loss(
                 "or extended instead, relearn both." % sibling
             )
     return found
+
+
+def _is_a_crack(comparison: Comparison, loss: Change, standing: "dict[str, Finding]") -> bool:
+    """A clean crack raises the voltage. One that still conducts takes current in bright light."""
+    v_bp, i_bp = loss.shifts_bp[BRIGHT_V], loss.shifts_bp[BRIGHT_I]
+    if not comparison.few_cells or i_bp >= 0 or CURRENT_LOSS in standing:
+        return False
+    if loss.trades_current_for_voltage() and (v_bp >= _LEAST_RISE_BP or CRACK in standing):
+        return True
+    bright_only = CRACK in standing or 2 * loss.shifts_bp[DIM_I] > i_bp
+    return loss.lead == BRIGHT_I and bright_only
 
 
 def _crack(cost_ppm: int, rise_bp: int, model: Model) -> Finding:
@@ -86,7 +99,8 @@ def _voltage_cause(
     for_slope += -_PRIOR_CHI2 if whole or not loss.sudden else _PRIOR_CHI2
     if SERIES_RESISTANCE in standing or flat.flag in standing:
         for_slope += -_RENAME_CHI2 if flat.flag in standing else _RENAME_CHI2
-    if for_slope <= 0 or ratio == DIM_V or v_bp < -_MOST_RESISTANCE_BP:
+    too_deep = v_bp < -_MOST_RESISTANCE_BP and not comparison.few_cells
+    if for_slope <= 0 or ratio == DIM_V or too_deep:
         return flat
     unit_ppm = signatures.shift_ppm(SLOPE, light_pm, 4000, cells)
     return Cause(SERIES_RESISTANCE, SLOPE, -1000 * share_ppm(v_bp) // unit_ppm)

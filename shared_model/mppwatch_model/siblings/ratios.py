@@ -8,7 +8,7 @@ Under an overcast sky even an east roof and a west roof give a narrow cluster.
 Ratios are natural logarithms in basis points: -100 means that this channel is 1 % lower.
 """
 
-from mppwatch_model.numeric.fixed import median
+from mppwatch_model.numeric.fixed import isqrt, median
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -30,6 +30,10 @@ _FEWEST_SLOTS = 3
 _SHORTEST_S = 7000  # slots within two hours may all lie in one shadow
 _WIDEST_BP = (1500, 1500, 3500, 3500)  # a wider day tells nothing
 _DOUBT_PART = 3  # of the width
+_SUNNY_PM = 500
+_PEAK_PART = 6  # of a day's slots
+_PEAK_DOUBT_BP = 300
+_FEW_SLOTS = 5  # beyond this many, the doubt falls with their square root
 
 
 def day_ratios(own: "Lit", other: "Lit") -> "tuple[list[Ratio | None], int]":
@@ -56,6 +60,20 @@ def day_ratios(own: "Lit", other: "Lit") -> "tuple[list[Ratio | None], int]":
     return [_cluster(slots[ratio], ratio) for ratio in RATIOS], median(lights_pm or [0])
 
 
+def peak_ratio(own: "Lit", other: "Lit") -> "Ratio | None":
+    """Return the ratio of the two peak currents of a sunny day, whenever each of them came.
+
+    It serves two planes in a fine summer, which has no overcast day.
+    """
+    if min(len(own), len(other)) < 2 * _FEWEST_SLOTS:
+        return None
+    tops = [sorted(lit.values())[-max(len(lit) // _PEAK_PART, 2) :] for lit in (own, other)]
+    if max([top[0][0] for top in tops]) < _SUNNY_PM:
+        return None
+    own_bp, other_bp = [sum([slot[2] for slot in top]) // len(top) for top in tops]
+    return own_bp - other_bp, _PEAK_DOUBT_BP
+
+
 def own_voltage(own: "Lit") -> "Ratio | None":
     """Return the channel's voltage by itself. The weather moves it by some percent."""
     slots = [
@@ -75,4 +93,9 @@ def _cluster(slots: list[tuple[int, int]], ratio: int) -> "Ratio | None":
     width, first = min([(b - a, at) for at, (a, b) in enumerate(zip(values, values[count - 1 :]))])
     if width > _WIDEST_BP[ratio]:
         return None
-    return sum(values[first : first + count]) // count, width // _DOUBT_PART
+    doubt = width * isqrt(10000 * _FEW_SLOTS // max(count, _FEW_SLOTS)) // (100 * _DOUBT_PART)
+    # Many slots show a tracker's own wander, and the mean of all of that is the steadiest.
+    reach = width if count > 2 * _FEW_SLOTS else 0
+    low, high = values[first] - reach, values[first] + width + reach
+    near = [value for value in values if low <= value <= high]
+    return sum(near) // len(near), doubt

@@ -27,10 +27,12 @@ _LEARNING_DAYS = 9
 _FOLLOW_PART = 8  # the usual level follows over about this many days
 _NOISE_PART = 32  # and the noise over this many
 _OUTLIER_SIGMAS = 2
+_STEP_ERROR_PART = 6  # a real step is not the same on every day
 _CAP_TENTHS = 110  # of one unit of chi-squared
 _SURE_TENTHS = 300
-_STEP_ERROR_PART = 8  # a real step is not the same on every day
 _LASTING_DAYS = 5  # from the first day of a step to its last
+# A crack or a joint can become a hot spot, and shade seldom mimics either on one module.
+_HASTY_CAP_TENTHS, _HASTY_SURE_TENTHS, _HASTY_DAYS = 140, 260, 4
 
 
 class Track:
@@ -64,18 +66,20 @@ class Track:
         self._packed = array("i", [number for each in days for number in each])
         return 0 if before is None else (self.usual or 0) - before
 
-    def find_step(self, least: int) -> tuple[int, int] | None:
+    def find_step(self, least: int, haste: bool) -> tuple[int, int] | None:
         """Return the first day and the size of a sure step of at least `least`."""
-        days, usual, best, found = self._days(), self.usual, _SURE_TENTHS - 1, None
+        days, usual, found = self._days(), self.usual, None
+        cap = _HASTY_CAP_TENTHS if haste else _CAP_TENTHS
+        best = (_HASTY_SURE_TENTHS if haste else _SURE_TENTHS) - 1
         if usual is None or not days or 2 * abs(days[-1][1] - usual) < least:
             return None
         for first, (day, _, _) in enumerate(days):
             recent = days[first:]
-            if days[-1][0] - day >= _LASTING_DAYS - 1:
+            if days[-1][0] - day >= (_HASTY_DAYS if haste else _LASTING_DAYS) - 1:
                 step = self._level(recent) - usual
                 if abs(step) >= least:
-                    tenths = sum([self._favour(each, usual, step) for each in recent])
-                    if tenths > best and self._favour(days[-1], usual, step) > 0:
+                    tenths = sum([self._favour(each, usual, step, cap) for each in recent])
+                    if tenths > best and self._favour(days[-1], usual, step, cap) > 0:
                         best, found = tenths, (day, step)
         return found
 
@@ -86,6 +90,11 @@ class Track:
             return None
         doubt = min([each[2] for each in recent])
         return self._level(recent) - self.usual, isqrt(self.noise**2 + doubt**2)
+
+    def was_usual_before(self, day: int, step: int) -> bool:
+        """True if a step came at once. The seasons take weeks."""
+        before = [each for each in self._days() if each[0] < day][-3:]
+        return len(before) > 1 and 3 * abs(self._level(before) - (self.usual or 0)) < abs(step)
 
     def is_fresh(self, since_day: int) -> bool:
         return self.usual is not None and len(self._packed) > 0 and self._packed[-3] >= since_day
@@ -113,12 +122,12 @@ class Track:
                 return value
         return 0
 
-    def _favour(self, day: "Entry", usual: int, step: int) -> int:
+    def _favour(self, day: "Entry", usual: int, step: int, cap: int) -> int:
         variance = self.noise**2 + day[2] ** 2
         off = day[1] - usual
         without = 10 * off**2 // variance
         with_step = 10 * (off - step) ** 2 // (variance + (step // _STEP_ERROR_PART) ** 2)
-        return min(without, _CAP_TENTHS) - min(with_step, _CAP_TENTHS)
+        return min(without, cap) - min(with_step, cap)
 
     def _follow(self, day: "Entry") -> None:
         noise, usual = self.noise, self.usual or 0
