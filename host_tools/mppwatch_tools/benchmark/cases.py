@@ -2,7 +2,15 @@
 
 from dataclasses import dataclass
 
-from mppwatch_model.flags import CRACK, SENSOR, SERIES_RESISTANCE, SUBSTRING_LOSS, VOLTAGE_LOSS
+from mppwatch_model.flags import (
+    CRACK,
+    CURRENT_LOSS,
+    NO_OUTPUT,
+    SENSOR,
+    SERIES_RESISTANCE,
+    SUBSTRING_LOSS,
+    VOLTAGE_LOSS,
+)
 from mppwatch_tools.simulation.faults import Fault
 
 
@@ -10,7 +18,7 @@ from mppwatch_tools.simulation.faults import Fault
 class Case:
     name: str
     fault: Fault
-    flag: str
+    flag: str | None  # None where any call-out will do
     within_days: int
     size: float | None  # in the flag's unit
     cool_only: bool = False
@@ -23,6 +31,7 @@ class System:
     cells: int | None = None  # None leaves the log as it is
     full_sun_a: float | None = None
     substrings: int | None = None
+    half_cut: bool | None = None  # `cells` still counts those in series
 
 
 def crack(percent: int, within_days: int, cool_only: bool = False) -> Case:
@@ -52,6 +61,26 @@ SCALED = (
     System("60-cell module", _MODULE_CASES, 60, 8.1),
     System("15 substrings", (SUBSTRING,), 288, 4.874, 15),
 )
+HALF_CUT = (
+    System("108 half cells", (crack(30, 7), crack(20, 21), resistance(0.1, 7)), 54, 13, None, True),
+)
+_HALF_CURRENT = Case("half the current", Fault(current_loss=0.5), CURRENT_LOSS, 14, 50)
+_OUTAGES = (
+    Case("open circuit", Fault(outage="open"), NO_OUTPUT, 2, None),
+    Case("0 V and 0 A", Fault(outage="zero"), NO_OUTPUT, 2, None),
+    Case("no readings", Fault(outage="missing"), NO_OUTPUT, 3, None),
+)
+# For siblings, and for a channel with no probe.
+STRING_CASES = (
+    Case("a dead string", Fault(outage="zero"), NO_OUTPUT, 3, None),
+    _HALF_CURRENT,
+    Case("a module lost", Fault(lost_modules=1), None, 14, None),
+    Case("one substring lost", Fault(lost_substrings=1), None, 21, None),
+)
+SIBLING_MODULES = (
+    System("60-cell modules", (crack(14, 7), crack(10, 14), resistance(0.1, 7)), 60, 8.1),
+    System("108 half cells", (crack(20, 14),), 54, 13, None, True),
+)
 _CRACK_SIZES = tuple(crack(percent, 30) for percent in (7, 10, 14, 20, 30, 50))
 STRING_LENGTHS = tuple(
     System(f"{modules} × 36 cells", _CRACK_SIZES, 36 * modules, 4.874, 2 * modules)
@@ -61,4 +90,4 @@ STRING_LENGTHS = tuple(
 
 def as_logged(v_mp_over_i_mp: float) -> System:
     rise = resistance(0.027 * v_mp_over_i_mp, 7, "+2.7 % of Vmp/Imp")
-    return System("as logged", (rise, SUBSTRING, DECLINE))
+    return System("as logged", (rise, SUBSTRING, DECLINE, *_OUTAGES, _HALF_CURRENT))

@@ -3,27 +3,49 @@
 from statistics import median
 from typing import Any
 
+import numpy as np
+
 from mppwatch_model.daily.day import DAY_S
-from mppwatch_model.flags import MODULE_FLAGS, SENSOR, SHADING
+from mppwatch_model.flags import CURRENT_LOSS, MODULE_FLAGS, NO_OUTPUT, SENSOR, SHADING
 from mppwatch_tools.benchmark.trials import Run, Trial
+from mppwatch_tools.benchmark.watchers import Alarm
 
 Row = dict[str, Any]
 
 
-def alarm_row(run: Run) -> Row:
-    """Count the flags on the log with no fault put in."""
-    flags = [alarm.flag for alarm in run.ours]
+def alarm_rows(runs: list[Run]) -> list[Row]:
+    """Count the flags with no fault put in: for each run, then for each kind of system."""
+    kinds: dict[str, list[Run]] = {}
+    for run in runs:
+        kinds.setdefault(run.system.name, []).append(run)
+    rows = [_alarms(run.log_name, [run], run.note) for run in runs]
+    return rows + [_alarms("all", group, "") for group in kinds.values() if len(group) > 1]
+
+
+def _alarms(name: str, runs: list[Run], note: str) -> Row:
+    flags = [alarm.flag for run in runs for alarm in run.ours]
+    years = sum(run.years for run in runs)
     module_flags = sum(flag in MODULE_FLAGS for flag in flags)
+    call_outs = module_flags + flags.count(CURRENT_LOSS)
+
+    def days_percent(shares: list[float]) -> float:
+        return round(100 * float(np.average(shares, weights=[run.years for run in runs])), 1)
+
     return {
-        "log": run.log_name,
-        "system": run.system.name,
-        "years": round(run.years, 2),
+        "log": name,
+        "system": runs[0].system.name,
+        "years": round(years, 2),
         "module_flags": module_flags,
-        "module_flags_per_year": round(module_flags / run.years, 2),
-        "plain_rule_per_year": round(len(run.plain) / run.years, 1),
+        "module_flags_per_year": round(module_flags / years, 2),
+        "call_outs": call_outs,
+        "call_outs_per_year": round(call_outs / years, 2),
+        "flagged_days_percent": days_percent([run.flagged_share for run in runs]),
+        "plain_rule_per_year": round(sum(len(run.plain) for run in runs) / years, 1),
+        "plain_rule_days_percent": days_percent([run.plain_flagged_share for run in runs]),
+        "no_output_flags": flags.count(NO_OUTPUT),
         "sensor_flags": flags.count(SENSOR),
         "shading_flags": flags.count(SHADING),
-        "note": run.note,
+        "note": note,
     }
 
 
@@ -40,11 +62,17 @@ def fault_rows(runs: list[Run], by_log: bool) -> list[Row]:
     ]
 
 
+def _is_right(trial: Trial, alarm: Alarm) -> bool:
+    named = not alarm.flag or trial.case.flag in (None, alarm.flag)  # a portal names nothing
+    return named and alarm.channel == trial.channel
+
+
 def _score(trials: list[Trial]) -> Row:
-    hits = [(t, t.ours) for t in trials if t.ours and t.ours.flag == t.case.flag]
+    hits = [(t, t.ours) for t in trials if t.ours and _is_right(t, t.ours)]
     days = [(alarm.time_s - trial.onset_s) / DAY_S for trial, alarm in hits]
     errors = sorted(abs((a.size or 0) / t.case.size - 1) for t, a in hits if t.case.size)
-    plain = [t.plain.flag == t.case.flag for t in trials if t.plain]
+    plain = [_is_right(t, t.plain) for t in trials if t.plain]
+    costs = [abs((a.loss_percent or 0) / t.cost_percent - 1) for t, a in hits if t.cost_percent]
 
     def percent(count: int) -> float:
         return round(100 * count / len(trials), 1)
@@ -57,6 +85,7 @@ def _score(trials: list[Trial]) -> Row:
         "median_days": round(median(days), 1) if days else None,
         "size_error_percent": round(100 * median(errors), 1) if errors else None,
         "size_error_p90_percent": round(100 * errors[len(errors) * 9 // 10], 1) if errors else None,
+        "cost_error_percent": round(100 * median(costs), 1) if costs else None,
         "plain_rule_hit_percent": percent(sum(plain)),
         "plain_rule_wrong_name_percent": percent(len(plain) - sum(plain)),
     }

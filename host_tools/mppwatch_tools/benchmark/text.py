@@ -6,9 +6,12 @@ _ALARM_COLUMNS = {
     "log": "log",
     "system": "system",
     "years": "years",
-    "module_flags": "module flags",
-    "module_flags_per_year": "a year",
+    "call_outs": "call-outs",
+    "call_outs_per_year": "a year",
+    "flagged_days_percent": "days %",
     "plain_rule_per_year": "plain rule",
+    "plain_rule_days_percent": "days %",
+    "no_output_flags": "no output",
     "sensor_flags": "sensor",
     "shading_flags": "shading",
 }
@@ -23,6 +26,7 @@ _FAULT_COLUMNS = {
     "median_days": "days",
     "size_error_percent": "size %",
     "size_error_p90_percent": "p90",
+    "cost_error_percent": "cost %",
     "plain_rule_hit_percent": "plain hit %",
     "plain_rule_wrong_name_percent": "wrong %",
 }
@@ -31,12 +35,13 @@ _FAULT_COLUMNS = {
 def print_tables(alarms: list[Row], faults: list[Row]) -> None:
     print("Flags on the real logs, with no fault put in\n")
     _print_table(alarms, _ALARM_COLUMNS)
+    print("The plain rule is the paper's 1 % for a lone probe, and the portals' 20 % for siblings.")
     for name, text in {row["log"]: row["note"] for row in reversed(alarms)}.items():
         if text:
             print(f"{name}: {text}")
     if faults:
         print("\nSimulated faults on real noise.", end=" ")
-        print("A hit: the first module flag is right, and in time\n")
+        print("A hit: the first call-out is right, on the right channel, and in time\n")
         _print_table(faults, _FAULT_COLUMNS)
 
 

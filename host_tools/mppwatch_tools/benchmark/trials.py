@@ -1,19 +1,30 @@
-"""Replays one log as one system, and branches off a faulty copy at each onset."""
+"""Replays one system's logs, and branches off a faulty copy at each onset."""
 
-import copy
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.detector import Detector
 from mppwatch_model.errors import InputError
-from mppwatch_model.flags import MODULE_FLAGS
+from mppwatch_model.flags import CALL_OUT_FLAGS, NO_OUTPUT
+from mppwatch_model.model import PROBE
 from mppwatch_tools.analysis.calibration import calibrate
+from mppwatch_tools.analysis.daylight import best_thermometer
 from mppwatch_tools.benchmark.cases import Case, System, as_logged
-from mppwatch_tools.benchmark.watchers import Alarm, DetectorWatcher, PlainRule, Watcher, readable
+from mppwatch_tools.benchmark.watchers import (
+    LOSS_FLAGS,
+    Alarm,
+    DetectorWatcher,
+    PlainRule,
+    Watcher,
+    readable,
+)
 from mppwatch_tools.log import Log
 from mppwatch_tools.simulation.faults import equivalent_string, full_sun_current, inject
+from mppwatch_tools.simulation.string import String
 
 _LONG_CASE_DAYS = 100
 _ONSETS_PER_LONG_TRIAL = 5
@@ -27,16 +38,19 @@ class Settings:
     seed: int = 0
     learn: bool = False  # let the detector learn its reference, as a device with no model does
     shunt_ratio: float = 1.0  # of the simulated cells, to the paper's
+    months: tuple[int, ...] = tuple(range(1, 13))  # in which faults may begin
 
 
 @dataclass(frozen=True)
 class Trial:
-    """The first module flag within the case's time, from each rule."""
+    """The first call-out within the case's time, from each rule."""
 
     case: Case
     onset_s: int
     ours: Alarm | None
     plain: Alarm | None
+    channel: int = 0  # that has the fault
+    cost_percent: float | None = None  # of a crack, in truth
 
 
 @dataclass
@@ -45,6 +59,8 @@ class Run:
     system: System
     years: float  # the days with usable readings
     note: str
+    flagged_share: float = 0  # of those days
+    plain_flagged_share: float = 0
     ours: list[Alarm] = field(default_factory=list)  # on the log with no fault put in
     plain: list[Alarm] = field(default_factory=list)
     trials: list[Trial] = field(default_factory=list)
@@ -68,59 +84,97 @@ def system_as_logged(log: Log, settings: Settings) -> System:
 
 
 def run_system(log: Log, system: System, settings: Settings) -> Run:
+    """Try one channel with a probe, beside the paper's rule."""
     start_s = calibration_end_s(log, settings.calibration_days)
-    if system.cells and system.full_sun_a:
-        cells = calibrate(log.between(None, start_s)).model.cells
-        log = replace(
-            log,
-            v_mp=log.v_mp * system.cells / cells,
-            i_mp=log.i_mp * system.full_sun_a / full_sun_current(log.i_mp),
-        )
-    fitted = calibrate(log.between(None, start_s), system.cells)
-    string = equivalent_string(
-        fitted.model.cells, full_sun_current(log.i_mp), system.substrings, settings.shunt_ratio
+    if system.cells:
+        log = scaled(log, system, calibrate(log.between(None, start_s)).model.cells)
+    fitted = calibrate(log.between(None, start_s), system.cells, system.half_cut)
+    string = string_of(log, system, fitted.model.cells, settings)
+    detector = Detector(
+        None if settings.learn else fitted.model, system.cells or 0, system.half_cut
     )
-    ours = DetectorWatcher(None if settings.learn else fitted.model, system.cells or 0)
-    plain = PlainRule(fitted.model)
-    dates = _usable_dates(log.between(start_s))
-    run = Run(log.name, system, len(dates) / 365.25, fitted.limits.note)
+    run = Run(log.name, system, 0, fitted.limits.note)
+    watchers = DetectorWatcher([detector]), PlainRule(fitted.model)
     if settings.learn:
-        run.ours += ours.alarms(log.between(None, start_s))
+        run.ours += watchers[0].alarms(log.between(None, start_s))
+    play(run, [log], [string], start_s, watchers, settings)
+    return run
 
-    cool_c = _median_daylight_c(log)
-    for number, onset_s in enumerate(_onsets(dates, settings)):
-        run.ours += ours.alarms(log.between(start_s, onset_s))
-        run.plain += plain.alarms(log.between(start_s, onset_s))
-        start_s = onset_s
-        for case in system.cases if ours.ready else ():
-            window = log.between(onset_s, onset_s + case.within_days * DAY_S)
+
+def scaled(log: Log, system: System, cells: float) -> Log:
+    """Return a log of `cells` in series as if it came from the system's."""
+    v_mp = log.v_mp * (system.cells or cells) / cells
+    full_sun_a = full_sun_current(log.i_mp)
+    return replace(log, v_mp=v_mp, i_mp=log.i_mp * (system.full_sun_a or full_sun_a) / full_sun_a)
+
+
+def string_of(log: Log, system: System, cells: int, settings: Settings) -> String:
+    half_cut = bool(system.half_cut)
+    sizes = cells * (1 + half_cut), full_sun_current(log.i_mp), system.substrings
+    return equivalent_string(*sizes, settings.shunt_ratio, half_cut)
+
+
+def play(
+    run: Run,
+    logs: list[Log],
+    strings: list[String],
+    start_s: int,
+    watchers: tuple[DetectorWatcher, Watcher],
+    settings: Settings,
+) -> None:
+    """Fill in the run from `start_s` on. Each onset puts its faults into the next channel."""
+    ours, plain = watchers
+    dates = _usable_dates(logs[0].between(start_s))
+    cool_c = _median_daylight_c(logs[0]) if any(c.cool_only for c in run.system.cases) else 0
+    for number, onset_s in enumerate([*_onsets(dates, settings), None]):
+        healthy = [log.between(start_s, onset_s) for log in logs]
+        run.ours += ours.alarms(*healthy)
+        run.plain += plain.alarms(*healthy)
+        if onset_s is None:
+            break
+        start_s, channel = onset_s, number % len(logs)
+        for case in run.system.cases if ours.ready else ():
+            windows = [log.between(onset_s, onset_s + case.within_days * DAY_S) for log in logs]
             if case.within_days > _LONG_CASE_DAYS and number % _ONSETS_PER_LONG_TRIAL:
                 continue
             if not _covers(dates, onset_s, case.within_days):
                 continue
-            if case.cool_only and _median_daylight_c(window) > cool_c:
+            if case.cool_only and _median_daylight_c(windows[0]) > cool_c:
                 continue
-            faulty = inject(window, case.fault, onset_s, string)
-            found = _first(ours, faulty, case), _first(plain, faulty, case)
-            run.trials.append(Trial(case, onset_s, *found))
-    run.ours += ours.alarms(log.between(start_s))
-    run.plain += plain.alarms(log.between(start_s))
-    return run
+            string = strings[channel]
+            windows[channel] = inject(windows[channel], case.fault, onset_s, string)
+            found = [first_alarm(watcher, windows, case.flag) for watcher in watchers]
+            cost = _cost_percent(case, string) if case.fault.crack else None
+            run.trials.append(Trial(case, onset_s, found[0], found[1], channel, cost))
+    run.years = len(dates) / 365.25
+    run.flagged_share, run.plain_flagged_share = (
+        float(np.isin(dates, list(watcher.flagged_dates)).mean()) for watcher in watchers
+    )
 
 
-def _first(watcher: Watcher, log: Log, case: Case) -> Alarm | None:
-    """Return the first module flag; failing that, the case's own flag if it is another."""
+def first_alarm(watcher: Watcher, logs: list[Log], flag: str | None) -> Alarm | None:
+    """Return the first call-out; failing that, the case's own flag if it is another."""
     own = None
-    for alarm in copy.deepcopy(watcher).alarms(log):
-        if alarm.flag in MODULE_FLAGS:
+    for alarm in watcher.copy().alarms(*logs):
+        # A log's own outages are true, so they neither hit nor spoil a trial of something else.
+        if not alarm.flag or alarm.flag in (CALL_OUT_FLAGS if flag == NO_OUTPUT else LOSS_FLAGS):
             return alarm
-        if alarm.flag == case.flag and alarm.unit != "day":  # not the log's own dead channel
+        if alarm.flag == flag and alarm.unit != "day":  # not the log's own dead sensor
             own = own or alarm
     return own
 
 
+@cache
+def _cost_percent(case: Case, string: String) -> float:
+    return 100 * float(1 - np.prod(case.fault.applied_to(string).mpp()) / np.prod(string.mpp()))
+
+
 def _onsets(dates: NDArray[np.int64], settings: Settings) -> list[int]:
     """Spread the onsets evenly through the usable days, each at a random time of day."""
+    months = dates.astype("M8[D]").astype("M8[M]").astype(int) % 12 + 1
+    dates = dates[np.isin(months, settings.months)]
+    if not len(dates):
+        return []
     random = np.random.default_rng(settings.seed)
     places = (np.arange(settings.onsets) + random.random(settings.onsets)) / settings.onsets
     chosen = np.unique(dates[(places * len(dates)).astype(int)])
@@ -128,8 +182,11 @@ def _onsets(dates: NDArray[np.int64], settings: Settings) -> list[int]:
 
 
 def _usable_dates(log: Log) -> NDArray[np.int64]:
-    """Return the days on which the system produced and its probe moved, dull ones included."""
-    lit = log.rows(readable(log) & (log.i_mp > 0.02 * full_sun_current(log.i_mp)))
+    """Return the days on which the system produced, dull ones included, and any probe moved."""
+    producing = (log.v_mp > 0) & (log.i_mp > 0.02 * full_sun_current(log.i_mp))
+    if best_thermometer(log) != PROBE:
+        return np.unique(log.time_s[producing] // DAY_S)
+    lit = log.rows(producing & readable(log))
     dates = lit.time_s // DAY_S
     return np.unique(dates[1:][(np.diff(lit.temp_module) != 0) & (np.diff(dates) == 0)])
 

@@ -1,5 +1,6 @@
-"""The two rules that the benchmark compares, each fed a log in consecutive parts."""
+"""The rules that the benchmark compares, each fed a log in consecutive parts."""
 
+import copy
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
@@ -7,10 +8,20 @@ import numpy as np
 
 from mppwatch_model.daily.day import DAY_S
 from mppwatch_model.detector import Detector
-from mppwatch_model.flags import CRACK, MODULE_FLAGS, SERIES_RESISTANCE
+from mppwatch_model.flags import (
+    CALL_OUT_FLAGS,
+    CRACK,
+    CURRENT_LOSS,
+    MODULE_FLAGS,
+    SERIES_RESISTANCE,
+)
 from mppwatch_model.model import Model
+from mppwatch_model.system import System
 from mppwatch_tools.analysis.fit_checks import residual_percent
 from mppwatch_tools.log import Log
+
+LOSS_FLAGS = (*MODULE_FLAGS, CURRENT_LOSS)  # a `no_output` in a real log is nearly always true
+_PORTAL_SHARE = 0.8
 
 
 class Alarm(NamedTuple):
@@ -18,31 +29,90 @@ class Alarm(NamedTuple):
     flag: str
     size: float | None = None
     unit: str = ""
+    channel: int = 0
+    loss_percent: float | None = None
 
 
 class Watcher(Protocol):
-    def alarms(self, log: Log) -> Iterator[Alarm]: ...
+    flagged_dates: set[int]
+
+    def copy(self) -> "Watcher": ...
+
+    def alarms(self, *logs: Log) -> Iterator[Alarm]: ...
 
 
 class DetectorWatcher:
-    def __init__(self, model: Model | None, cells: int) -> None:
-        self.detector = Detector(model, cells)
-        self._last_s: int | None = None
+    """One detector, or the detectors of siblings whose logs have the same times."""
+
+    def __init__(self, detectors: list[Detector], last_s: int | None = None) -> None:
+        self._detectors = detectors
+        self._last_s = last_s
+        self.flagged_dates: set[int] = set()  # under a call-out that is not `no_output`
+        if len(detectors) > 1:
+            System({f"pv{number:03}": each for number, each in enumerate(detectors)})
+
+    def copy(self) -> "DetectorWatcher":
+        detectors = [Detector.from_bytes(each.to_bytes()) for each in self._detectors]
+        return DetectorWatcher(detectors, self._last_s)
 
     @property
     def ready(self) -> bool:
-        """Whether a new fault could be the first module flag."""
-        flagged = any(flag in self.detector.findings for flag in MODULE_FLAGS)
-        return self.detector.model is not None and not flagged
+        """Whether a new fault could be the first call-out."""
+        learned = all(each.model for each in self._detectors)
+        return learned and not self._stands(CALL_OUT_FLAGS)
 
-    def alarms(self, log: Log) -> Iterator[Alarm]:
-        update, next_change = self.detector.update, self.detector.next_change
-        for time_s, v_mv, i_ma, temp_cdeg, tracking in log.samples():
-            update(time_s - (self._last_s or time_s), v_mv, i_ma, temp_cdeg, tracking)
-            self._last_s = time_s
-            while change := next_change():
-                if change.active:
-                    yield Alarm(time_s, change.flag, (change.size_micro or 0) / 1e6, change.unit)
+    def alarms(self, *logs: Log) -> Iterator[Alarm]:
+        streams = [zip(log.samples(), log.air_samples(), strict=True) for log in logs]
+        flagged = self._stands(LOSS_FLAGS)
+        for rows in zip(*streams, strict=True):
+            time_s = rows[0][0][0]
+            dt_s, self._last_s = time_s - (self._last_s or time_s), time_s
+            for channel, (detector, (sample, air)) in enumerate(
+                zip(self._detectors, rows, strict=True)
+            ):
+                _, v_mv, i_ma, temp_cdeg, tracking = sample
+                detector.update(dt_s, v_mv, i_ma, temp_cdeg, tracking, air)
+                while found := detector.next_change():
+                    flagged = self._stands(LOSS_FLAGS)
+                    if found.active:
+                        size, loss = (
+                            (found.size_micro or 0) / 1e6,
+                            (found.power_loss_ppm or 0) / 1e4,
+                        )
+                        yield Alarm(time_s, found.flag, size, found.unit, channel, loss)
+            if flagged:
+                self.flagged_dates.add(time_s // DAY_S)
+
+    def _stands(self, flags: tuple[str, ...]) -> bool:
+        return any(flag in each.findings for each in self._detectors for flag in flags)
+
+
+class PortalRule:
+    """What inverter portals do: an alarm when a day's energy is 20 % under the best sibling's.
+
+    Each channel's energy is first scaled by its share in `reference`, as if the sizes were known.
+    """
+
+    def __init__(self, reference: list[Log]) -> None:
+        self._sizes = np.array([max(np.nansum(log.v_mp * log.i_mp), 1) for log in reference])
+        self._low = np.zeros(len(reference), bool)
+        self.flagged_dates: set[int] = set()
+
+    def copy(self) -> "PortalRule":
+        return copy.deepcopy(self)
+
+    def alarms(self, *logs: Log) -> Iterator[Alarm]:
+        dates, firsts = np.unique(logs[0].time_s // DAY_S, return_index=True)
+        if not len(dates):
+            return
+        powers = np.nan_to_num([log.v_mp * log.i_mp for log in logs])
+        energies = np.add.reduceat(powers, firsts, axis=1).T / self._sizes
+        for date, energy in zip(dates.tolist(), energies, strict=True):
+            before, self._low = self._low, energy < _PORTAL_SHARE * energy.max()
+            if self._low.any():
+                self.flagged_dates.add(date)
+            for channel in np.flatnonzero(self._low & ~before).tolist():
+                yield Alarm((date + 1) * DAY_S, "", channel=channel)
 
 
 class PlainRule:
@@ -54,8 +124,13 @@ class PlainRule:
     def __init__(self, model: Model) -> None:
         self._model = model
         self._flag: str | None = None
+        self.flagged_dates: set[int] = set()
 
-    def alarms(self, log: Log) -> Iterator[Alarm]:
+    def copy(self) -> "PlainRule":
+        return copy.deepcopy(self)
+
+    def alarms(self, *logs: Log) -> Iterator[Alarm]:
+        [log] = logs
         log = log.rows((log.i_mp >= 0.3e-3 * self._model.full_ma) & readable(log))
         _, firsts = np.unique(log.time_s // DAY_S, return_index=True)
         residual = residual_percent(self._model, log)
@@ -63,6 +138,8 @@ class PlainRule:
             median = np.median(residual[first:end])
             flag = CRACK if median > 1 else SERIES_RESISTANCE if median < -1 else None
             before, self._flag = self._flag, flag
+            if flag:
+                self.flagged_dates.add(int(log.time_s[first]) // DAY_S)
             if flag and flag != before:
                 yield Alarm(int(log.time_s[end - 1]), flag)
 

@@ -1,16 +1,23 @@
-"""Measure the detector on field logs, beside the plain rule of the Imp-Vmp paper.
+"""Measure the detector on field logs, beside a plain rule: the Imp-Vmp paper's for one channel
+with a probe, and the inverter portals' for a system of several.
 
-It calibrates on the start of each log and counts the flags in the rest. Then it puts simulated
+It takes the start of each log as healthy and counts the flags in the rest. Then it puts simulated
 faults in at onsets through the seasons: on the system as logged, and scaled to single modules."""
 
 import argparse
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.tables import add_log_options
 from mppwatch_tools.terminal.options import add_number, number, whole_number
 from mppwatch_tools.terminal.output import add_json_option, note, print_json, warn
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from mppwatch_tools.benchmark.trials import Run
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,43 +35,45 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="try cracks of 7 to 50 %% in strings of 1, 2, 8 and 14 modules instead",
     )
+    parser.add_argument(
+        "--half-cut", action="store_true", help="try a module of 108 half cells instead"
+    )
+    parser.add_argument(
+        "--months",
+        nargs="+",
+        type=whole_number(1, 12),
+        metavar="N",
+        help="begin faults only in these months (default: all)",
+    )
     add_log_options(parser)
     add_json_option(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from concurrent.futures import ProcessPoolExecutor
-    from dataclasses import replace
 
-    from mppwatch_tools.benchmark import cases, scores
+    from mppwatch_tools.benchmark import scores
     from mppwatch_tools.benchmark.text import print_tables
-    from mppwatch_tools.benchmark.trials import Settings, run_system, system_as_logged
-    from mppwatch_tools.tables import read_log_from_args
-    from mppwatch_tools.tables.formats.folders import find_channels
+    from mppwatch_tools.tables import find_systems
 
-    settings = Settings(args.days, args.onsets, args.seed, args.learn, args.shunt_ratio)
-    paths = find_channels(args.logs)
+    paths = find_systems(args.logs)
     jobs = []
     for name, path in paths.items():
         try:
-            log = replace(read_log_from_args([path], args), name=name)
-            as_logged = system_as_logged(log, settings)
+            jobs += _jobs(name, path, args)
         except InputError as error:
             if len(paths) == 1:
                 raise
             warn(f"left out: {error}")
-            continue
-        systems = cases.STRING_LENGTHS if args.string_lengths else (as_logged, *cases.SCALED)
-        jobs += [(log, system, settings) for system in systems]
     if not jobs:
-        raise InputError("no log could be used. Give files of voltage, current and temperature")
+        raise InputError("no log could be used. Give files with some weeks of voltage and current")
 
     runs = []
     with ProcessPoolExecutor() as pool:
-        for finished in pool.map(run_system, *zip(*jobs, strict=True)):
-            runs.append(finished)
+        for job in [pool.submit(job) for job in jobs]:
+            runs.append(finished := job.result())
             note(f"{len(runs)} of {len(jobs)}: {finished.log_name}, {finished.system.name}")
-    alarms = [scores.alarm_row(run) for run in runs]
+    alarms = scores.alarm_rows(runs)
     faults = scores.fault_rows(runs, by_log=True)
     if len({run.log_name for run in runs}) > 1:
         faults += scores.fault_rows(runs, by_log=False)
@@ -72,3 +81,25 @@ def run(args: argparse.Namespace) -> None:
         print_json({"alarms": alarms, "faults": faults})
     else:
         print_tables(alarms, faults)
+
+
+def _jobs(name: str, path: Path, args: argparse.Namespace) -> "list[Callable[[], Run]]":
+    from dataclasses import replace
+
+    from mppwatch_model.model import PROBE
+    from mppwatch_tools.analysis.daylight import best_thermometer
+    from mppwatch_tools.benchmark import cases, siblings, trials
+    from mppwatch_tools.tables import read_system_from_args
+
+    settings = trials.Settings(args.days, args.onsets, args.seed, args.learn, args.shunt_ratio)
+    settings = replace(settings, months=tuple(args.months or settings.months))
+    logs = siblings.aligned(read_system_from_args([path], args))
+    first = replace(logs[0], name=name)
+    if len(logs) > 1 or best_thermometer(first) != PROBE:
+        trials.calibration_end_s(first, args.days)  # refuses a log that is too short
+        kinds = siblings.systems_of(logs)
+        return [partial(siblings.run_siblings, name, logs, kind, settings) for kind in kinds]
+    systems: tuple[cases.System, ...] = (trials.system_as_logged(first, settings), *cases.SCALED)
+    if args.string_lengths or args.half_cut:
+        systems = cases.HALF_CUT if args.half_cut else cases.STRING_LENGTHS
+    return [partial(trials.run_system, first, system, settings) for system in systems]
