@@ -74,8 +74,10 @@ def make_report(device: str, files: dict[str, list[Path]]) -> Report:
     from mppwatch_tools.report.page import render
     from mppwatch_tools.tables import read_log
 
+    if not files:
+        return Report(refusal="No readings are recorded yet. Come back after some hours of sun.")
     try:
         logs = [replace(read_log(paths), name=channel) for channel, paths in files.items()]
         return Report(page=render(review_system(logs), device))
-    except InputError:
-        return Report(refusal="Too little is recorded.")
+    except InputError as error:
+        return Report(refusal=f"The recorded readings cannot be used: {error}")

@@ -6,6 +6,7 @@ import pytest
 from mppwatch_model.errors import OperationError
 from mppwatch_tools.mqtt import channel_log
 from mppwatch_tools.serving.history import History, sole_history
+from mppwatch_tools.serving.reports import make_report
 from mppwatch_tools.tables import read_log
 from mppwatch_tools.terminal.events import iso_time
 from support.agents import START_S
@@ -66,3 +67,15 @@ def test_a_folder_has_one_writer(tmp_path):
         sole_history(tmp_path, 10**6),
     ):
         pass
+
+
+@pytest.mark.slow
+def test_the_first_minutes_give_a_report_beside_a_channel_with_no_readings(tmp_path):
+    history = History(tmp_path, 10**6)
+    write(history, range(2))
+    blank = json.dumps(state("no_data", v_mp=None, i_mp=None)).encode()
+    history.write([("mppwatch/roof/pv2/state", blank, 1, False)], START_S)
+    files = {name: history.files("roof", name) for name in ("pv1", "pv2")}
+    assert 'id="pv1"' in make_report("roof", files).page
+    files["pv2"][0].write_text("damaged")
+    assert "roof.pv2.csv" in make_report("roof", files).refusal

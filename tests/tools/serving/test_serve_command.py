@@ -1,10 +1,18 @@
 """The real command, with a real broker, and Chromium to read its page."""
 
+import json
 import socket
 
 import pytest
 from playwright.sync_api import sync_playwright
 
+from mppwatch_model.daily.day import DAY_S
+from mppwatch_tools.serving.history import History
+from mppwatch_tools.simulation.faults import Fault
+from mppwatch_tools.simulation.siblings import sibling_logs
+from mppwatch_tools.simulation.string import String
+from mppwatch_tools.simulation.weather import make_weather
+from mppwatch_tools.terminal.events import iso_time
 from support import needs
 from support.agents import settings
 from support.broker import wait_until
@@ -65,6 +73,30 @@ def test_the_page_follows_the_broker(mosquitto, listener, phone, tmp_path):
         soon(phone.locator("#lost").is_hidden)
         command.stop()
         soon(phone.locator("#lost").is_visible)
+
+
+def test_a_channel_links_to_its_report(mosquitto, listener, phone, tmp_path):
+    weather = make_weather(6, 1800)
+    onset_s = int(weather.time_s[0]) + 3 * DAY_S
+    logs = sibling_logs([String()] * 3, weather, 0, Fault(outage="open"), onset_s, probe=False)
+    history = History(tmp_path / "kept", 100_000)  # so small that each log is in several parts
+    for row, time_s in enumerate(weather.time_s.tolist()):
+        for log in logs:
+            body = state(time=iso_time(time_s), v_mp=log.v_mp[row], i_mp=log.i_mp[row])
+            history.write([(f"mppwatch/roof/{log.name}/state", json.dumps(body).encode(), 1, 0)], 0)
+    for name in ("pv1", "pv2"):  # pv3 has been removed since
+        listener.publish(f"mppwatch/roof/{name}/state", state(time=iso_time(time_s)), True)
+    listener.publish("mppwatch/shed/status", "online", True)
+
+    with serving(tmp_path, "--broker", mosquitto.url, "--history", tmp_path / "kept") as command:
+        phone.goto(command.url)
+        phone.locator("article", has_text="roof / pv1").get_by_text("Report so far").click()
+        phone.get_by_text("is being made").wait_for()
+        assert "no output" in phone.locator(":target").inner_text().lower()
+        assert "pv2" in phone.inner_text("body")
+        assert "pv3" not in phone.inner_text("body")
+        assert phone.evaluate("[...document.images].map(each => each.naturalWidth > 0)")[0]
+        wait_until(lambda: "There is no report" in get(command.url + "report/shed")[1])
 
 
 def test_it_needs_no_config(mosquitto, listener, tmp_path):

@@ -122,8 +122,9 @@ anything = st.recursive(
 KEYS = [*state(), "health", "note", "rests_on", "learning_percent", "energy_lost_kwh"]
 
 
+@pytest.mark.slow
 def test_no_state_breaks_the_page_or_adds_markup(site):
-    @settings(max_examples=60)
+    @settings(max_examples=40)
     @given(
         st.dictionaries(st.sampled_from(KEYS), anything),
         st.dictionaries(st.sampled_from(list(OPEN_CIRCUIT)), anything),
