@@ -7,7 +7,7 @@ A crack shows in up to three ways, and any one of them counts.
   That moves the module's, up or down according to the cell.
 - At lifetimes near 130 µs it does not move at all, but the curvature rises. A fall of curvature is
   no crack: rain that washes off uneven dirt makes one, and so does a large series resistance.
-- In a half-cut module the other chain hides both, but the cracked chain adds a fast loop.
+- In a half-cut module the other chain hides much of both, but the cracked chain adds a fast loop.
 
 `point` says what is kept of a sweep, `reference` what is usual, and `rules` what a departure means.
 """
@@ -114,12 +114,15 @@ class AcMonitor:
         resistance = self._resistance_of(bright, None, None)
         if rules.cells_dropped_out(resistance) and not self._resistance.uses_probe(bright):
             return  # the only thermometer is wrong
-        blocked = rules.is_blocked_chain(resistance, self._cable, [point[CABLE] for point in day])
-        shift, bend = self._judge_cells(day, resistance if blocked else None)
+        cables = [point[CABLE] for point in day]
+        blocked = rules.is_blocked_chain(resistance, self._cable, cables)
+        shift, bend = self._judge_cells(day, resistance, blocked)
         resistance = self._resistance_of(bright, shift, bend)
         if resistance:
             self.extra_rs_uohm = resistance.size
-            self.rs_limit_uohm = resistance.limit + (resistance.size if blocked else 0)
+            in_doubt = blocked or self.crack is not False
+            chain_uohm = rules.most_chain_uohm(self._cable, cables) if in_doubt else 0
+            self.rs_limit_uohm = max(resistance.limit, chain_uohm)
         if not resistance or (self.crack is False and abs(resistance.percent) < QUIET_PERCENT):
             self._resistance.learn(bright, resistance)
             change = middle(day, CABLE) - self._cable
@@ -179,7 +182,7 @@ class AcMonitor:
                 point[CURVATURE] = 0
 
     def _judge_cells(
-        self, day: list[list[int]], blocked_chain: Departure | None
+        self, day: list[list[int]], resistance: Departure | None, blocked_chain: bool
     ) -> tuple[Departure | None, Departure | None]:
         """Count the day for or against a crack, and learn it if it was a usual one.
 
@@ -197,18 +200,20 @@ class AcMonitor:
             usual = self._origin[TIME_CONSTANT] + middle(day, TIME_CONSTANT) - shift.size
             temp_c = (self._origin[PROBE_HEAT] + heat) // STEPS_A_K if probed else None
             reverse = bend and rules.is_below_even_cells(bend, middle(bent, CURVATURE), temp_c)
-            if not reverse and rules.is_wash(shift, bend, usual):
+            if not reverse and rules.is_wash(shift, bend, resistance, usual):
                 shift.percent = 0
         self._follow(self._curvature, bent, bend)
         self._follow(self._time_constant, day, shift)
         if shift:
             self.shift_ppm = shift.size
-            signs = (shift, bend if bend and bend.percent > 0 else None, blocked_chain)
+            signs = [shift, bend] if bend and bend.percent > 0 else [shift]
+            if resistance and blocked_chain:
+                signs.append(resistance)
             margin = _WARMER_BY_PROBE if probed else _WARMER_BY_VOLTAGE
             # A crack that showed in the curvature is not mended on a day without one.
             seen_whole = bend is not None or not self._curvature.is_ready()
             may_clear = seen_whole and heat <= self._crack_heat + margin
-            self._count_day([sign for sign in signs if sign], heat, may_clear)
+            self._count_day(signs, heat, may_clear)
         return shift, bend
 
     def _follow(

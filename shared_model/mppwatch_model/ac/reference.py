@@ -21,7 +21,7 @@ from mppwatch_model.numeric.linear import dot
 from mppwatch_model.numeric.normal_equations import SCALE, Solution, add_row, empty_sums
 
 # A departure is given in percent of its limit.
-QUIET_PERCENT = 40  # under this, nothing has moved: it is two deviations of a small day's median
+QUIET_PERCENT = 40  # under this, nothing has moved: about two errors of a short day's median
 SURE_PERCENT = 100
 
 _BY_VOLTAGE = 1  # the second of the two surfaces, which every point feeds

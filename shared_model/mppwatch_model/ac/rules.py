@@ -54,13 +54,17 @@ def is_below_even_cells(bend: Departure, curvature: int, temp_c: int | None) -> 
     return bend.percent <= -QUIET_PERCENT and curvature < least
 
 
-def is_wash(shift: Departure, bend: Departure | None, time_constant: int) -> bool:
+def is_wash(
+    shift: Departure, bend: Departure | None, resistance: Departure | None, time_constant: int
+) -> bool:
     """True if the cells have only become more alike, as when rain takes off uneven dirt.
 
     That lowers the curvature, and steps the time constant in proportion. Quick cells show little
-    curvature, but there dirt can only lengthen the time constant.
+    curvature, but there dirt can only lengthen the time constant. A crack in a leaky half cell can
+    shorten it too, but adds resistance, as washing never does.
     """
-    if shift.size < 0 and time_constant < log_time_constant(_QUICK_CORNER_MHZ):
+    risen = resistance and resistance.percent >= SURE_PERCENT
+    if shift.size < 0 and time_constant < log_time_constant(_QUICK_CORNER_MHZ) and not risen:
         return True
     fall_pm = -bend.size if bend and bend.percent <= -QUIET_PERCENT else 0
     return abs(shift.size) < _WASH_PPM_A_BEND_PM * fall_pm
@@ -81,11 +85,22 @@ def is_blocked_chain(resistance: Departure | None, usual_cable: int, cables: lis
     """
     if not resistance or resistance.percent < QUIET_PERCENT:
         return False
-    fall = usual_cable - median(cables)
+    fall, noise = _cable_fall(usual_cable, cables)
     tau_ns = fall * 1_000_000_000 // (_TWO_PI_PM * max(resistance.size, 1))
+    return fall > noise and _CHAIN_SHORTEST_NS <= tau_ns <= _CHAIN_LONGEST_NS
+
+
+def most_chain_uohm(usual_cable: int, cables: list[int]) -> int:
+    """Return the largest rise of Rs that a blocked chain could explain, noise and all."""
+    return (
+        sum(_cable_fall(usual_cable, cables)) * 1_000_000_000 // (_TWO_PI_PM * _CHAIN_SHORTEST_NS)
+    )
+
+
+def _cable_fall(usual_cable: int, cables: list[int]) -> tuple[int, int]:
+    """Return how far the day's 2π·L is below the usual, and how much of that noise could be."""
     scatter = max(spread(cables), usual_cable * _LEAST_CABLE_SCATTER_PPM // 1_000_000)
-    beyond_noise = fall * isqrt(len(cables)) > _CABLE_ERRORS * scatter
-    return beyond_noise and _CHAIN_SHORTEST_NS <= tau_ns <= _CHAIN_LONGEST_NS
+    return usual_cable - median(cables), _CABLE_ERRORS * scatter // isqrt(len(cables))
 
 
 def least_rs_uohm(rs_uohm: int, tail_uohm: int, bend_pm: int, shift_ppm: int) -> int:

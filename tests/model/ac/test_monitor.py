@@ -147,6 +147,20 @@ def test_a_cracked_half_cell_is_told_from_resistance_by_the_highest_tones():
     assert (monitor.crack, monitor.extra_rs_uohm > monitor.rs_limit_uohm) == (False, True)
 
 
+def test_a_crack_that_shortens_a_quick_time_constant_adds_resistance_and_so_is_no_rain():
+    leaky = replace(HALF_CUT, cell=VaryingCell(lifetime_s=42e-6, resistance_shunt=2))
+    cracked = bent(day(replace(leaky, defects=(Defect(crack=0.2),), cable_inductance_h=3e-6)), None)
+    monitor = after(taught(leaky), cracked, cracked)
+    assert (monitor.crack, monitor.shift_ppm < 0) == (True, True)
+
+
+def test_while_a_crack_stands_a_long_cables_noise_may_hide_a_blocked_chain():
+    far = replace(HEALTHY, cable_inductance_h=20e-6)
+    both = day(replace(far, defects=CRACKED.defects, extra_rs=0.02))
+    assert after(taught(far), day(replace(far, extra_rs=0.02))).rs_limit_uohm < 20_000
+    assert after(taught(far), both, both).rs_limit_uohm > 40_000
+
+
 def test_a_bad_joint_in_a_new_and_shorter_cable_is_no_crack():
     rewired = day(replace(HEALTHY, extra_rs=0.02, cable_inductance_h=1e-6))
     monitor = after(taught(), rewired, rewired)
