@@ -48,21 +48,28 @@ def _log_option(name: str) -> Key:
 
 SOURCE_KINDS = {
     "log": Kind(
-        {"file": keys.path(), **{name: _log_option(name) for name in LogOptions._fields}},
+        {
+            "file": keys.path(),
+            "input": keys.later(keys.whole(1, 100, None)),
+            **{name: _log_option(name) for name in LogOptions._fields},
+        },
         lambda settings: (*_READINGS, "tracking", "air_cdeg"),
         linux=_PLAYER,
     ),
     "simulator": Kind(
         {
+            "input": keys.later(keys.whole(1, 100, 1)),
             "modules": keys.whole(1, 40, 1),
+            "probe": keys.later(keys.boolean(True)),
             "half_cut": keys.later(keys.boolean(False)),
             "days": keys.whole(1, 3660, 60),
             "seed": keys.whole(0, 2**32, 0),
             "fault_day": keys.whole(0, 3660, 30),
             "crack": keys.scaled(0, 1, 10**6, "crack_ppm", 0),
             "extra_rs_ohm": keys.scaled(0, 100, 10**6, "extra_rs_uohm", 0),
+            "outage": keys.later(keys.choice(("open", "zero", "missing"), None)),
         },
-        lambda settings: _READINGS,
+        lambda settings: _READINGS if settings["probe"] else ("v_mv", "i_ma"),
         linux=_PLAYER,
     ),
 }

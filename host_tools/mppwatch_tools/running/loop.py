@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mppwatch_agent.agent import Agent
+from mppwatch_agent.channel import Channel
+from mppwatch_agent.device import Device
 from mppwatch_agent.interfaces import Settings
 from mppwatch_agent.ports.linux.mqtt import PahoTransport
 from mppwatch_agent.ports.linux.storage import FolderStorage, default_folder
@@ -63,15 +65,29 @@ def run_agent(
         if played:
             _go_on_from_saved(agent, played, log)
             _play(agent, played, config["speed"], transport, stop, supervisor)
+        unheard = agent.device.channels
         while not (played or stop.requested):
             supervisor.show_life(now_ms())
             pause(transport, agent.step())
+            unheard = _log_first_readings(unheard, log)
         supervisor.notify("STOPPING=1")
         agent.halt()
         if agent.link and transport and not stop.requested:
             require_delivery(agent.link, agent.device.outbox, transport, _PLAYBACK_DELIVERY_S)
         elif agent.link and transport and agent.link.online:
             deliver(agent.link, transport, _FAREWELL_S)
+
+
+def _log_first_readings(channels: list[Channel], log: Callable[[str], None]) -> list[Channel]:
+    """Show that the agent works, since it may print nothing else for years. Return the rest."""
+    unheard = []
+    for channel in channels:
+        if channel.v_mv is None or channel.i_ma is None:
+            unheard.append(channel)
+        else:
+            reading = f"{channel.v_mv / 1000:.1f} V and {channel.i_ma / 1000:.2f} A"
+            log(f"{channel.name} reads {reading}. Its status is {channel.detector.status}.")
+    return unheard
 
 
 def _look_for_an_earlier_name(folder: Path, config: Settings, log: Callable[[str], None]) -> None:
@@ -127,9 +143,16 @@ def _play(
             agent.measure()
             playing = clock.advance()
     if not stop.requested:
-        for channel in agent.device.channels:
-            # With a saved state, a day that the log leaves unfinished goes on in the next run.
-            if not agent.device.storage or channel.detector.status == "night":
-                channel.close_day()
+        _close_last_day(agent.device)
         agent.measure()  # saves the new events before they are sent
         agent.device.queue_states(agent.device.channels)
+
+
+def _close_last_day(device: Device) -> None:
+    """With a saved state, a day that the log leaves unfinished goes on in the next run."""
+    for channel in device.channels:
+        if channel.detector.siblings and not device.storage:
+            channel.detector.siblings.system.close_day()
+    for channel in device.channels:
+        if not device.storage or channel.detector.status == "night":
+            channel.close_day()

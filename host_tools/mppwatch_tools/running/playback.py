@@ -1,20 +1,23 @@
 """Sources that play a log or the simulator to the agent, on a clock of their own."""
 
+import re
 from array import array
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from itertools import repeat
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mppwatch_agent.interfaces import Put, Settings
 from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.errors import InputError
+from mppwatch_tools import tables
+from mppwatch_tools.analysis.silences import with_silences
 from mppwatch_tools.log import Log, usual_step_s
+from mppwatch_tools.simulation.faults import Fault
 from mppwatch_tools.simulation.front_end import SimulatedFrontEnd
-from mppwatch_tools.simulation.string import Defect, String
-from mppwatch_tools.simulation.synthetic import synthetic_log
+from mppwatch_tools.simulation.siblings import sibling_logs
+from mppwatch_tools.simulation.string import String
 from mppwatch_tools.simulation.weather import make_weather
 from mppwatch_tools.tables.options import LogOptions
 
@@ -55,10 +58,9 @@ class PlaybackClock:
 
 
 class Scene:
-    """A simulated string in simulated weather, with a fault from a given day on."""
+    """One of several like strings in simulated weather. The first has a fault from a given day."""
 
     def __init__(self, settings: Settings) -> None:
-        crack = settings["crack_ppm"] / 1e6
         self.seed = settings["seed"]
         self.weather = make_weather(settings["days"], _SIMULATED_STEP_S, self.seed)
         self.onset_s = int(self.weather.time_s[0]) + settings["fault_day"] * DAY_S
@@ -67,17 +69,20 @@ class Scene:
             self.healthy = replace(
                 self.healthy, cells_per_module=108, diodes_per_module=3, half_cut=True
             )
-        self.faulty = replace(
-            self.healthy,
-            defects=(Defect(crack=crack),) if crack else (),
+        self._input, self._probe = settings["input"], settings["probe"]
+        self._fault = Fault(
+            crack=settings["crack_ppm"] / 1e6,
             extra_rs=settings["extra_rs_uohm"] / 1e6,
+            outage=settings["outage"],
         )
+        self.faulty = self._fault.applied_to(self.healthy) if self._input == 1 else self.healthy
 
     def log(self) -> Log:
-        faulty = None if self.faulty == self.healthy else self.faulty
-        return synthetic_log(
-            self.healthy, self.weather, self.seed, faulty=faulty, onset_s=self.onset_s
+        strings = [self.healthy] * self._input
+        logs = sibling_logs(
+            strings, self.weather, self.seed, self._fault, self.onset_s, self._probe
         )
+        return logs[-1]
 
 
 class SceneFrontEnd(SimulatedFrontEnd):
@@ -113,7 +118,10 @@ class Player:
 
     def __init__(self, settings: Settings) -> None:
         self._start_s = settings["clock"].start_s
-        self._rows = _rows(settings["log"])
+        log = settings["log"]
+        self._rows = (
+            (*row, air) for row, air in zip(log.samples(), log.air_samples(), strict=True)
+        )
         self._row = next(self._rows, None)
 
     def poll(self, now_ms: int, put: Put) -> int:
@@ -131,26 +139,25 @@ class Player:
         self._row = None
 
 
-def _rows(log: Log) -> Iterator[tuple[Any, ...]]:
-    """Yield the time and the _OUTPUTS."""
-    air: Iterator[int | None] = repeat(None)
-    if log.temp_air is not None:
-        air = (sample[3] for sample in replace(log, temp_module=log.temp_air).samples())
-    return ((*sample, air_cdeg) for sample, air_cdeg in zip(log.samples(), air, strict=False))
-
-
 def prepare(config: Settings, note: Callable[[str], None] = lambda _: None) -> PlaybackClock:
     """Load or simulate each source's log into its settings, and return the clock to play it by."""
     sources = config["sources"].values()
-    for source in sources:
-        if source["kind"] == "log":
-            from mppwatch_tools.tables import read_log
-
-            options = {name: source[name] for name in LogOptions._fields}
-            source["log"] = read_log([source["file"]], note=note, **options)
-        else:
+    logs, systems = [], {}
+    for name, source in config["sources"].items():
+        if source["kind"] == "simulator":
             source["scene"] = Scene(source)
-            source["log"] = source["scene"].log()
+            logs.append(source["scene"].log())
+            continue
+        options = {option: source[option] for option in LogOptions._fields}
+        if source["input"] is None:
+            logs.append(tables.read_log([source["file"]], note=note, **options))
+            continue
+        reading = repr((source["file"], options))  # one reading serves all the inputs of a file
+        if reading not in systems:
+            systems[reading] = tables.read_system([source["file"]], note=note, **options)
+        logs.append(_input_of(systems[reading], source["input"], name.partition(".")[0]))
+    for source, log in zip(sources, with_silences(logs), strict=True):
+        source["log"] = log
     times_s = np.unique(np.concatenate([source["log"].time_s for source in sources]))
     clock = PlaybackClock(times_s)
     # Sample every row, and let a gap in a log be a gap, as `replay` does.
@@ -164,3 +171,14 @@ def prepare(config: Settings, note: Callable[[str], None] = lambda _: None) -> P
                 clock=clock, scene=config["sources"][channel["inputs"][0]]["scene"]
             )
     return clock
+
+
+def _input_of(system: list[Log], number: int, source: str) -> Log:
+    """The names pv1, pv2 ... hold the inputs' numbers, and an unused input leaves a gap in them."""
+    numbered = dict(enumerate(system, 1))
+    if all(re.fullmatch(r"pv\d+", log.name) for log in system):
+        numbered = {int(log.name[2:]): log for log in system}
+    if number not in numbered:
+        choices = ", ".join(f"{n} ({log.name})" for n, log in numbered.items())
+        raise InputError(f"sources.{source}: the log has no input {number}. Use {choices}.")
+    return numbered[number]

@@ -150,6 +150,7 @@ def test_run_tells_systemd_and_stops_cleanly(mosquitto, listener, tmp_path):
             agent.stop()
         wait_until(lambda: heard[-1] == b"STOPPING=1")
     assert (state["v_mp"], state["i_mp"], state["temp_module"]) == (31.5, 7.25, 41)
+    assert agent.err.count("pv1 reads 31.5 V and 7.25 A. Its status is ") == 1
     assert state["health"]["free_bytes"] > 0
     assert (tmp_path / "kept/roof/lock").exists()
     wait_until(lambda: listener.texts("mppwatch/roof/status") == ["online", "offline"])
