@@ -11,7 +11,7 @@ from mppwatch_model.errors import InputError, OperationError
 from mppwatch_tools.terminal.escapes import text_only_output
 
 COMMANDS = {
-    "demo": "watch a simulated crack become an MQTT flag",
+    "demo": "watch simulated faults become MQTT flags",
     "calibrate": "fit a system's reference curve to a healthy stretch of its log",
     "replay": "run the agent's detector on a log and print its events",
     "report": "write one HTML page that shows what happened in a log",

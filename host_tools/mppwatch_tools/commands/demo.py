@@ -1,5 +1,6 @@
-"""Run the real agent through simulated weeks in which a cell cracks, and print the flag as an
-MQTT subscriber receives it. Without --broker it starts a broker of its own, on loopback."""
+"""Run the real agent through simulated weeks in which a string dies and a cell cracks, and print
+the flags as an MQTT subscriber receives them. Without --broker it starts a broker of its own, on
+loopback."""
 
 import argparse
 from pathlib import Path
@@ -14,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out",
         type=Path,
         metavar="DIR",
-        help="keep the config, the simulated log and the events",
+        help="keep the config, the simulated logs and the events",
     )
     add_broker_options(parser, required=False, purpose="publish as device 'demo' to")
 

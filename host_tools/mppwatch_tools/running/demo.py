@@ -1,7 +1,8 @@
-"""The demo: the agent as `mppwatch run` starts it, with the simulator in place of a module."""
+"""The demo: the agent as `mppwatch run` starts it, with the simulator in place of the modules."""
 
 import json
 import tempfile
+import textwrap
 import threading
 import time
 from collections.abc import Iterator
@@ -17,41 +18,61 @@ from mppwatch_tools.config.broker import mqtt_settings
 from mppwatch_tools.mqtt.payloads import parse_object, parse_state
 from mppwatch_tools.mqtt.subscriber import Subscriber
 from mppwatch_tools.running.loop import run_agent
+from mppwatch_tools.simulation.siblings import write_siblings
 from mppwatch_tools.tables import write_log
 from mppwatch_tools.terminal.events import Event, event_line, json_lines
 from mppwatch_tools.terminal.output import make_folder
 from mppwatch_tools.terminal.stopping import stop_on_signal
 
 _DAYS = 28
-_FAULT_DAY = 21
+_OUTAGE_DAY = 18
+_CRACK_DAY = 21
 _CRACK_PERCENT = 14
-_ROOT = "mppwatch/demo/pv1/"
+_EXPECTED = (("string1", "no_output"), ("pv1", "crack"))
+_STAGES = ("learning", "ok", "fault")
 _ARRIVAL_S = 15
+_WIDTH = 100
 _CONFIG = f"""\
 device = "demo"
 publish_s = 3600
 
+[sources.roof]
+kind = "simulator"
+modules = 8
+probe = false
+days = {_DAYS}
+fault_day = {_OUTAGE_DAY}
+outage = "open"
+
 [sources.sun]
 kind = "simulator"
 days = {_DAYS}
-fault_day = {_FAULT_DAY}
+fault_day = {_CRACK_DAY}
 crack = {_CRACK_PERCENT / 100}
+
+[channels.string]
+source = "roof"
+input = [1, 2]
+group = "roof"
 
 [channels.pv1]
 source = "sun"
+half_cut = false
 ac = {{ kind = "simulator", interval_s = 1800 }}
 """
 _OPENING = f"""\
-The data in this demo is simulated: {_DAYS} days of a 36-cell module in changing weather.
-The real agent learns it from voltage, current, temperature and an AC sweep every half hour.
-After {_FAULT_DAY} days a crack cuts off {_CRACK_PERCENT} % of one cell. The agent is not told.
+The data in this demo is simulated: {_DAYS} days of changing weather. The real agent watches
+three channels, and is not told of the faults.
+
+  string1, string2  Two strings with voltage and current only, as an inverter gives them.
+                    After {_OUTAGE_DAY} days, the fuse of string1 blows.
+  pv1               One module, with a temperature probe and an AC sweep every half hour.
+                    After {_CRACK_DAY} days, a crack cuts off {_CRACK_PERCENT} % of one cell.
 """
 _CLOSING = """
-To try your own log, a CSV file with time, voltage, current and module temperature:
-  mppwatch replay LOG.csv
-or, to fit the reference to a stretch that you know was healthy:
-  mppwatch calibrate LOG.csv --until DATE -o my.model
-  mppwatch replay LOG.csv --model my.model"""
+To try your own system, on an MQTT broker or in a file with time, voltage and current:
+  mppwatch init --broker mqtt://HOST -o roof.toml
+  mppwatch replay LOG.csv"""
 
 
 def run_demo(broker: Settings | None, out: Path | None) -> None:
@@ -82,12 +103,18 @@ def run_demo(broker: Settings | None, out: Path | None) -> None:
         run_agent(config, stop, lambda _: None, on_event)
     if stop.requested:
         raise KeyboardInterrupt
-    if not any(event["flag"] == "crack" for event in events):
-        raise OperationError("the crack was not found. That is a fault in mppwatch: report it.")
+    raised = {(event["channel"], event["flag"]) for event in events}
+    for channel, flag in _EXPECTED:
+        if (channel, flag) not in raised:
+            raise OperationError(
+                f"{channel} did not raise {flag}. That is a fault in mppwatch: report it."
+            )
     if out:
-        write_log(config["sources"]["sun"]["log"], out / "simulated.csv")
+        logs = {name: source["log"] for name, source in config["sources"].items()}
+        write_log(logs["sun"], out / "simulated.csv")
+        write_siblings(iter([[logs["roof.1"], logs["roof.2"]]]), str(out / "strings.csv"))
         write_atomically(out / "events.jsonl", json_lines(events))
-        print(f"\nWrote demo.toml, simulated.csv and events.jsonl to {out}.")
+        print(f"\nWrote demo.toml, simulated.csv, strings.csv and events.jsonl to {out}.")
     print(_CLOSING)
 
 
@@ -98,19 +125,20 @@ def _printing_subscriber(broker: Settings, sent: list[Event]) -> Iterator[None]:
     done = threading.Event()
 
     def listen() -> None:
-        stages = {"learning", "ok", "fault"}
+        shown: set[tuple[str, str]] = set()
         while not done.is_set():
             for topic, payload, _, retained in subscriber.messages(0.05):
-                if topic == _ROOT + "event" and (event := parse_object(payload)):
+                if topic.endswith("/event") and (event := parse_object(payload)):
                     if event["id"] not in arrived:
                         _show(event)
                     arrived.add(event["id"])
-                elif not retained and (state := parse_state(payload)) and state.status in stages:
-                    stages.remove(state.status)
-                    day = time.strftime("%Y-%m-%d", time.gmtime(state.time_s))
-                    print(f"{_ROOT}state  {day}  {state.status}", flush=True)
+                elif not retained and (state := parse_state(payload)):
+                    if state.status in _STAGES and (topic, state.status) not in shown:
+                        day = time.strftime("%Y-%m-%d", time.gmtime(state.time_s))
+                        print(f"{topic:27}  {day}  {state.status}", flush=True)
+                    shown.add((topic, state.status))
 
-    with Subscriber(broker, [_ROOT + "event", _ROOT + "state"]) as subscriber:
+    with Subscriber(broker, ["mppwatch/demo/+/event", "mppwatch/demo/+/state"]) as subscriber:
         print(f"A subscriber to the broker at {broker['host']}:{broker['port']} receives:\n")
         thread = threading.Thread(target=listen, daemon=True)
         thread.start()
@@ -127,4 +155,5 @@ def _printing_subscriber(broker: Settings, sent: list[Event]) -> Iterator[None]:
 
 
 def _show(event: Event) -> None:
-    print(f"{_ROOT}event  {json.dumps(event)}\n\n  {event_line(event, False)}\n", flush=True)
+    line = textwrap.indent(textwrap.fill(event_line(event, False), _WIDTH - 2), "  ")
+    print(f"mppwatch/demo/{event['channel']}/event  {json.dumps(event)}\n\n{line}\n", flush=True)

@@ -1,6 +1,7 @@
 """The demo, also as installed outside the checkout."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -14,13 +15,16 @@ from support.listener import valid
 from support.needs import ROOT, program
 
 
-def shown_crack(output, evidence):
-    lines = [line for line in output.splitlines() if line.startswith("mppwatch/demo/pv1/event")]
-    [event] = [valid("event", json.loads(line.split(maxsplit=1)[1])) for line in lines]
-    assert (event["flag"], sorted(event["evidence"])) == ("crack", evidence)
+def shown_faults(output, crack_evidence):
+    payloads = re.findall(r"^mppwatch/demo/\w+/event +(.*)", output, re.MULTILINE)
+    events = [valid("event", json.loads(payload)) for payload in payloads]
+    assert [(each["channel"], each["flag"], sorted(each["evidence"])) for each in events] == [
+        ("string1", "no_output", ["siblings"]),
+        ("pv1", "crack", crack_evidence),
+    ]
     assert "simulated" in output
     assert "mppwatch replay" in output
-    return event
+    return events
 
 
 def test_the_demo_on_another_broker_keeps_its_files(
@@ -29,9 +33,10 @@ def test_the_demo_on_another_broker_keeps_its_files(
     # The sweeps take most of the time, and the test below has them.
     monkeypatch.setattr(demo, "_CONFIG", demo._CONFIG.partition("ac = ")[0])
     output = mppwatch("demo", "--broker", mosquitto.url, "--out", tmp_path / "out").out
-    event = shown_crack(output, ["dc"])
-    assert wait_until(lambda: listener.json("event")) == [event]
-    assert json.loads((tmp_path / "out/events.jsonl").read_text()) == event
+    events = shown_faults(output, ["dc"])
+    wait_until(lambda: listener.json("event") == events)
+    assert list(map(json.loads, (tmp_path / "out/events.jsonl").read_text().splitlines())) == events
+    assert "pv1  RAISED  no_output" in mppwatch("replay", tmp_path / "out/strings.csv").out
     assert mppwatch("check", tmp_path / "out/demo.toml").status == 0
     assert "RAISED  crack" in mppwatch("replay", tmp_path / "out/simulated.csv").out
 
@@ -75,7 +80,7 @@ def test_the_installed_demo(tmp_path, source):
     output = run(
         sys.executable, "-I", "-S", "-c", "\n".join([*start, "sys.exit(cli.main())"]), "demo"
     )
-    shown_crack(output, ["ac", "dc"] if source == "wheel" else ["dc"])
+    shown_faults(output, ["ac", "dc"] if source == "wheel" else ["dc"])
     assert ("printed instead" in output, "A subscriber" in output) == (
         source == "wheel",
         source == "git",
