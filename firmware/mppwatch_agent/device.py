@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
     from mppwatch_agent.interfaces import Clock, Part, Storage
     from mppwatch_agent.mqtt.outbox import Outbox
+    from mppwatch_agent.sampling.feed import Feed
     from mppwatch_model.detector import Detector
 
 
@@ -26,7 +27,7 @@ class Device:
         self.storage: Storage | None = None
         self.channels: list[Channel] = []
         self.retired: list[str] = []  # names that an earlier config gave to channels
-        self.sources: list[Part] = []  # with the AC hardware
+        self.sources: list[Feed] = []  # with the AC hardware
         self.stores: list[Part] = []
         self.free_bytes: Callable[[], int | None] = getattr(gc, "mem_free", lambda: None)
         self._started_ms = clock.monotonic_ms()
@@ -46,9 +47,8 @@ class Device:
         return False
 
     def queue_states(self, channels: list[Channel]) -> None:
-        health = self.health()
         for channel in channels:
-            state = channel.state(self.interval_s, health)
+            state = channel.state(self.interval_s, self.health(channel.name))
             self.outbox.add(STATE, channel.name, channel.time_s, state)
 
     def refresh_states(self) -> None:
@@ -59,8 +59,10 @@ class Device:
     def uptime_s(self) -> int:
         return (self.clock.monotonic_ms() - self._started_ms) // 1000
 
-    def health(self) -> str:
-        failing = [part for part in self.stores + self.sources if part.error]
+    def health(self, channel: str = "") -> str:
+        """The problem is the storage's, or else that of the channel's own source, or else any."""
+        own = [feed for feed in self.sources if channel in feed.readers]
+        failing = [part for part in self.stores + own + self.sources if part.error]
         return record(
             ("uptime_s", plain(self.uptime_s())),
             ("free_bytes", plain(self.free_bytes())),

@@ -219,7 +219,7 @@ class Bench:
 
     def state(self, index=0):
         channel = self.device.channels[index]
-        return json.loads(channel.state(self.device.interval_s, self.device.health()))
+        return json.loads(channel.state(self.device.interval_s, self.device.health(channel.name)))
 
     def _feed(self, name, source_settings, log, open_ac=None):
         methods = {"poll": staticmethod(self._sources.get(name, steady)), "close": lambda _: None}

@@ -30,6 +30,7 @@ class Sweeping:
         self.channel.request_sweep = self._request
         feed_settings = dict(settings, max_age_s=0, retry_s=_REST_S, busy_ms=_LONGEST_SWEEP_MS)
         self.feed = new_feed(self.channel.name + ".ac", feed_settings, log, self._open)
+        self.feed.readers.append(self.channel.name)
         self._sampler = sampler
         self._clock = clock
         self._requested = False

@@ -37,6 +37,7 @@ class Feed:
         self.name = name
         self.errors = 0
         self.error: str | None = None  # why it is failing now
+        self.readers: list[str] = []  # the channels that it serves
         self._settings = settings
         self._log = log
         self._open = open_source

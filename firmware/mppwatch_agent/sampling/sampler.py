@@ -19,6 +19,9 @@ class Sampler:
         self.latest: Sample = (None, None, None, None)  # in one piece, for the AC thread
         self.disturbed_ms = 0  # readings before this may have caught the AC tone
         self._feeds = feeds
+        for feed in feeds:
+            if feed and channel.name not in feed.readers:
+                feed.readers.append(channel.name)
         self._air = air
         self._gap_ms = 1000 * sample_s - 500
         self._due_ms = 0
