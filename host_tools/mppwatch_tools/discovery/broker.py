@@ -18,18 +18,11 @@ _TOPIC_BYTES = 200  # what it costs to remember one, beside its text
 _LONGEST_VALUE = 2048
 
 
-class _Listener(PahoConnection):
-    def subscribe(self, topic: str) -> None:
-        """At QoS 1, mosquitto drops all retained messages after the first thousand."""
-        self._unacknowledged += 1
-        self._client.subscribe(topic, 0)
-
-
 def survey_broker(settings: Settings, longest_s: float) -> Survey:
-    connection = _Listener(PahoTransport(settings), None)
+    connection = PahoTransport(settings).connect(None)
     try:
         _wait_until_accepted(connection)
-        connection.subscribe("#")
+        connection.subscribe("#", qos=0)  # at QoS 1, mosquitto sends only about 1,000 retained ones
         started_s = time.monotonic()
         survey = _listen(connection, started_s + min(LEAST_S, longest_s), started_s + longest_s)
     except OSError as error:

@@ -10,13 +10,21 @@ from mppwatch_agent.ports.linux.mqtt import PahoConnection, PahoTransport
 from mppwatch_model.errors import OperationError
 from mppwatch_tools.terminal.output import note, warn
 
+EVERY_STATUS = "mppwatch/+/status"
+
 _ANSWER_S = 10
 _RETRY_S = 1.0
 _LAST_RETRY_S = 15.0
+_SHORTEST_QUEUE = 100  # the default of mosquitto 1; that of mosquitto 2 is 1000
+_DEVICES_AT_ONCE = 20
 
 
 class Subscriber:
-    """Entering fails unless the broker answers. After that, a lost connection is retried."""
+    """Entering fails unless the broker answers. After that, a lost connection is retried.
+
+    A broker silently drops the retained messages that do not fit in its queue for one client. So
+    where the topics begin with EVERY_STATUS, a large fleet is asked for again, device by device.
+    """
 
     def __init__(self, settings: Settings, topics: Sequence[str], session: str | None = None):
         """With a `session` name, the broker keeps each message until it is `confirm`ed."""
@@ -24,6 +32,8 @@ class Subscriber:
         self._topics = topics
         self._connection: PahoConnection | None = None
         self._arrived: list[Message] = []
+        self._retained = 0  # how many this connection has brought
+        self._devices_to_fetch: list[str] = []
         self._problem = ""
         self._retry_at = self._answer_by = 0.0
         self._retry_s = _RETRY_S
@@ -79,22 +89,41 @@ class Subscriber:
         try:
             accepted = connection.poll()
         finally:  # a session's backlog comes ahead of the answer to a subscription
-            self._arrived += iter(connection.receive, None)
+            for message in iter(connection.receive, None):
+                self._take(message)
         if connection.subscription_refused:
             raise OSError("refused a subscription. Let this login read mppwatch/# in its ACL")
         if accepted and not self.online:
             self.online = True
             for topic in self._topics:
-                connection.subscribe(topic)
+                # At QoS 0 the short statuses pass the queue, and so name every device.
+                connection.subscribe(topic, qos=0 if topic == EVERY_STATUS else 1)
         if self.online and not connection.unacknowledged():
             self._answer_by = math.inf
+            self._fetch_some(connection)
             return True
         if time.monotonic() > self._answer_by:
             raise OSError(f"gave no answer in {_ANSWER_S} s. Check its address, and its log")
         return False
 
+    def _take(self, message: Message) -> None:
+        self._arrived.append(message)
+        topic, _, _, retained = message
+        self._retained += retained
+        if retained and self._topics[0] == EVERY_STATUS and topic.endswith("/status"):
+            self._devices_to_fetch.append(topic.split("/")[1])
+
+    def _fetch_some(self, connection: PahoConnection) -> None:
+        if self._devices_to_fetch and self._retained >= _SHORTEST_QUEUE:
+            devices = self._devices_to_fetch[-_DEVICES_AT_ONCE:]
+            del self._devices_to_fetch[-_DEVICES_AT_ONCE:]
+            connection.fetch_retained(
+                [topic.replace("+", device, 1) for device in devices for topic in self._topics[1:]]
+            )
+
     def _close(self, clean: bool) -> None:
         if self._connection:
             self._connection.close(clean)
         self._connection = None
+        self._retained, self._devices_to_fetch = 0, []
         self.online = False

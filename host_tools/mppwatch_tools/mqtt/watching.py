@@ -10,13 +10,14 @@ from mppwatch_agent.interfaces import Message
 from mppwatch_agent.mqtt.payloads import FIRST_FLAGS
 from mppwatch_model.flags import CALL_OUT_FLAGS, FLAGS
 from mppwatch_tools.mqtt.payloads import State, parse_state, parse_topic
+from mppwatch_tools.mqtt.subscriber import EVERY_STATUS
 
 Row = dict[str, Any]
 
 # Without `all_flags`, a device leaves these out of its state. Their own topics still tell.
 _UNLISTED_FLAGS = tuple(flag for flag in FLAGS if flag not in FIRST_FLAGS)
 TOPICS = (
-    "mppwatch/+/status",
+    EVERY_STATUS,
     "mppwatch/+/+/state",
     *(f"mppwatch/+/+/flags/{flag}" for flag in _UNLISTED_FLAGS),
 )

@@ -141,6 +141,20 @@ def test_a_subscription_that_is_never_answered_is_made_again(mosquitto, monkeypa
         wait_until(lambda: subscriber.messages(0.01) or "connected" in capsys.readouterr().err)
 
 
+def test_watch_sees_a_whole_fleet_through_a_broker_with_a_short_queue(mppwatch, tmp_path):
+    with Mosquitto(tmp_path, "allow_anonymous true\nmax_queued_messages 100") as broker:
+        with Subscriber(mqtt_settings(broker.url), [EVENTS]) as fleet:
+            for n in range(150):
+                retained = {"status": b"online", "pv2/flags/no_output": b"1"}
+                retained |= dict.fromkeys(("pv1/state", "pv2/state"), b'{"status": "ok"}')
+                for topic, payload in retained.items():
+                    fleet._connection.publish(f"mppwatch/d{n}/{topic}", payload, 1, True)
+            wait_until(lambda: fleet.messages(0.01) or not fleet._connection.unacknowledged())
+        outcome = mppwatch("watch", "--once", "--json", "--broker", broker.url)
+    flags = [row["flags"] for row in json.loads(outcome.out)["channels"]]
+    assert flags == [["no_output"]] * 150 + [[]] * 150
+
+
 def test_a_second_recorder_is_kept_out_until_the_first_dies(mppwatch, mosquitto, tmp_path):
     words = ("record", "--broker", mosquitto.url, "-o", tmp_path / "logs")
     with Command(tmp_path, *words) as first:

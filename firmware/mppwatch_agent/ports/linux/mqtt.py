@@ -67,7 +67,7 @@ class PahoConnection:
         client.on_connect = self._on_connect
         client.on_disconnect = self._on_disconnect
         client.on_message = self._on_message
-        client.on_publish = self._on_publish
+        client.on_publish = client.on_unsubscribe = self._on_done
         client.on_subscribe = self._on_subscribe
         client.on_log = self._on_log
         threading.Thread(target=self._dial, daemon=True).start()
@@ -101,9 +101,15 @@ class PahoConnection:
         self._unacknowledged += 1  # at QoS 0, until it is written to the socket
         self._client.publish(topic, payload, qos, retain)
 
-    def subscribe(self, topic: str) -> None:
+    def subscribe(self, topic: str, qos: int = 1) -> None:
         self._unacknowledged += 1
-        self._client.subscribe(topic, 1)
+        self._client.subscribe(topic, qos)
+
+    def fetch_retained(self, topics: list[str]) -> None:
+        """Subscribe for a moment. When all is acknowledged, the retained messages have come."""
+        self._unacknowledged += 2
+        self._client.subscribe([(topic, 0) for topic in topics])
+        self._client.unsubscribe(topics)
 
     def unacknowledged(self) -> int:
         return self._unacknowledged
@@ -174,7 +180,7 @@ class PahoConnection:
         if self._keeps_session:
             self._unconfirmed.append((message.mid, message.qos))
 
-    def _on_publish(self, *_: Any) -> None:
+    def _on_done(self, *_: Any) -> None:
         self._unacknowledged -= 1
 
     def _on_subscribe(self, _: Any, __: Any, mid: int, reasons: Any, properties: Any) -> None:
