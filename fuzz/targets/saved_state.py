@@ -24,16 +24,27 @@ def seeds() -> list[bytes]:
     return [path.read_bytes() for path in sorted(STORED.glob("state-*/pv1.state"))]
 
 
+_WRITTEN = {seed.splitlines(keepends=True)[-1] for seed in seeds()}
+
+
 def check(data: bytes) -> None:
-    """The heading gets a right checksum. The detector does not: only its writer can make one."""
+    """The heading and the detector get right checksums, so that their content is read.
+
+    A detector that was edited must load or be refused, but need not work: damage cannot give it
+    a right checksum, and checking each of its numbers would cost a board's memory.
+    """
     heading, _, rest = data.partition(b"\n")
-    data = resealed(heading + b"\n") + rest
+    events, line_end, detector = rest.removesuffix(b"\n").rpartition(b"\n")
+    detector = resealed(detector + b"\n")
+    data = resealed(heading + b"\n") + events + line_end + detector
     device, files = new_device(None), Files({"pv1.state": data, "old.state": data})
     keeper = Keeper(device.channels[0], device.outbox, files, lambda _: None)
     keeper.restore({"cells": None, "model": None})
     for name in find_retired(device, files):
         forget_events(device, files, name)
     assert files.get("pv1.state.bad") == (data if keeper.error else None)
+    if not keeper.error and detector not in _WRITTEN:
+        return
     keeper.resume()
     json.loads(device.channels[0].state(60, device.health()))
     if not keeper.error:
