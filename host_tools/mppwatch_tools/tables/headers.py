@@ -42,6 +42,8 @@ _OTHER_UNITS = {
     r"[km]?(?:wh|ah|va|var|varh|vac|aac|wac|wp)|k?w ?/ ?m.*|wm-?2|%|m/s": Unit("", "other"),
 }
 _BRACKETS = re.compile(r"[\[({]([^\[\](){}]*)[\])}]")
+# A wrong code page turns letters into signs such as ¹, which must not pass for an input's number.
+_FALSE_DIGIT = re.compile("[¹³¼½¾]|(?<![m⁻-])²")
 _DOTTED_SIDE = re.compile(r"\b([ACD])\.([AC])\b")  # D.C., and C.C. in Italian
 _WORD = re.compile(r"\d+|[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+")
 # Without brackets, a unit ends the name (i_mA, TempF), but for a logger's statistic or serial
@@ -65,7 +67,8 @@ class Header(NamedTuple):
     @lru_cache(maxsize=limits.COLUMNS)  # a folder's files repeat their headers
     def read(cls, name: str, unit_cell: str = "") -> "Header":
         name = " ".join(name.split())
-        label = _DOTTED_SIDE.sub(r"\1\2", unicodedata.normalize("NFKC", name)[:200])
+        label = unicodedata.normalize("NFKC", _FALSE_DIGIT.sub("x", name))[:200]
+        label = _DOTTED_SIDE.sub(r"\1\2", label)
         label = label.rstrip("._")  # R writes "T (F)" as "T..F."
         unit = None
         for match in [
@@ -100,6 +103,7 @@ def unit_named(text: str) -> Unit | None:
     for pattern, unit in _OTHER_UNITS.items():
         if re.fullmatch(pattern, text.lower()):
             return unit
+    text = re.sub("^м(?=[АВ]$)", "m", text)
     for long, short in _LONG_PREFIXES.items():
         text = re.sub(f"(?i)^{long}", short, text)
     for pattern, (symbol, quantity) in _BASE_UNITS.items():

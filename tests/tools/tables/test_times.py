@@ -27,6 +27,8 @@ def log_at(*stamps, name="time"):
         "Mo, 25.03.2024 12:00 Uhr",
         "3/25/24 12:00 p.m.",
         "Mar 25th, 2024 at 12:00\u202fPM",
+        "2024/3/25 下午 12:00:00",
+        "2024. 3. 25. 오후 12:00",
         "Mon, 25 Mar 2024 12:00:00 GMT",
         "Mon Mar 25 2024 13:00:00 GMT+0100 (Central European Standard Time)",
         "25/Mar/2024:12:00:00 +0000",

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,12 +37,15 @@ def label_columns(table: Table, taken: Collection[int]) -> list[int]:
     return named + [
         column
         for column in free
-        if column < _FRONT_COLUMNS and column not in named
-        if all(
-            cell.strip().isdigit() or not (is_number(cell) or is_stamp(cell))
-            for cell in table.sample[column][:20]
-        )
+        if column not in named and _could_be_labels(table.sample[column][:20], column)
     ]
+
+
+def _could_be_labels(cells: Cells, column: int) -> bool:
+    if column < _FRONT_COLUMNS:
+        return all(c.strip().isdigit() or not (is_number(c) or is_stamp(c)) for c in cells)
+    in_turn = all(one != other for one, other in pairwise(cells))
+    return in_turn and not any(is_number(cell) or is_stamp(cell) for cell in cells)
 
 
 def _is_named(header: Header) -> bool:

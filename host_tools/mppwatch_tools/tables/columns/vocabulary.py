@@ -43,7 +43,7 @@ _CONCEPTS = {
     "other side": """bat batt battery batterie bateri* batteria akku* accu bms ac grid netz mains
         line phase phs load out output charge charging discharge rms ca reseau rete griglia rede
         red siec* sebeke halozat* fase faz* ausgang ausgangs lade salida saida sortie uscita
-        uitgang wyjsc* vystup* carga eps wechsel сет* батаре* аккум* фаз*
+        uitgang wyjsc* vystup* carga eps wechsel δικτυ* μπαταρ* сет* мереж* батаре* аккум* фаз*
         выход* 电网 電網 交流 电池 電池 输出 輸出 出力 负载 系統 相 계통 출력 배터리""",
     "air": """amb ambient ambiente ambiental ambiante air aire aria luft outdoor outside aussen
         umgebung umgebungs exterior exterieur* esterna buiten omgeving* environment* otoczenia
@@ -73,6 +73,7 @@ _CONCEPTS = {
     "state": "state status mode stage",
     # In the name of a column that tells devices apart.
     "device": """channel ch device inv wr site plant source host unit object manage equipment
+        slave node
         gerat anlage dispositivo appareil apparaat equipo kanal canal canale urzadzeni* 设备""",
     "identity": """id name key serial sn no nr num number alias address seriennummer nummer numero
         numer nome nombre nom naam nazwa serie 名称 编号 序列号""",
@@ -88,6 +89,7 @@ _PHRASES = {
     r"corrente continua|corriente continua|courant continu": "dc",
     r"^u(?:[abc]|ab|bc|ca)$": "phase voltage",
     r"(pv(?: \d+)?) charg(?:e|ing) power": r"\1 power",
+    r"φ β": "pv",
     r"dca": "dc current",
     r"dcw": "dc power",
     r"^corr": "corrente",

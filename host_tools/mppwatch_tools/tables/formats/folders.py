@@ -50,9 +50,6 @@ def find_systems(paths: Sequence[Path], apart_from: Sequence[Path] = ()) -> dict
     return systems
 
 
-find_channels = find_systems
-
-
 def may_be_table(path: PurePath) -> bool:
     """Judge by name. Hidden files, Excel's lock files and read-me files are not tables."""
     skipped = any(part.lower().startswith((".", "~$", "__macosx", "readme")) for part in path.parts)

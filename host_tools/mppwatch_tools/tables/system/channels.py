@@ -18,8 +18,10 @@ from mppwatch_tools.tables.system.devices import Device, devices_of
 from mppwatch_tools.tables.system.inputs import Input, inputs_of, peak
 from mppwatch_tools.tables.system.names import device_names, names_of
 from mppwatch_tools.tables.system.sensors import Sensors
+from mppwatch_tools.tables.system.supplies import without_supplies
 from mppwatch_tools.tables.system.timing import pieces_of
 from mppwatch_tools.tables.values import plausible
+from mppwatch_tools.tables.values.alternation import check_one_device
 
 # An input with nothing on it still shows its sensor's offset.
 _OFFSET_A = 0.25
@@ -44,6 +46,8 @@ def channels_of(parts: list[Part], reading: Reading, name: str) -> list[Channel]
     inputs = _at_the_modules([each for at in devices for each in inputs_of(at, reading)], reading)
     if not inputs:
         raise _no_pairs(devices, reading)
+    if not reading.options.voltage_column:
+        inputs = without_supplies(inputs, lambda each: _is_placed(each, reading), reading)
     reporting = {id(each.device) for each in inputs if not _is_empty(each)}
     inputs = [each for each in inputs if id(each.device) in reporting] or inputs[:1]
     names = dict(zip(inputs, names_of(inputs) if inputs[1:] else [name], strict=True))
@@ -51,6 +55,7 @@ def channels_of(parts: list[Part], reading: Reading, name: str) -> list[Channel]
     for each in used:
         unitless = {role for role, signal in each.signals.items() if reading.unitless(signal)}
         roles = plausible.settle(each.values, unitless, reading)
+        check_one_device(each.time_s, each.values)
         reading.use(*(each.signals[role] for role in roles))
     sensors = Sensors(devices, inputs, reading)
     # The strongest input comes first, since it is the best witness of a shared probe.
@@ -96,17 +101,17 @@ def _without_other_equipment(devices: list[Device], reading: Reading) -> list[De
 
 def _at_the_modules(inputs: list[Input], reading: Reading) -> list[Input]:
     """Beside one file's "PV1 voltage", another's plain "Voltage" is of something else."""
-
-    def is_placed(own: Input) -> bool:
-        accounts = reading.accounts[own.signals["voltage"]]
-        return any(meaning_of(Header.read(account.name)).place for account in accounts)
-
-    if reading.options.voltage_column or not any(map(is_placed, inputs)):
+    if reading.options.voltage_column or not any(_is_placed(each, reading) for each in inputs):
         return inputs
-    plain = [each for each in inputs if not each.address and not is_placed(each)]
+    plain = [each for each in inputs if not each.address and not _is_placed(each, reading)]
     for each in plain:
         reading.leave(reading.name(each.signals["voltage"]), "not used: it is not marked as PV")
     return [each for each in inputs if each not in plain]
+
+
+def _is_placed(own: Input, reading: Reading) -> bool:
+    accounts = reading.accounts[own.signals["voltage"]]
+    return any(meaning_of(Header.read(account.name)).place for account in accounts)
 
 
 def _no_pairs(devices: Sequence[Device], reading: Reading) -> InputError:

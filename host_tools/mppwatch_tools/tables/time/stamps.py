@@ -32,6 +32,7 @@ _CLOCK = (
     r"(?P<hour>00?)[:.h](?P<minute>00?)(?:[:.](?P<second>00?)(?:[.,:](?P<fraction>0+))?)?"
     r"(?: ?(?P<half>[ap])\.? ?m\b\.?| uhr)?"
 )
+_HALF_DAYS = {"上午": "a", "下午": "p", "午前": "a", "午後": "p", "오전": "a", "오후": "p"}
 _ZONE = (
     r"(?: ?(?P<zone>[a-z]{1,5})(?![a-z]))?"
     r"(?: ?(?P<sign>[-+−])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?"
@@ -57,6 +58,7 @@ _SPELLINGS = [
         rf"{_COMPACT}[t_ :]{_CLOCK}{_ZONE}",
         rf"{_NAME} +{_DAY} {_CLOCK}{_ZONE} (?P<year>0000)",  # as `date` prints it
         rf"{_CLOCK},? +{_FIELDS}",
+        rf"{_FIELDS} ?(?P<half_first>{'|'.join(_HALF_DAYS)}) ?{_CLOCK}",
     )
 ]
 _TIME_OF_DAY = re.compile(rf"(?=.*:|00?\.00\.00$){_CLOCK}{_ZONE}")
@@ -169,9 +171,10 @@ def _from_text(texts: Sequence[str], match: re.Match[str]) -> NDArray[np.void]:
         kind = SETTLED
 
     hour, minute, second = field("hour"), field("minute"), field("second")
-    valid = (hour <= (12 if "half" in found else 24)) & (minute < 60) & (second <= 60)
-    if "half" in found:
-        hour = hour % 12 + (12 if found["half"] == "p" else 0)
+    half = found.get("half") or _HALF_DAYS.get(found.get("half_first", ""))
+    valid = (hour <= (12 if half else 24)) & (minute < 60) & (second <= 60)
+    if half:
+        hour = hour % 12 + (12 if half == "p" else 0)
     fraction = field("fraction") / 10.0 ** len(found.get("fraction", ""))
     stamps["seconds"] = hour * 3600 + minute * 60 + second + fraction
     stamps["kind"] = np.where(valid, kind, UNREADABLE)

@@ -238,10 +238,11 @@ def _best(table: Table, columns: list[int]) -> int:
     stamps = {column: read_stamps(table.sample[column]) for column in rivals}
     if not merit(best)[1] and not all(_agree(stamps[best], each) for each in stamps.values()):
         names = [table.headers[column].name for column in rivals]
-        pick = listed(names[:1]) if names[0] else rivals[0] + 1
+        pick = listed(names[:1]) if names[0] and names[0] not in names[1:] else rivals[0] + 1
         raise InputError(
             f"several columns could be the time: {listed(names)}. "
-            f"Choose one, as in --time-column {pick}."
+            f"Choose one, as in --time-column {pick}. If each is the time of "
+            "the columns beside it, save each part as a file of its own."
         )
     return max(rivals, key=lambda column: (stamps[column]["kind"] == SETTLED).sum())
 

@@ -24,7 +24,7 @@ def settle(values: dict[str, Floats], unitless: Collection[str], reading: Readin
             reading.note(f"the {role} is logged as negative; its sign is reversed")
     high_v = _percentile(values["voltage"], 90)
     if "voltage" in unitless and high_v > _RANGES["voltage"][1]:
-        raise _unit_doubt("voltage", high_v, "V", "mV")
+        raise _unit_doubt("voltage", high_v, "V", "mV (or 0.1V, or 0.01V)")
     roles = _current_from_power(values, unitless, reading) if "power" in values else ["current"]
     if "current" in unitless:
         # No array is wired for many times more amperes than volts.
@@ -84,6 +84,8 @@ def _current_from_power(
         ratio = _percentile(measured[lit] / implied[lit], 50)
         if "current" in unitless and 700 < ratio < 1400:
             values["current"] = _milliamperes(measured, "power" in unitless, reading)
+        elif any(0.93 < ratio / step < 1.07 for step in (10, 100)):
+            _refuse_raw_registers(ratio, unitless)
         gaps = np.isnan(measured) & (implied > 0)  # as where only some of the files have it
         if not gaps.any() or ratio < 0.9 or ratio > 1.1:
             return ["current"]
@@ -97,6 +99,16 @@ def _current_from_power(
         raise _unit_doubt("power", _percentile(power, 99), "W", "kW")
     reading.note("current is worked out as power / voltage")
     return ["current", "power"] if (measured > 0).any() else ["power"]
+
+
+def _refuse_raw_registers(ratio: float, unitless: Collection[str]) -> None:
+    steps = {"voltage": "0.1V", "current": "0.1A"}
+    if doubted := [role for role in steps if role in unitless]:
+        raise InputError(
+            f"voltage times current is {ratio:.0f} times the power, so the log may hold tenths or "
+            f"hundredths. Give the unit of the {' and of the '.join(doubted)}, as in "
+            f"--{doubted[-1]}-unit {steps[doubted[-1]]}."
+        )
 
 
 def _milliamperes(current: Floats, power_unitless: bool, reading: Reading) -> Floats:
