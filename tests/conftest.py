@@ -5,6 +5,7 @@ import hypothesis
 import pytest
 
 from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.detector import Detector
 from mppwatch_tools.simulation.string import Defect, String
 from mppwatch_tools.simulation.synthetic import synthetic_log
 from mppwatch_tools.simulation.weather import make_weather
@@ -43,6 +44,12 @@ def _no_service_environment(monkeypatch, tmp_path):
     for name in ("NOTIFY_SOCKET", "WATCHDOG_USEC", "STATE_DIRECTORY", "MPPWATCH_PASSWORD"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state-home"))
+
+
+@pytest.fixture
+def output_unjudged(monkeypatch):
+    """A `no_output` that a test has raised stands, though its source gives current."""
+    monkeypatch.setattr(Detector, "_judge_output", lambda _: None)
 
 
 @pytest.fixture

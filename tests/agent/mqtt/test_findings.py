@@ -13,6 +13,8 @@ from support.agents import START_S, Bench, MemoryStorage, Wire, raise_flag, sett
 from support.listener import valid
 from support.needs import ROOT
 
+pytestmark = pytest.mark.usefixtures("output_unjudged")
+
 CRACK = Finding("crack", 14_000_000, "percent", 38_000, "A crack.", ("dc", "siblings"))
 VOLTAGE = Finding("voltage_loss", 3_000_000, "percent", 30_000, "Low.", ("siblings",))
 DEAD = Finding("no_output", 100_000_000, "percent", 1_000_000, "Nothing.", ("siblings",))

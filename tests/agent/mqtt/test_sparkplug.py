@@ -143,7 +143,7 @@ def born(tmp_path, codec, storage, channel="pv1"):
 
 
 @pytest.fixture
-def flagged(tmp_path):
+def flagged(tmp_path, output_unjudged):
     """A saved state with two flags, one of them new since the first release."""
     storage = MemoryStorage()
     bench = Bench(settings(tmp_path, OFFLINE), storage, NoNetwork())
