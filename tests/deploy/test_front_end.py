@@ -69,7 +69,7 @@ def reading_of(string):
 
 
 class SpiceFrontEnd:
-    """Each tone is a transient run of the netlist, read through the model of the RP2040's ADC."""
+    """Each tone is a settled cycle of the netlist, repeated through a model of the RP2040's ADC."""
 
     bits, max_rate_hz, skew_ns, adjustable = 12, 250_000, 2000, False
 
@@ -79,15 +79,17 @@ class SpiceFrontEnd:
 
     def capture(self, frequency_hz, level_pm, rate_hz, settle_ms, samples):
         # The run starts from the operating point, and so needs less time to settle.
-        time_s = 0.002 + np.arange(len(samples) // 2) / rate_hz
+        cycle_s = 1 / frequency_hz
+        start_s = cycle_s * max(np.ceil(0.002 / cycle_s), 2)
+        time_s = np.arange(len(samples) // 2) / rate_hz
         if level_pm and frequency_hz not in self.volts:
             circuit = bench((r"tone=\d+", f"tone={frequency_hz}"), *self.edits)
             step_s = min(0.5 / rate_hz, 0.025 / frequency_hz)
-            analysis = f"tran {step_s} {time_s[-1] + 1e-5} 0.002 {step_s}"
+            analysis = f"tran {step_s} {start_s + 1.1 * cycle_s} {start_s - cycle_s / 10} {step_s}"
             t, v, i, amps = simulate(self.folder, circuit, analysis, "v(adc_v) v(adc_i) i(Vmeter)")
-            late_s = time_s + self.skew_ns * 1e-9
-            self.volts[frequency_hz] = interleave(np.interp(time_s, t, v), np.interp(late_s, t, i))
-            self.current_a[frequency_hz] = np.interp(time_s, t, amps).mean()
+            v_s, i_s = (start_s + (time_s + ns * 1e-9) % cycle_s for ns in (0, self.skew_ns))
+            self.volts[frequency_hz] = interleave(np.interp(v_s, t, v), np.interp(i_s, t, i))
+            self.current_a[frequency_hz] = np.interp(v_s, t, amps).mean()
         volts = self.volts[frequency_hz] if level_pm else np.full(len(samples), 1.65)
         np.frombuffer(samples, np.uint16)[:] = self.adc.convert(volts / 3.3 - 0.5)
         return rate_hz

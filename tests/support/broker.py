@@ -16,9 +16,11 @@ def free_port():
 
 def wait_until(condition, timeout_s=60):
     deadline = time.monotonic() + timeout_s
+    pause_s = 0.001
     while not (result := condition()):
         assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.02)
+        time.sleep(pause_s)
+        pause_s = min(2 * pause_s, 0.02)
     return result
 
 
