@@ -17,7 +17,7 @@ _KNEE_PM = 35_000  # a curvature that no module has when its current is held wel
 
 # A dirty cell's time constant tends to Rsh·Cj, which is 30 µs or more even in a leaky cell.
 _QUICK_CORNER_MHZ = 5_300_000  # 1/(2π·30 µs)
-_WASH_PPM_A_BEND_PM = 200  # washing moves the time constant by up to 2 % for 10 % of curvature
+_WASH_PPM_A_BEND_PM = 200  # washing moves the time constant by 2 % or so for 10 % of curvature
 # Equal cells have at least this curvature even when hot. It grows by 0.8 % for each kelvin less, of
 # which a part is counted, as the probe may be loose.
 _EVEN_CELLS_PM, _HOT_C, _EVEN_CELLS_PM_A_K = 8500, 70, 5
