@@ -31,6 +31,7 @@ _STYLE: dict[Any, Any] = STYLE | {
     "svg.hashsalt": "mppwatch",  # the same log gives the same page
 }
 _HALF_WIDTH_IN, _FULL_WIDTH_IN = 4.1, 9.4
+_FINE_DPI, _COARSE_DPI = 170, 80  # of the clouds of dots, which take most of the page's bytes
 _FEW_READINGS = 1000
 _CABLE_FROM_HZ = 12_000  # above this the cable swings the phase, and would dwarf a crack
 _CRACKS = (0.07, 0.14, 0.2)
@@ -57,9 +58,9 @@ def draw(review: Review, corrected: Log, in_full: bool) -> dict[str, str]:
     span_v = _span(np.concatenate(ends_v), 0)
     latest = curves.latest_rows(review, usable)
     v_label = "Vmp at 25 °C (V)" if review.has_probe else "Vmp (V)"
-    charts = {"corrected": _svg(partial(_corrected, model, shown, latest, span_v, v_label))}
+    curve = partial(_corrected, model, shown, latest, span_v, v_label)
     if not in_full:
-        return charts
+        return {"corrected": _svg(curve, dpi=_COARSE_DPI)}
     ohm = model.expected_mv(model.full_ma) / model.full_ma
     rises = [float(f"{drop * ohm:.1g}") for drop in _RESISTANCE_DROPS]
     cracks = {f"{size:.0%}".replace("%", " %"): Fault(crack=size) for size in _CRACKS}
@@ -67,8 +68,9 @@ def draw(review: Review, corrected: Log, in_full: bool) -> dict[str, str]:
     weak = curves.daily_residual(corrected, model, 0.2, BRIGHT)
     bright = curves.daily_residual(corrected, model, BRIGHT, np.inf)
     timeline = partial(draw_timeline, review, weak, bright)
-    charts |= {
+    charts = {
         "raw": _svg(partial(_raw, measured, span_v, by_heat)),
+        "corrected": _svg(curve),
         "cracks": _svg(partial(_beside_faults, model, latest, cracks, v_label)),
         "resistances": _svg(partial(_beside_faults, model, latest, resistances, v_label)),
         "time_narrow": _svg(timeline),
@@ -81,12 +83,14 @@ def draw(review: Review, corrected: Log, in_full: bool) -> dict[str, str]:
     return charts
 
 
-def _svg(draw: Callable[[Axes], None], width_in: float = _HALF_WIDTH_IN) -> str:
+def _svg(
+    draw: Callable[[Axes], None], width_in: float = _HALF_WIDTH_IN, dpi: int = _FINE_DPI
+) -> str:
     stream = io.BytesIO()
     with rc_context(_STYLE):
         canvas = Figure((width_in, 3.4), layout="constrained")
         draw(canvas.subplots())
-        canvas.savefig(stream, format="svg", dpi=170, metadata={"Date": None})
+        canvas.savefig(stream, format="svg", dpi=dpi, metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()
 
 

@@ -23,6 +23,7 @@ _NOTHING_SHARE = 0.003
 _GOOD_DAY_PERCENTILE = 90
 _MIDDAY_S = 3 * 3600  # either side of noon
 _SIZING_DAYS = 30
+_SCATTER_PERCENTILE, _SCATTER_MARGIN = 90, 1.5  # of the changes from one day to the next
 _ALIKE_SPREAD = 0.03  # between the quartiles of two channels' daily ratio
 _MOST_TICKS = 5  # as many as a phone has room for
 _LAST_TICK_PERCENT = 85  # a later label would leave the page
@@ -100,6 +101,8 @@ def levels_of(kwh: Floats) -> list[list[str]]:
     expected = np.array([_upper_median(_alike(own, yields)) for own in yields])
     shares = yields / np.maximum(expected, _NOTHING_SHARE)
     levels = np.array(list(LEVELS), object)[np.digitize(shares, list(LEVELS.values())[1:])]
+    for channel, lit in enumerate((yields > _DULL_SHARE) & (expected > _DULL_SHARE)):
+        levels[channel, shares[channel] >= _least_usual(shares[channel, lit])] = "usual"
     levels[expected < _DULL_SHARE] = "dull"
     levels[yields < _NOTHING_SHARE] = "dead"
     levels[np.isnan(kwh)] = ""
@@ -123,6 +126,14 @@ def _alike(own: Floats, yields: Floats) -> Floats:
     alike = spreads <= max(_ALIKE_SPREAD, np.sort(spreads)[1])
     scaled: Floats = (others / size[:, None])[alike]
     return scaled
+
+
+def _least_usual(shares: Floats) -> float:
+    """On two roofs, sun and cloud move the share from day to day. That much is no weakness."""
+    if len(shares) < _SIZING_DAYS:
+        return 1
+    scatter = np.percentile(np.abs(np.diff(np.log(shares))), _SCATTER_PERCENTILE)
+    return max(float(np.exp(-_SCATTER_MARGIN * scatter)), LEVELS["weak"])
 
 
 def _good_day_kwh(days: Floats) -> float:

@@ -1,6 +1,6 @@
 """The verdict on a channel and on a system: what was found, on what evidence, and what was not."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -32,6 +32,7 @@ _KINDS = (
     ("a loss of current", "%"),
 )
 _FULL_CELLS = "Full cells were assumed. If the modules have half cells, add --half-cut."
+_SILENT = "While there is no output, no other fault can be seen."
 _MOST_NAMED = 3
 
 
@@ -48,7 +49,7 @@ class Summary(NamedTuple):
 
 def of_channel(review: Review, date: DateWriter) -> Summary:
     status, doubt = review.verdict
-    basis = f"{_basis([review])} {review.note}".strip()
+    basis = f"{_basis([review])} {_SILENT if _is_silent(review) else review.note}".strip()
     if status == "fault":
         worst, *others = review.faults
         more = f" It is the largest of {len(others) + 1} faults." if others else ""
@@ -96,8 +97,9 @@ def of_system(ranking: Sequence[tuple[Row, Review]], date: DateWriter) -> Summar
         sentences.append(f"For {reviews[0].log.name}: {reviews[0].verdict.doubt}")
     if worst.status == "ok":
         sentences.append("At the end of the log, no lasting loss is flagged.")
-    elif groups["ok"]:
-        sentences.append(f"{_all_clear(groups['ok'])}: {_named(groups['ok'])}.")
+    elif well := groups["ok"]:
+        where = f"the other {len(well)}" if len(well) > _MOST_NAMED else _named(well)
+        sentences.append(f"{_all_clear(well)} in {where}.")
     sentences.append(_energy_lost(reviews) if groups["fault"] else _earlier_faults(reviews, date))
     return Summary(worst.status, headline, " ".join(sentences).strip(), _basis(reviews))
 
@@ -138,11 +140,13 @@ def _basis(reviews: Sequence[Review]) -> str:
         if counts[word]
     ]
     rests = f"This verdict rests on {joined(evidence)}." if evidence else ""
-    limits = [
-        review.smallest for review in reviews if review.model and review.verdict.status != "unknown"
-    ]
-    assumed = [_FULL_CELLS] if any(map(_assumes_full_cells, reviews)) else []
-    return " ".join([rests, *_unseen(limits), *assumed]).strip()
+    judged = [r for r in reviews if r.model and r.verdict.status != "unknown" and not _is_silent(r)]
+    assumed = [_FULL_CELLS] if any(map(_assumes_full_cells, judged)) else []
+    return " ".join([rests, *_unseen([each.smallest for each in judged]), *assumed]).strip()
+
+
+def _is_silent(review: Review) -> bool:
+    return any(each.flag == flags.NO_OUTPUT for each in review.faults)
 
 
 def _assumes_full_cells(review: Review) -> bool:
@@ -154,16 +158,17 @@ def _assumes_full_cells(review: Review) -> bool:
 
 def _unseen(limits: Sequence[Smallest]) -> list[str]:
     """Say which faults at least one of these channels could miss."""
-    blind, small = [], []
-    for place, (kind, unit) in enumerate(_KINDS if limits else ()):
-        sizes = [each[place] for each in limits]
-        if known := [size for size in sizes if size is not None]:
+    blind: dict[int, list[str]] = defaultdict(list)  # by the number of channels
+    small = []
+    for place, (kind, unit) in enumerate(_KINDS):
+        known = [size for each in limits if (size := each[place]) is not None]
+        if known:
             small.append(f"{kind} under {figure(max(known))} {unit}")
-        if None in sizes:
-            some = f" in {sizes.count(None)} of the channels" if known else ""
-            blind.append(f"{kind}{some}")
-    return [
-        f"It {verb} {joined(faults, 'or')}."
-        for verb, faults in (("cannot show", blind), ("may miss", small))
-        if faults
+        if len(known) < len(limits):
+            blind[len(limits) - len(known)].append(kind)
+    sentences = [
+        f"{'It' if count == len(limits) else f'In {count} of the channels it'} cannot show "
+        f"{joined(kinds, 'or')}."
+        for count, kinds in blind.items()
     ]
+    return sentences + [f"It may miss {joined(small, 'or')}."] * bool(small)

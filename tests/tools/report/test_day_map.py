@@ -43,6 +43,15 @@ def test_a_second_plane_is_not_weak_in_winter():
     assert set(np.array(levels_of(kwh)).flat) == {"usual"}
 
 
+def test_the_scatter_between_two_roofs_is_not_a_loss_but_half_is():
+    kwh = roof(5, 5)
+    kwh[1] *= np.random.default_rng(1).uniform(0.85, 1.15, DAYS)
+    kwh[1, 100:] *= 0.5
+    levels = np.array(levels_of(kwh))
+    assert (levels[:, :100] == "usual").mean() > 0.98
+    assert set(levels[1, 100:]) <= {"half", "weak"}
+
+
 def test_a_dark_day_and_a_late_start_are_no_loss():
     kwh = roof(5, 5)
     kwh[:, 50] = 0.2, 0.05

@@ -42,7 +42,7 @@ def test_one_channel_that_cannot_be_judged_spoils_the_clean_verdict(roof):
     verdict = verdict_on([roof[1], roof[3], late])
     assert verdict.headline == "1 of 3 channels could not be judged"
     assert "Not judged: new." in verdict.text
-    assert "found: pv2 and pv4." in verdict.text
+    assert "found in pv2 and pv4." in verdict.text
 
 
 def test_a_system_s_verdict_names_each_fault_and_the_energy(roof):
@@ -50,6 +50,7 @@ def test_a_system_s_verdict_names_each_fault_and_the_energy(roof):
     assert verdict.text.startswith("No output: pv3. Current loss: pv1.")
     assert "kWh" in verdict.text
     assert "a comparison of the channels" in verdict.basis
+    assert "cannot show" not in verdict.basis  # the dead channel's limits do not count
 
 
 @pytest.mark.parametrize(
