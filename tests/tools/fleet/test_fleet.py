@@ -102,7 +102,7 @@ def test_an_awkward_name_affects_only_its_own_system(mppwatch, logs, tmp_path):
     long = ["x" * 241, "x" * 250 + "a", "x" * 250 + "b", "ü" * 125]
     for name in (*long, "blocked", "damaged"):
         write_log(logs["healthy"].rows(slice(0, 2400, 2)), folder / f"{name}.csv")
-    (folder / "gone.csv").symlink_to(tmp_path / "nowhere")
+    (folder / "gone.csv").symlink_to(folder / "gone.csv")
     (out / "blocked.notes").mkdir(parents=True)
     outcome = mppwatch("fleet", folder, "-o", out, "--json", "--jobs", 1)
     rows = {row["channel"]: row for row in outcome.json["channels"]}

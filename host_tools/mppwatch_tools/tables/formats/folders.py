@@ -1,5 +1,6 @@
 """Which files are tables, which files and subfolders are separate systems, and their names."""
 
+import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -28,13 +29,15 @@ def find_files(paths: Iterable[str | PathLike[str]]) -> list[Path]:
 
 def find_systems(paths: Sequence[Path], apart_from: Sequence[Path] = ()) -> dict[str, Path]:
     """Each file that is named is a system; so is each table and subfolder of a folder."""
-    skipped = [path.resolve() for path in apart_from]
+    skipped = [os.path.realpath(path) for path in apart_from]  # resolve() fails on a link loop
     found: list[Path] = []
     for path in paths:
         path.stat()  # a mistyped path is the user's error, not a system's
         found += filter(_is_system, sorted(path.iterdir())) if path.is_dir() else [path]
     found = [
-        path for path in dict.fromkeys(map(Path.absolute, found)) if path.resolve() not in skipped
+        path
+        for path in dict.fromkeys(map(Path.absolute, found))
+        if os.path.realpath(path) not in skipped
     ]
     if not found:
         raise InputError(
@@ -88,6 +91,9 @@ def _holds_readings(path: Path) -> bool:
     """Do most lines at its start have a time, and numbers after it?"""
     if not path.is_file():
         return False
-    with path.open("rb") as stream:
-        lines = stream.read(_SNIFFED_BYTES).replace(b"\0", b"").splitlines()
+    try:
+        with path.open("rb") as stream:
+            lines = stream.read(_SNIFFED_BYTES).replace(b"\0", b"").splitlines()
+    except OSError:
+        return True  # the reader will name the cause, and only this system stops
     return sum(bool(_READING.search(line[:200])) for line in lines) > max(len(lines) / 3, 1)
