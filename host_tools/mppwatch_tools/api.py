@@ -148,9 +148,11 @@ def _notes(quiet: bool) -> Callable[[str], None]:
 
 def _logs(data: Any) -> list[Log]:
     if isinstance(data, Log):
-        return [data]
+        data = [data]
     if not (isinstance(data, list | tuple) and data and all(isinstance(x, Log) for x in data)):
         return read_system(data)
+    if empty := [log.name for log in data if not len(log)]:
+        raise InputError(f"the log {empty[0]!r} has no rows. Leave it out.")
     names = [log.name for log in data]
     if len(set(names)) < len(names):
         # As when each was read from a DataFrame of its own.

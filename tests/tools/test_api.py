@@ -90,6 +90,7 @@ def test_the_residual_shows_the_crack_and_is_unknown_at_night(logs):
         (lambda log: api.calibrate(log, cells=0), "whole number"),
         (lambda log: api.calibrate(log, cells=109, half_cut=True), "two equal halves"),
         (lambda log: api.residual([log, log], {}), "one channel"),
+        (lambda log: api.report([log, log.rows(slice(0))]), "has no rows"),
         (lambda log: api.replay([log, log], api.calibrate(log).model), "model is for one channel"),
     ],
 )

@@ -78,12 +78,13 @@ def of_system(ranking: Sequence[tuple[Row, Review]], date: DateWriter) -> Summar
     groups: dict[Status, list[Review]] = {"fault": [], "sensor": [], "unknown": [], "ok": []}
     for review in reviews:
         groups[review.verdict.status].append(review)
-    count = f"{len(groups[worst.status])} of {len(reviews)} channels"
+    alike, total = len(groups[worst.status]), len(reviews)
+    count = f"{alike} of {total} channels"
     headline = {
-        "fault": f"{count} {'have' if groups['fault'][1:] else 'has'} a fault",
+        "fault": f"{count} {'have' if alike > 1 else 'has'} a fault",
         "sensor": f"Check a sensor of {count}",
-        "unknown": f"{count} could not be judged",
-        "ok": f"{_all_clear(reviews)} in {len(reviews)} channels",
+        "unknown": f"{count} could not be judged" if alike < total else worst.headline,
+        "ok": f"{_all_clear(reviews)} in {total} channels",
     }[worst.status]
     sentences = [
         f"{TITLES[flag]}: {_named([r for r in groups['fault'] if r.faults[0].flag == flag])}."
