@@ -69,8 +69,9 @@ def rows(folder: Path, rounds: int, peer_python: Path | None) -> Iterator[Row]:
     detail = f"{len(decade):,} rows: {typical(long)}"
     yield Row("Ten times the rows: times the time", ratio(long, short, "wall_s"), detail, _LINEAR)
     yield Row("Ten times the rows: times the CPU", ratio(long, short, "cpu_s"), "", _LINEAR)
-    daily = ratio(split, short, "wall_s")
-    yield Row("The year as 365 files: times the time", daily, str(typical(split)), ("at most", 1.3))
+    for what, field, detail in (("time", "wall_s", str(typical(split))), ("CPU", "cpu_s", "")):
+        daily = ratio(split, short, field)
+        yield Row(f"The year as 365 files: times the {what}", daily, detail, ("at most", 1.3))
     short_mib, long_mib = (typical(costs[f"replay {name}"]).peak_mib for name in logs[:2])
     yield Row(
         "replay: bytes for each further row",

@@ -31,7 +31,7 @@ def growth_rows(folder: Path, rounds: int) -> Iterator[Row]:
     for each in few + many:
         events = map(json.loads, each.output.splitlines())
         _require_the_fault({(event["channel"], event["flag"]) for event in events})
-    for what, field in (("time", "wall_s"), ("memory", "peak_mib")):
+    for what, field in (("time", "wall_s"), ("CPU", "cpu_s"), ("memory", "peak_mib")):
         costs = f"{typical(many)}; against {typical(few)}" if field == "wall_s" else ""
         yield Row(f"40 channels: times the {what} of 4", ratio(many, few, field), costs, _LINEAR)
         more, less, fixed = (getattr(typical(each), field) for each in (many, few, start))
