@@ -138,7 +138,8 @@ def _least_usual(shares: Floats) -> float:
 
 def _good_day_kwh(days: Floats) -> float:
     """Judge by the days with output, of which a channel that died early has few."""
-    producing = days[days > _DULL_SHARE * np.nan_to_num(days).max()]
+    high_kwh = np.sort(np.nan_to_num(days))[-3:][0]  # the very highest may be a glitch
+    producing = days[days > _DULL_SHARE * high_kwh]
     return float(np.percentile(producing, _GOOD_DAY_PERCENTILE)) if len(producing) else 1.0
 
 

@@ -52,6 +52,12 @@ def test_the_scatter_between_two_roofs_is_not_a_loss_but_half_is():
     assert set(levels[1, 100:]) <= {"half", "weak"}
 
 
+def test_a_glitch_spoils_only_its_own_day():
+    kwh = roof(5, 5, 5)
+    kwh[0, 60] = 65_535
+    assert set(np.array(levels_of(kwh)).flat) == {"usual"}
+
+
 def test_a_dark_day_and_a_late_start_are_no_loss():
     kwh = roof(5, 5)
     kwh[:, 50] = 0.2, 0.05
