@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from mppwatch_model.ac.sweep import Sweep
     from mppwatch_model.siblings.evidence import SiblingEvidence
 
-STATE_VERSION = 2  # 2 adds "output", "warmth", "siblings", "setting" and "peak_pm"
+STATE_VERSION = 2  # 2 only adds fields, which start empty when version 1 is read
 
 _DARK_WEEK_MIN = 7 * 1440
 _OPEN_CIRCUIT_PART = 32  # a voltage this far above any Vmp, with no current, is open circuit
@@ -166,6 +166,9 @@ class Detector:
         slots, dead = working_slots(slots, full_ma, rise_cdeg, probe)
         if dead is None:
             dead = day.blind_sensor()
+        lost_the_air = dead == sensor.PROBE and not probe  # then it goes on without
+        if lost_the_air:
+            dead = None
         start_min = self._clock_min - day.age_s // 60
         day.clear()
         self._ac.close_day()
@@ -187,7 +190,7 @@ class Detector:
                 hints.current_in_doubt |= siblings.suspects_lost_current()
             pipeline.close_day(slots, hints, start_min, self._clock_min)
         faulty = any(flag in self.findings for flag in MODULE_FLAGS)
-        if self._offered_s >= _OFFERED_S and not faulty:
+        if (self._offered_s >= _OFFERED_S or (lost_the_air and not slots)) and not faulty:
             self._start_curve(None, learner.cells)
         elif pipeline and pipeline.changes.is_outgrown():
             self._start_curve(None, learner.cells)

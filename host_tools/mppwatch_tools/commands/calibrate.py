@@ -3,9 +3,9 @@ healthy. It needs voltage and current, and uses a temperature if there is one. T
 sun are enough. A log with several channels gives one file with a model for each."""
 
 import argparse
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from mppwatch_model.errors import InputError
 from mppwatch_tools.tables import add_log_options
 from mppwatch_tools.terminal.options import add_cells_option, cells_in_series, note_assumed_layout
 from mppwatch_tools.terminal.output import add_json_option, print_json, warn
@@ -26,33 +26,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from mppwatch_agent.ports.linux.files import write_atomically
-    from mppwatch_tools.analysis.calibration import calibrate
     from mppwatch_tools.analysis.log_span import refuse_to_replace_input, rows_between
+    from mppwatch_tools.analysis.system_calibration import calibrate_system
     from mppwatch_tools.model_file import models_to_bytes
     from mppwatch_tools.tables import read_system_from_args
 
     refuse_to_replace_input(args.output, args.logs)
     cells = cells_in_series(args.cells, args.half_cut)
     logs = read_system_from_args(args.logs, args)
-    results, errors = {}, []
-    for log in logs:
-        try:
-            stretch = rows_between(log, args.since, args.until, args.timezone)
-            results[log.name] = calibrate(stretch, cells, args.half_cut)
-        except InputError as error:
-            errors.append(error)
-    if not results:
-        raise errors[0]
-    for refusal in errors:
-        warn(f"{refusal}. It is left out, and will learn its own reference.")
-    models = {name: result.model for name, result in results.items()}
+    healthy = partial(rows_between, since=args.since, until=args.until, timezone=args.timezone)
+    fitted = calibrate_system(logs, healthy, cells, args.half_cut)
+    results, models = fitted.channels, fitted.model
     several = len(logs) > 1
     write_atomically(
         args.output, models_to_bytes(models) if several else models[logs[0].name].to_bytes()
     )
-    for name, result in results.items():
-        for warning in result.warnings:
-            warn(f"{name}: {warning}" if several else warning)
+    for warning in fitted.warnings if several else results[logs[0].name].warnings:
+        warn(warning)
     note_assumed_layout(args.half_cut)
     if args.json:
         rows = [{"channel": name, **_figures(result)} for name, result in results.items()]

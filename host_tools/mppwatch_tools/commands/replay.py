@@ -3,8 +3,6 @@ Without a model it learns one from the start of the log, as a device would. A lo
 channels is judged as one system."""
 
 import argparse
-import time
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from mppwatch_tools.mqtt.options import add_broker_options, broker_settings, topic_name
@@ -12,11 +10,10 @@ from mppwatch_tools.tables import add_log_options
 from mppwatch_tools.terminal.events import print_event
 from mppwatch_tools.terminal.options import add_cells_option, add_timeout_option, cells_in_series
 from mppwatch_tools.terminal.output import add_json_option, note, warn
+from mppwatch_tools.terminal.progress import progress_lines
 
 if TYPE_CHECKING:
     from mppwatch_agent.channel import Channel
-
-_PROGRESS_S = 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,7 +57,9 @@ def run(args: argparse.Namespace) -> None:
     if len(logs) == 1:
         logs = [replace(logs[0], name=args.channel)]
     models = models_for(logs, given) if given else None
-    replay = SystemReplay(logs, models, cells or 0, args.half_cut, args.device, _progress())
+    replay = SystemReplay(
+        logs, models, cells or 0, args.half_cut, args.device, progress_lines("judging", note)
+    )
     for event in replay:
         print_event(event, args.json, len(logs) > 1)
     for log in logs:
@@ -68,18 +67,6 @@ def run(args: argparse.Namespace) -> None:
     if broker:
         replay.publish(broker, args.timeout)
         note(f"The broker has confirmed every message under mppwatch/{args.device}/.")
-
-
-def _progress() -> Callable[[float], None]:
-    last_s = time.monotonic()
-
-    def show(fraction: float) -> None:
-        nonlocal last_s
-        if time.monotonic() - last_s > _PROGRESS_S:
-            last_s = time.monotonic()
-            note(f"{fraction:.0%} of the rows are done.")
-
-    return show
 
 
 def _sum_up(label: str, rows: int, channel: "Channel") -> None:

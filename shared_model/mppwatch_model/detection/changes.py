@@ -7,9 +7,14 @@ against the reference. Either way the cause is taken out of later days, so detec
 from mppwatch_model.detection.baseline import Baseline
 from mppwatch_model.detection.decision import SURE, Case, must_wait, vote
 from mppwatch_model.detection.diagnosis import MARGIN, Diagnosis
-from mppwatch_model.detection.drift import diagnose_drift
+from mppwatch_model.detection.drift import diagnose_drift, drift_points
 from mppwatch_model.detection.pending_days import PendingDay, find_onset, pool, pooled_covariance
 from mppwatch_model.detection.priors import Hints
+from mppwatch_model.detection.standing import (
+    BRIGHT_PM,
+    keep_what_is_still_lost,
+    withdraw_unsupported,
+)
 from mppwatch_model.faults.causes import Cause, Causes
 from mppwatch_model.faults.hypotheses import FLAT
 from mppwatch_model.flags import CRACK, SENSOR, SUBSTRING_LOSS, VOLTAGE_LOSS
@@ -61,7 +66,7 @@ class ChangeFinder:
     def state(self) -> "dict[str, Any]":
         state = stored(self)
         state["baseline"] = stored(self.baseline)
-        state["causes"] = [[c.flag, c.shape, c.scale_pm] for c in self.causes.known]
+        state["causes"] = [cause.fields() for cause in self.causes.known]
         state["held"] = [day.fields() for day in self.pending]
         return state
 
@@ -101,6 +106,14 @@ class ChangeFinder:
         onset = find_onset(self.pending)
         if onset is None:
             self._release(len(self.pending))
+            withdrawn = withdraw_unsupported(self.causes, self.baseline, errors[-1])
+            if withdrawn:
+                points = drift_points(self.baseline)
+                effect_ppm = [
+                    -withdrawn.shift_ppm(p[LIGHT], p[TEMP], self.causes.cells) for p in points
+                ]
+                self.baseline.take_out(points, effect_ppm)
+                return withdrawn
             return self._judge_drift(hints) if self._has_probe else None
         days = self.pending[onset:]
         if dip_min is not None and day.start_min - dip_min < _DIP_DATES_MIN:
@@ -134,7 +147,7 @@ class ChangeFinder:
 
     def _judge_drift(self, hints: Hints) -> Cause | None:
         found = diagnose_drift(self.baseline, self.causes, hints, self.season_cdeg)
-        if not found or not self.causes.accept(found.cause, found.peak_ppm):
+        if not found or not self._accept(found):
             return None
         self.baseline.take_out(found.points, found.effect_ppm)
         return found.cause
@@ -172,9 +185,10 @@ class ChangeFinder:
         if cause.flag != SENSOR and cause.is_whole_substrings(self.causes.cells):
             cause.flag = SUBSTRING_LOSS
         self._release(len(self.pending) - len(days))
+        cause.healthy_ppm = self.baseline.predict_ppm(BRIGHT_PM, points[-1][TEMP])
         # A small flat loss is likely the probe, but stays on account in case more follows.
         on_account = cause.flag == VOLTAGE_LOSS and 0 > cause.scale_pm > _LEAST_FLAT_LOSS_PM
-        accepted = not on_account and self.causes.accept(cause, found.peak_ppm)
+        accepted = not on_account and self._accept(found)
         part = _ACCEPTED_ERROR_PART if accepted else _REFUSED_ERROR_PART
         self.baseline.loosen(found.peak_ppm // part)
         self.rise_cdeg = median(rises) if rises else self.rise_cdeg
@@ -183,6 +197,14 @@ class ChangeFinder:
         if on_account and not self.causes.of(VOLTAGE_LOSS):
             return Cause(SENSOR, FLAT, cause.scale_pm)
         return cause if accepted else None
+
+    def _accept(self, found: Diagnosis) -> bool:
+        cause, lost = found.cause, self.causes.of(VOLTAGE_LOSS)
+        accepted = self.causes.accept(cause, found.peak_ppm)
+        if lost and not self.causes.of(VOLTAGE_LOSS):
+            left_ppm = lost.scale_pm * (1000 - cause.scale_pm) // 100
+            keep_what_is_still_lost(self.causes, self.baseline, left_ppm)
+        return accepted
 
     def _siblings_deny(self, found: Diagnosis, hints: Hints, days: int) -> bool:
         """True if the siblings would show this shift in the modules, and do not."""

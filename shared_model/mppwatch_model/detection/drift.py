@@ -5,7 +5,7 @@ from mppwatch_model.detection.baseline import Baseline
 from mppwatch_model.detection.diagnosis import MARGIN, Diagnosis
 from mppwatch_model.detection.priors import Hints
 from mppwatch_model.faults.causes import Causes
-from mppwatch_model.records import BAND, LIGHT, SHIFT
+from mppwatch_model.records import BAND, LIGHT, SHIFT, Point
 
 _SURE = 30  # about 2.5 % on a quiet system, in the season of its reference
 _PLAIN = 45  # evidence at which a change is flagged even if its name is in doubt
@@ -18,15 +18,20 @@ _LEAST_SHAPE_PPM = 3000  # the error of the baseline's four terms at any one poi
 _PPM_PER_CDEG = 3
 
 
-def diagnose_drift(
-    baseline: Baseline, causes: Causes, hints: Hints, season_cdeg: int
-) -> Diagnosis | None:
-    """Judge the baseline at the temperatures that the reference met, whatever the season."""
+def drift_points(baseline: Baseline) -> list[Point]:
     points = []
     for light_pm in _LIGHTS_PM:
         temp_cdeg = baseline.typical_cdeg(light_pm)
         shift_ppm = baseline.predict_ppm(light_pm, temp_cdeg)
         points.append([band_of(light_pm), light_pm, temp_cdeg, shift_ppm])
+    return points
+
+
+def diagnose_drift(
+    baseline: Baseline, causes: Causes, hints: Hints, season_cdeg: int
+) -> Diagnosis | None:
+    """Judge the baseline at the temperatures that the reference met, whatever the season."""
+    points = drift_points(baseline)
     if abs(points[-1][SHIFT]) < _WORTH_A_LOOK_PPM:
         return None
     covariance = baseline.doubt(points)

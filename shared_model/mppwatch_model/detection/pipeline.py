@@ -81,7 +81,8 @@ class Pipeline:
                 dips.explain()
                 self._tell_of_the_probe(cause, hints)
             may_raise = not changes.suspicious and CRACK not in self._board.findings
-            dips.close_day(points[-1][LIGHT], may_raise and model.thermometer == PROBE)
+            sharp = model.thermometer == PROBE and model.scatter_ppm < DIP_PPM // _DIP_SIGMAS
+            dips.close_day(points[-1][LIGHT], may_raise and sharp)
             self._board.set(SHADING, messages.shading(dips.shade_ppm) if dips.shaded else None)
         dips.judged_s = dips.length_s
         self._prepare()

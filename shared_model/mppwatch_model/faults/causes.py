@@ -33,10 +33,17 @@ _LEAST_SUBSTRING_PM = -2000  # a smaller loss could as well be the probe
 class Cause:
     """A flag's effect on the curve: a shape, times a signed scale in thousandths."""
 
-    def __init__(self, flag: str, shape: int, scale_pm: int) -> None:
+    def __init__(
+        self, flag: str, shape: int, scale_pm: int, healthy_ppm: int = 0, unsupported_days: int = 0
+    ) -> None:
         self.flag = flag
         self.shape = shape
         self.scale_pm = scale_pm
+        self.healthy_ppm = healthy_ppm  # the baseline in bright light, just before the cause
+        self.unsupported_days = unsupported_days
+
+    def fields(self) -> list[object]:
+        return [self.flag, self.shape, self.scale_pm, self.healthy_ppm, self.unsupported_days]
 
     def shift_ppm(self, light_pm: int, temp_cdeg: int, cells: int) -> int:
         return self.scale_pm * shift_ppm(self.shape, light_pm, temp_cdeg, cells) // 1000
@@ -118,7 +125,7 @@ class Causes:
             elif new.shape != REPAIR and peak_ppm < known.error_ppm(self.cells):
                 return False
         if not same:
-            self.known.append(Cause(new.flag, new.shape, new.scale_pm))
+            self.known.append(Cause(new.flag, new.shape, new.scale_pm, new.healthy_ppm))
         elif new.shape == REPAIR and new.scale_pm > (
             1000 if new.flag == SENSOR else _WHOLLY_REPAIRED_PM
         ):

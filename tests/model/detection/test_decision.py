@@ -18,7 +18,7 @@ CRACK = Cause("crack", crack_shape(3, 2), 1000)
 def case_of(cause=RESISTANCE, lights=(200, 400, 600, 800), cdeg=3000, shifts=None, **changes):
     """Five days that show `cause` beyond doubt, but for the `changes`."""
     effect = [cause.shift_ppm(light, cdeg, 60) for light in lights]
-    points = [[0, light, cdeg, ppm] for light, ppm in zip(lights, shifts or effect, strict=True)]
+    points = [[0, light, cdeg, ppm, 5] for light, ppm in zip(lights, shifts or effect, strict=True)]
     found = Diagnosis(points, [[0] * at + [10**6] for at in range(len(points))], Causes(60))
     found.cause, found.effect_ppm, found.peak_ppm = copy.copy(cause), effect, max(map(abs, effect))
     found.evidence, found.misfit, found.lead = 100, 0, 50
