@@ -117,7 +117,8 @@ class Detector:
             air_cdeg = None
         warmth_cdeg = air_cdeg if temp_cdeg is None else temp_cdeg
         output.add(dt_s, v_mv, i_ma, warmth_cdeg, tracking is False, self._lit_ma)
-        if output.day_s >= DAY_S or output.is_dead() != (NO_OUTPUT in self._board.findings):
+        dead = output.silent_s > 0 and output.is_dead()
+        if output.day_s >= DAY_S or dead != (NO_OUTPUT in self._board.findings):
             self._judge_output()
         if self._ac.untracked_s:
             self._ac.untracked_s = max(self._ac.untracked_s - dt_s, 0)
@@ -125,7 +126,7 @@ class Detector:
         if siblings and v_mv and i_ma and tracking is not False:
             siblings.trace.add(v_mv, i_ma)
         lit = i_ma is not None and i_ma >= self._lit_ma
-        if lit:
+        if lit and not (self.model and self.model.thermometer == PROBE):
             temp_cdeg = self._read_thermometer(dt_s, temp_cdeg, air_cdeg)
         self._v_mv, self._i_ma, self._temp_cdeg = v_mv, i_ma, temp_cdeg  # four would allocate
         self._tracking = tracking
@@ -455,7 +456,7 @@ class Detector:
             self._clock_min += self._clock_s // 60
             self._clock_s %= 60
         day, pipeline = self._day, self._pipeline
-        if pipeline:
+        if pipeline and pipeline.dips.slots:
             pipeline.dips.advance(dt_s)
         # A lost substring is not left to wait for nightfall.
         if day.open and (

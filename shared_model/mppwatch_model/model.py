@@ -113,7 +113,9 @@ class Model:
 
     def expected_mv(self, i_ma: int) -> int:
         """Return the healthy Vmp at 25 °C."""
-        light_pm = max(self.light_pm(i_ma), 1)
+        light_pm = i_ma * 1000 // self.full_ma
+        if not 1 <= light_pm <= MAX_LIGHT_PM:
+            light_pm = 1 if light_pm < 1 else MAX_LIGHT_PM
         ln_q12 = (ln_q16(light_pm) - _LN_1000_Q16 + 8) >> 4
         curve_mv = mul_div(self.log_mv, ln_q12, 4096) + mul_div(self.linear_mv, light_pm, 1000)
         return self.base_mv + curve_mv
@@ -123,10 +125,12 @@ class Model:
 
         Taken this way round, a lost substring is the same fraction at every temperature.
         """
-        excess_mv = self.corrected_mv(v_mv, temp_cdeg) - self.expected_mv(i_ma)
+        excess_mv = temperature.corrected_mv(v_mv, temp_cdeg, self.gap_mv) - self.expected_mv(i_ma)
         excess_mv = mul_div(excess_mv, 1000, temperature.gain_pm(temp_cdeg))
         healthy_mv = max(v_mv - excess_mv, v_mv >> 1, 1)
         while healthy_mv > 100000:
             healthy_mv >>= 1
             excess_mv >>= 1
-        return 100 * mul_div(max(-healthy_mv, min(excess_mv, healthy_mv)), 10000, healthy_mv)
+        if not -healthy_mv < excess_mv < healthy_mv:
+            return 1000000 if excess_mv > 0 else -1000000
+        return 100 * mul_div(excess_mv, 10000, healthy_mv)

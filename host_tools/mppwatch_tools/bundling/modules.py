@@ -32,14 +32,14 @@ def gather(names: Iterable[str], leave_out: Iterable[str] = ()) -> Modules:
 
 
 def for_run_time(text: str) -> ast.Module:
-    """Parse a module, without what only mypy reads."""
+    """Parse a module, without what only mypy or the host reads."""
     return _WithoutTypes().visit(ast.parse(text))
 
 
 class _WithoutTypes(ast.NodeTransformer):
     def visit_If(self, node: ast.If) -> ast.AST | list[ast.stmt]:
         self.generic_visit(node)
-        return node.orelse if ast.unparse(node.test) == "TYPE_CHECKING" else node
+        return node.orelse if ast.unparse(node.test) in ("TYPE_CHECKING", "ON_HOST") else node
 
     def visit_AnnAssign(self, node: ast.AnnAssign) -> ast.AST:
         return ast.Assign([node.target], node.value, lineno=0) if node.value else ast.Pass()

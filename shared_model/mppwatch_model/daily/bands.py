@@ -42,7 +42,7 @@ _RISE_SLOT_PERCENT = 70  # of the day's peak current
 
 
 def band_of(light_pm: int) -> int:
-    band = BANDS - 1
+    band = BANDS - 1 if light_pm >= EDGES_PM[BANDS // 2] else BANDS // 2 - 1
     while band and light_pm < EDGES_PM[band]:
         band -= 1
     return band

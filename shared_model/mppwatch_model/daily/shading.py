@@ -65,8 +65,8 @@ class Dips:
             self.shade_ppm = self.passed = 0
 
     def advance(self, dt_s: int) -> None:
-        if self.slots:
-            self.age_s = min(self.age_s + dt_s, _CAP)
+        """Let time pass, while there is a dip."""
+        self.age_s = min(self.age_s + dt_s, _CAP)
 
     def add(self, light_pm: int, residual_ppm: int) -> bool:
         """Take in a slot. True if it is part of a dip, and about as deep as the rest of it."""

@@ -5,8 +5,9 @@ dull, and even a full battery takes some in the morning. So a silence that is lo
 and two nights is a fault, or snow. A sibling that works shows it sooner.
 """
 
+from mppwatch_model.daily.bands import EDGES_PM
 from mppwatch_model.daily.day import DAY_S, LONGEST_STEP_S
-from mppwatch_model.model import MIN_V_MV, Model
+from mppwatch_model.model import MAX_LIGHT_PM, MIN_V_MV, Model
 
 OPEN_CIRCUIT, NO_VOLTAGE, NO_READINGS = 0, 1, 2
 
@@ -79,18 +80,25 @@ class OutputWatch:
         """`held_back` means that the converter says that it takes less than there is."""
         step_s = dt_s if dt_s < LONGEST_STEP_S else LONGEST_STEP_S
         self.day_s += dt_s if dt_s < DAY_S else DAY_S
-        powered = v_mv is not None and v_mv > max(self.typical_mv >> 1, MIN_V_MV)
-        if i_ma is not None and i_ma >= lit_ma and i_ma >= _LEAST_MA:
+        powered = v_mv is not None and v_mv > MIN_V_MV and v_mv > self.typical_mv >> 1
+        if i_ma is None or i_ma < _LEAST_MA:
+            flowing = False
+        elif i_ma < lit_ma:
+            flowing = powered and i_ma >= lit_ma // _NOTHING_PART
+        else:
             flowing = True  # whatever the voltage sensor says
             if v_mv is not None and v_mv >= MIN_V_MV:
                 self.typical_mv += (v_mv - self.typical_mv) >> (5 if self.typical_mv else 0)
-                self.light_s += min(80 * i_ma // lit_ma, 4000) * step_s
+                light_pm = EDGES_PM[0] * i_ma // lit_ma
+                self.light_s += (light_pm if light_pm < MAX_LIGHT_PM else MAX_LIGHT_PM) * step_s
                 if self.used_s < _IN_USE_S:
                     power_uw = min(v_mv, _SMALL_MV) * min(i_ma, _SMALL_MV)
                     self.used_s += step_s if power_uw >= _IN_USE_UW else 0
-        else:
-            flowing = powered and (i_ma or 0) >= max(lit_ma // _NOTHING_PART, _LEAST_MA)
-        self.flowing_s = max(min(self.flowing_s + (step_s if flowing else -step_s), _FLOWING_S), 0)
+        if flowing and self.flowing_s == _FLOWING_S and not self.silent_s:
+            return  # as on most samples
+        if flowing or self.flowing_s:
+            flowing_s = self.flowing_s + (step_s if flowing else -step_s)
+            self.flowing_s = max(min(flowing_s, _FLOWING_S), 0)
         # A dead current sensor is for the `sensor` flag. A full battery explains an idle module.
         excused = powered and (i_ma is None or (held_back and self.sibling_s < _SIBLING_LIT_S))
         if (flowing and self.flowing_s == _FLOWING_S) or self.used_s < _IN_USE_S:

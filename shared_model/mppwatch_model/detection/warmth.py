@@ -15,6 +15,7 @@ _WARM_CDEG = 1400  # the air by itself seldom warms this much in a day
 _SHORTEST_DAY_S = 5 * 3600
 _BRIGHT_PERCENT = 70  # of the day's peak current
 _HELD_BACK_PPM = 50000  # a voltage this high shows a converter that leaves current unused
+_ENOUGH_SLOTS = 5  # to see that
 _THAWED_CDEG = 1500  # snow on other modules has gone when the probe's module gets this warm
 _LEARNING_DAYS = 5
 _DAYS_TO_RAISE = 4  # warm ones
@@ -84,6 +85,7 @@ def _current_a_kelvin_ua(slots: list[Slot], peak_ma: int, model: Model) -> int:
     rise_cdeg = warm_cdeg - min([slot[SLOT_CDEG] for slot in slots])
     if rise_cdeg < _WARM_CDEG or warm_cdeg < _THAWED_CDEG or span(slots, SECOND) < _SHORTEST_DAY_S:
         return 0
-    if median([model.residual_ppm(*slot[1:]) for slot in bright]) > _HELD_BACK_PPM:
+    sampled = bright[:: len(bright) // _ENOUGH_SLOTS + 1]
+    if median([model.residual_ppm(*slot[1:]) for slot in sampled]) > _HELD_BACK_PPM:
         return 0
     return 100000 * sum([slot[SLOT_MA] for slot in bright]) // (len(bright) * rise_cdeg)

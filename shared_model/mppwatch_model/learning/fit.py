@@ -91,7 +91,8 @@ def fit_model(
     voltages_mv = sorted([reading[READING_MV] for reading in readings])
     low_mv, middle_mv = [voltages_mv[len(readings) * percent // 100] for percent in _HELD_PERCENTS]
     model.coarse = _COARSE_PART * resolution(voltages_mv) > middle_mv
-    model.voltage_held = _HELD_PART * (middle_mv - low_mv) < middle_mv and not model.coarse
+    part = _HELD_PART if thermometer == PROBE else _HELD_PART // 2  # a mistake then costs little
+    model.voltage_held = part * (middle_mv - low_mv) < middle_mv and not model.coarse
     model.scatter_ppm = min(scale_uv * 1000 // model.expected_mv(full_ma // 2), 1000000)
     bright = [[model.residual_ppm(*r) for r in day if 2 * r[READING_MA] >= full_ma] for day in days]
     model.wander_ppm = min(_wander_ppm([day for day in bright if len(day) > 2], model), 1000000)

@@ -4,6 +4,11 @@ A 32-bit MicroPython keeps integers from -2**30 to 2**30 - 1 without allocating.
 are still exact, so code that runs once a day may use them; code that runs on each sample may not.
 """
 
+import sys
+
+# The bundler leaves out each `if ON_HOST:` block. They give the same results, only faster.
+ON_HOST = sys.implementation.name != "micropython"
+
 SMALL_INT_MAX = (1 << 30) - 1
 
 MAD_TO_SIGMA_PM = 1483  # a normal distribution's standard deviation, over its median deviation
@@ -86,3 +91,11 @@ def resolution(thousandths: list[int]) -> int:
         if not [value for value in thousandths if value % step]:
             return step
     return 1
+
+
+if ON_HOST:
+    import functools
+    import math
+
+    portable_isqrt, isqrt = isqrt, math.isqrt  # type: ignore[assignment]
+    ln_q16 = functools.lru_cache(8192)(ln_q16)

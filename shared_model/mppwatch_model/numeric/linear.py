@@ -1,6 +1,6 @@
 """Just enough linear algebra, in integers, for least squares with correlated errors."""
 
-from mppwatch_model.numeric.fixed import isqrt
+from mppwatch_model.numeric.fixed import ON_HOST, isqrt
 
 SIGMA = 1000  # a whitened value of one standard deviation
 CHI2 = SIGMA * SIGMA  # one unit of chi-squared, in a product of two whitened vectors
@@ -12,6 +12,13 @@ def dot(a: list[int], b: list[int]) -> int:
     for x, y in zip(a, b):
         total += x * y
     return total
+
+
+if ON_HOST:
+    from operator import mul
+
+    def dot(a: list[int], b: list[int]) -> int:
+        return sum(map(mul, a, b))
 
 
 def cholesky(covariance: list[list[int]]) -> list[list[int]]:

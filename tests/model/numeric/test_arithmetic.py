@@ -18,7 +18,7 @@ def test_mul_div_rounds_to_the_nearest(a, b, c):
 
 @given(st.integers(0, 2**200))
 def test_isqrt(n):
-    assert fixed.isqrt(n) == math.isqrt(n)
+    assert fixed.portable_isqrt(n) == math.isqrt(n)
 
 
 @given(st.integers(1, 2**62))
