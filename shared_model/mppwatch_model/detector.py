@@ -67,6 +67,7 @@ class Detector:
     _ceilings: list[list[int]]
     _pipeline: Pipeline | None
     _planned_min: int
+    _kept_pm: int  # the share of its current that a channel with a lost string has left
     _limits: Limits | None
 
     def __init__(
@@ -167,6 +168,8 @@ class Detector:
         slots, dead = working_slots(slots, full_ma, rise_cdeg, probe)
         if dead is None:
             dead = day.blind_sensor()
+        if not self.output.is_in_use():
+            dead, slots = None, []
         lost_the_air = dead == sensor.PROBE and not probe  # then it goes on without
         if lost_the_air:
             dead = None
@@ -185,10 +188,10 @@ class Detector:
             self._use(learner.add_day(slots))
         else:
             hints, siblings = self._ac.hints(pipeline.model), self.siblings
-            hints.current_in_doubt = self._warmth.is_suspicious()
+            hints.current_in_doubt = self._warmth.is_changing(self._kept_pm)
             if siblings and siblings.is_ready():
                 hints.sibling_shift = siblings.voltage_shift
-                hints.current_in_doubt |= siblings.suspects_lost_current()
+                hints.current_in_doubt |= siblings.sees_the_current_change()
             pipeline.close_day(slots, hints, start_min, self._clock_min)
         faulty = any(flag in self.findings for flag in MODULE_FLAGS)
         if (self._offered_s >= _OFFERED_S or (lost_the_air and not slots)) and not faulty:
@@ -207,7 +210,10 @@ class Detector:
             found.append(messages.current_loss(1000 * self._warmth.loss_pm, ("dc",)))
         own = [finding for finding in found if finding]
         verdicts.post(self._board, own, siblings.findings() if siblings else [])
+        kept_pm = self._kept_pm
         self.plan_next_day()
+        if pipeline and abs(kept_pm - self._kept_pm) >= _LOST_STRING_PM:
+            pipeline.changes.pending = []  # those days were read at the wrong light
         self.revision += 1
 
     def notify(self, finding: Finding) -> None:
@@ -412,7 +418,7 @@ class Detector:
             learner.thermometer = best
         if learner.thermometer == PROBE:
             return probe_cdeg
-        if best not in (learner.thermometer, NONE):
+        if best != NONE and best != learner.thermometer:
             self._offered_s += dt_s if dt_s < 3600 else 3600
         return air_cdeg if learner.thermometer == AIR else REFERENCE_CDEG
 

@@ -162,9 +162,14 @@ class ChangeFinder:
             return None
         brightest_pm = max([day.brightest(LIGHT) for day in days])
         lower = (found.bright_shift_ppm() or 0) < _LIFTED_PPM
-        if lower and 100 * brightest_pm > _LIFTED_PERCENT * max(self.peak_pm, 1000):
+        if (
+            lower
+            and not hints.current_in_doubt
+            and 100 * brightest_pm > _LIFTED_PERCENT * max(self.peak_pm, 1000)
+        ):
             self.was_held_back = True
             return None
+        hints.peak_kept_pm = 1000 * brightest_pm // max(self.peak_pm, 1)
         rises = [day.rise_cdeg for day in days if day.rise_cdeg is not None]
         if rises and self.rise_cdeg is not None:
             hints.rise_change_cdeg = median(rises) - self.rise_cdeg

@@ -29,6 +29,9 @@ _COST_A_LONG_STRING = 3  # there a crack's shape is so bland that it fits anythi
 _MOST_FOR_LENGTH = 9
 
 _PROBE_AGAINST_HALF_CELL = 4  # a half cell's crack has no knee to tell it from a warmer probe
+_LARGER_MODULE_PM = 7000  # a flat rise this large is no probe, but a module added or swapped
+_A_CHANGED_STRING = 4
+_CURRENT_KEPT = 40
 _USUAL_PROBE_SHIFT_PM = 1300  # one standard deviation, about 3 K
 _MOST_FOR_A_SLOPE, _MOST_FOR_AN_OFFSET = 30, 12  # any error is possible in a broken probe
 _STRAYED_PM = 2500  # a probe that has strayed this far will stray back, by any amount
@@ -45,6 +48,7 @@ class Hints:
         self.current_in_doubt = False  # if current was lost, the curve is read at the wrong light
         self.sibling_shift: Callable[[int], tuple[int, int] | None] | None = None
         self.most_resistance_pm: int | None = None  # the largest scale that AC leaves possible
+        self.peak_kept_pm = 0  # the days' peak current, over that of the weeks before
         self.gradual = False  # the shift built up slowly
         self.wait_for_ac = False  # before blaming either resistance or a loose probe
         self.rise_change_cdeg: int | None = None  # of the probe's daily rise in full light
@@ -64,6 +68,8 @@ def extra_cost(cause: Cause, causes: Causes, hints: Hints, brightest: Point) -> 
         cost += _GRADUAL
     if flag == CRACK:
         cost += _crack_cost(cause.shape, causes.cells)
+        if not known and _leaves_the_current(cause, brightest, causes.cells, hints):
+            cost += _CURRENT_KEPT
     if known and flag == CRACK and 7 * cause.crack_pm() < 6 * known.crack_pm():
         cost += _SHRUNK
     elif flag in hints.confirmed:
@@ -84,6 +90,12 @@ def _crack_cost(shape: int, cells: int) -> int:
     return _SHUNT_COSTS[signatures.crack_shunt(shape)] + for_length
 
 
+def _leaves_the_current(crack: Cause, top: Point, cells: int, hints: Hints) -> bool:
+    """A crack takes more current than it adds voltage. A larger module takes none."""
+    rise_ppm = crack.shift_ppm(top[LIGHT], top[TEMP], cells)
+    return rise_ppm > 10 * _LARGER_MODULE_PM and hints.peak_kept_pm > 1000 - rise_ppm // 1000
+
+
 def _shows_plateau(shape: int, top: Point, cells: int) -> bool:
     light_pm = min(top[LIGHT], 1000)
     top_ppm = signatures.shift_ppm(shape, light_pm, top[TEMP], cells)
@@ -95,6 +107,8 @@ def _probe_size_cost(cause: Cause, causes: Causes) -> int:
     """A probe can fall off and be fixed again, but otherwise it seldom shifts far."""
     if cause.shape == SLOPE and (cause.scale_pm < 0 or causes.loose_probe()):
         return 0
+    if cause.shape == FLAT and cause.scale_pm > _LARGER_MODULE_PM:
+        return _A_CHANGED_STRING * CHI2
     most = _MOST_FOR_AN_OFFSET if cause.shape == FLAT else _MOST_FOR_A_SLOPE
     return min(cause.scale_pm**2 * CHI2 // _USUAL_PROBE_SHIFT_PM**2, most * CHI2)
 

@@ -44,9 +44,9 @@ _CLUSTER_PERCENT = 97  # the first guess is the densest cluster of voltages this
 _CELL_MV = (490, 640)  # the range of Vmp that one crystalline cell can have
 _MONTH_DAYS = 30
 _COARSE_PART = 100  # of the voltage: larger steps hide small faults
-# Light and warmth spread a free Vmp by some percent. Between these percentiles, a held one moves
-# by less than this part.
-_HELD_PERCENTS, _HELD_PART = (8, 45), 150
+# Light and warmth spread a free Vmp by some percent. A held one has no lower tail: between these
+# percentiles it moves by less than this part.
+_HELD_PERCENTS, _HELD_PART = (3, 25), 110
 _ONE = 65536
 
 
@@ -89,10 +89,9 @@ def fit_model(
         }
     )
     voltages_mv = sorted([reading[READING_MV] for reading in readings])
-    low_mv, middle_mv = [voltages_mv[len(readings) * percent // 100] for percent in _HELD_PERCENTS]
-    model.coarse = _COARSE_PART * resolution(voltages_mv) > middle_mv
-    part = _HELD_PART if thermometer == PROBE else _HELD_PART // 2  # a mistake then costs little
-    model.voltage_held = part * (middle_mv - low_mv) < middle_mv and not model.coarse
+    low_mv, quartile_mv = [voltages_mv[len(readings) * each // 100] for each in _HELD_PERCENTS]
+    model.coarse = _COARSE_PART * resolution(voltages_mv) > quartile_mv
+    model.voltage_held = _HELD_PART * (quartile_mv - low_mv) < quartile_mv and not model.coarse
     model.scatter_ppm = min(scale_uv * 1000 // model.expected_mv(full_ma // 2), 1000000)
     bright = [[model.residual_ppm(*r) for r in day if 2 * r[READING_MA] >= full_ma] for day in days]
     model.wander_ppm = min(_wander_ppm([day for day in bright if len(day) > 2], model), 1000000)

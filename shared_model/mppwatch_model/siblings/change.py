@@ -1,6 +1,6 @@
 """A lasting change of one channel against a sibling: a shift of each of the four ratios."""
 
-from mppwatch_model.siblings.ratios import BRIGHT_I, BRIGHT_V, DIM_V, RATIOS
+from mppwatch_model.siblings.ratios import BRIGHT_I, BRIGHT_V, DIM_I, DIM_V, RATIOS
 
 
 class Change:
@@ -26,7 +26,7 @@ class Change:
     def trades_current_for_voltage(self) -> bool:
         """True if the two moved apart in bright light, as only a crack or a limit makes them."""
         v_bp, i_bp = self.shifts_bp[BRIGHT_V], self.shifts_bp[BRIGHT_I]
-        return self.lead in (BRIGHT_V, BRIGHT_I) and 2 * v_bp * i_bp < -(v_bp**2)
+        return self.lead != DIM_I and 2 * v_bp * i_bp < -(v_bp**2)
 
     def size_bp(self) -> int:
         """Return the shift that says who has lost: it is negative if this channel has."""

@@ -11,12 +11,13 @@ from mppwatch_model.siblings.ratios import (
     BRIGHT_I,
     BRIGHT_V,
     DIM_I,
+    DIM_V,
     RATIOS,
     TWINS,
     day_ratios,
     peak_ratio,
 )
-from mppwatch_model.siblings.track import Track
+from mppwatch_model.siblings.track import HASTY, PATIENT, USUAL, Track
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -26,12 +27,14 @@ if TYPE_CHECKING:
 
 # For each ratio. Dim light brings snow, frost and sensors' offsets; bright light brings shade.
 _LEAST_NOISE_BP = (20, 40, 40, 40)
-_LEAST_STEP_BP = (115, 500, 400, 3500)
+_LEAST_STEP_BP = (150, 500, 400, 3500)
+_LEAST_ON_A_MODULE_BP = 115  # of bright voltage: that of a small crack, or of 0.07 Ω
 _LEAST_STEP_NOISES = (4, 6, 7, 4)  # what lasts for days is not averaged away
 _LEAST_PEAK_STEP_BP, _PEAK_STEP_NOISES = 4000, 3  # the same, for the peak currents
 
 _FLAT_PERCENT = 60  # of a step, which a fault shows in the other light too
 _BRIGHT_ONLY_STEPS = 2  # resistance need not, but in a string it must then stand out from shade
+_LONG_DAY_S = 9 * 3600  # of usable light
 _SNOW_DAYS = 7  # a step that only dim days show must last this long
 _ONE_PLANE_BP = 300  # a noisier ratio of bright currents follows the sun, not the modules
 _STEADY_BP = 2000  # a fault of voltage moves the current by less than this
@@ -79,9 +82,13 @@ class Comparison:
             if measured:
                 slow_bp[ratio] += self.tracks[ratio].add(day, *measured)
         gain = None
+        proof = USUAL if own and max(own) - min(own) >= _LONG_DAY_S else PATIENT
         for ratio in RATIOS:
-            haste = self.few_cells and ratio == BRIGHT_V and self.is_one_plane()
-            step = ratios[ratio] and self.tracks[ratio].find_step(self.least_bp(ratio), haste)
+            hasty = self.few_cells and ratio == BRIGHT_V and self.is_one_plane()
+            track = self.tracks[ratio]
+            step = ratios[ratio] and track.find_step(
+                self.least_bp(ratio), HASTY if hasty else proof
+            )
             change = step and self._measure(ratio, day, *step)
             if step and change and not self._may_be_weather(change, step[0], day):
                 gain = self._accept(change, step[0], history) or gain
@@ -89,7 +96,7 @@ class Comparison:
         if peak:
             self.peaks.add(day, *peak)
             step = self.peaks.find_step(
-                max(_LEAST_PEAK_STEP_BP, _PEAK_STEP_NOISES * self.peaks.noise), False
+                max(_LEAST_PEAK_STEP_BP, _PEAK_STEP_NOISES * self.peaks.noise), proof
             )
             if step and self._peaks_prove(*step):
                 self._accept(Change(DIM_I, [0, 0, step[1], step[1]], day, True), step[0], history)
@@ -105,10 +112,15 @@ class Comparison:
 
     def least_bp(self, ratio: int) -> int:
         """Return the smallest step that this ratio can show."""
-        return max(_LEAST_STEP_BP[ratio], _LEAST_STEP_NOISES[ratio] * self.tracks[ratio].noise)
+        sharp = self.few_cells and ratio == BRIGHT_V
+        least_bp = _LEAST_ON_A_MODULE_BP if sharp else _LEAST_STEP_BP[ratio]
+        return max(least_bp, _LEAST_STEP_NOISES[ratio] * self.tracks[ratio].noise)
 
     def shows(self, loss: Change, ratio: int) -> bool:
         return 100 * abs(loss.shifts_bp[ratio]) >= _GONE_PERCENT * self.least_bp(ratio)
+
+    def is_too_slight_for_resistance(self, step_bp: int) -> bool:
+        return not self.few_cells and abs(step_bp) < _BRIGHT_ONLY_STEPS * self.least_bp(BRIGHT_V)
 
     def is_ready(self) -> bool:
         return self.tracks[BRIGHT_V].usual is not None or self.tracks[DIM_I].usual is not None
@@ -123,12 +135,11 @@ class Comparison:
         return track.usual is not None and track.noise <= _ONE_PLANE_BP
 
     def _accept(self, change: Change, first_day: int, history: Track) -> Change | None:
-        moved = history.shift_since(first_day)
         for track, shift_bp in zip(self.tracks, change.shifts_bp):
             track.restart(first_day, shift_bp)
         if not change.is_of_voltage():
             self.peaks.restart(first_day, change.shifts_bp[change.lead])
-        return self._put_down(change, moved and moved[0])
+        return self._put_down(change, history.change_at(first_day))
 
     def _peaks_prove(self, first_day: int, step_bp: int) -> bool:
         """Only a sudden step counts, and not if dull days speak against it."""
@@ -145,6 +156,8 @@ class Comparison:
                 shifts_bp[ratio] = step_bp
             elif shift and (ratio != BRIGHT_I or lead == DIM_I or self.is_one_plane()):
                 shifts_bp[ratio] = shift[0]
+        if lead == DIM_V and not shifts_bp[BRIGHT_I] and self.is_one_plane():
+            shifts_bp[BRIGHT_I] = shifts_bp[DIM_I]
         return Change(lead, shifts_bp, day, True)
 
     def _may_be_weather(self, change: Change, first_day: int, day: int) -> bool:
@@ -156,8 +169,8 @@ class Comparison:
         if change.is_of_voltage() and abs(change.shifts_bp[BRIGHT_I]) > _STEADY_BP:
             return True  # the current will tell, if it is a fault
         may_be_a_crack = self.few_cells and self.is_one_plane()
-        if lead == BRIGHT_V and change.trades_current_for_voltage():
-            return not may_be_a_crack
+        if change.is_of_voltage() and change.trades_current_for_voltage():
+            return not may_be_a_crack or (lead == DIM_V and day - first_day < _SNOW_DAYS)
         shown = twin.shift_since(first_day)
         if lead == BRIGHT_I:
             return not (may_be_a_crack or _confirms(shown, step_bp))
@@ -170,7 +183,7 @@ class Comparison:
             return False
         if lead != BRIGHT_V or not self.is_one_plane():
             return True
-        return not self.few_cells and abs(step_bp) < _BRIGHT_ONLY_STEPS * self.least_bp(lead)
+        return self.is_too_slight_for_resistance(step_bp)
 
     def _undone_by(self, change: Change) -> Change | None:
         """Return the standing loss that this change would repair."""

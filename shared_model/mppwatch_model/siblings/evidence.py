@@ -122,11 +122,11 @@ class SiblingEvidence:
                     return found
         return []
 
-    def suspects_lost_current(self) -> bool:
+    def sees_the_current_change(self) -> bool:
         since = self.system.day() - 2
         shifts = [each.tracks[DIM_I].shift_since(since) for each in self.comparisons.values()]
         shifts += [each.tracks[BRIGHT_I].shift_since(since) for each in self._able(BRIGHT_I)]
-        return any(shift and shift[0] < _LARGE_LOSS_BP - shift[1] for shift in shifts)
+        return any(shift and abs(shift[0]) > shift[1] - _LARGE_LOSS_BP for shift in shifts)
 
     def voltage_shift(self, days: int) -> tuple[int, int] | None:
         """Return this channel's whole shift in bright light of late, and its doubt, in ppm."""

@@ -50,7 +50,9 @@ def name_loss(
         ratio = DIM_V if loss.lead == DIM_V else BRIGHT_V
         if loss.shifts_bp[ratio] < -least_bp and comparison.shows(loss, ratio):
             cause = _voltage_cause(comparison, loss, ratio, model.cells, standing)
-            found.append(messages.voltage_finding(cause, _EVIDENCE, model))
+            slight = comparison.is_too_slight_for_resistance(loss.shifts_bp[ratio])
+            if cause.shape == FLAT or cause.flag in standing or not slight:
+                found.append(messages.voltage_finding(cause, _EVIDENCE, model))
     for finding in found:
         finding.message += " It was measured against %s." % sibling
         if not loss.certain:
@@ -99,7 +101,7 @@ def _voltage_cause(
     for_slope += -_PRIOR_CHI2 if whole or not loss.sudden else _PRIOR_CHI2
     if SERIES_RESISTANCE in standing or flat.flag in standing:
         for_slope += -_RENAME_CHI2 if flat.flag in standing else _RENAME_CHI2
-    too_deep = v_bp < -_MOST_RESISTANCE_BP and not comparison.few_cells
+    too_deep = -1000 * v_bp > _MOST_RESISTANCE_BP * light_pm and not comparison.few_cells
     if for_slope <= 0 or ratio == DIM_V or too_deep:
         return flat
     unit_ppm = signatures.shift_ppm(SLOPE, light_pm, 4000, cells)

@@ -28,11 +28,12 @@ _FOLLOW_PART = 8  # the usual level follows over about this many days
 _NOISE_PART = 32  # and the noise over this many
 _OUTLIER_SIGMAS = 2
 _STEP_ERROR_PART = 6  # a real step is not the same on every day
-_CAP_TENTHS = 110  # of one unit of chi-squared
-_SURE_TENTHS = 300
-_LASTING_DAYS = 5  # from the first day of a step to its last
-# A crack or a joint can become a hot spot, and shade seldom mimics either on one module.
-_HASTY_CAP_TENTHS, _HASTY_SURE_TENTHS, _HASTY_DAYS = 140, 260, 4
+
+# How much proof a step needs: the cap and the sum of its evidence, in tenths of chi-squared, and
+# the days from its first to its last.
+USUAL = (110, 300, 5)
+HASTY = (140, 260, 4)  # a crack or a joint can become a hot spot, and shade seldom mimics either
+PATIENT = (110, 300, 11)  # a low sun brings snow and long shadows
 
 
 class Track:
@@ -66,20 +67,19 @@ class Track:
         self._packed = array("i", [number for each in days for number in each])
         return 0 if before is None else (self.usual or 0) - before
 
-    def find_step(self, least: int, haste: bool) -> tuple[int, int] | None:
+    def find_step(self, least: int, proof: tuple[int, int, int]) -> tuple[int, int] | None:
         """Return the first day and the size of a sure step of at least `least`."""
         days, usual, found = self._days(), self.usual, None
-        cap = _HASTY_CAP_TENTHS if haste else _CAP_TENTHS
-        best = (_HASTY_SURE_TENTHS if haste else _SURE_TENTHS) - 1
+        cap, best, lasting_days = proof
         if usual is None or not days or 2 * abs(days[-1][1] - usual) < least:
             return None
         for first, (day, _, _) in enumerate(days):
             recent = days[first:]
-            if days[-1][0] - day >= (_HASTY_DAYS if haste else _LASTING_DAYS) - 1:
+            if days[-1][0] - day >= lasting_days - 1:
                 step = self._level(recent) - usual
                 if abs(step) >= least:
                     tenths = sum([self._favour(each, usual, step, cap) for each in recent])
-                    if tenths > best and self._favour(days[-1], usual, step, cap) > 0:
+                    if tenths >= best and self._favour(days[-1], usual, step, cap) > 0:
                         best, found = tenths, (day, step)
         return found
 
@@ -90,6 +90,12 @@ class Track:
             return None
         doubt = min([each[2] for each in recent])
         return self._level(recent) - self.usual, isqrt(self.noise**2 + doubt**2)
+
+    def change_at(self, day: int) -> int | None:
+        """Return how far the days from `day` on lie from the few before it."""
+        days = self._days()
+        before, after = [each for each in days if each[0] < day], [e for e in days if e[0] >= day]
+        return self._level(after) - self._level(before) if len(before) > 2 and after else None
 
     def was_usual_before(self, day: int, step: int) -> bool:
         """True if a step came at once. The seasons take weeks."""

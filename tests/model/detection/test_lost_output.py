@@ -1,0 +1,113 @@
+"""`no_output` and `current_loss`, alone and beside a sibling."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from mppwatch_model.detector import Detector
+from mppwatch_tools.analysis.daylight import energy_kwh
+from support.scenarios import blend, during, feed, healthy_log, story, with_fault
+from support.systems import call_outs, run, scaled, siblings, tale
+
+WORDS = {"open": "open circuit", "zero": "no voltage", "missing": "no readings"}
+
+
+@pytest.mark.parametrize("outage", WORDS)
+@pytest.mark.parametrize("onset", [2.0, 25.5])
+def test_each_way_of_giving_nothing_alone(outage, onset):
+    log = with_fault(healthy_log(40, step_s=1800), onset, onset + 10, outage=outage)
+    raised, cleared = events = feed(Detector(), log)
+    assert story(events) == ["+no_output", "-no_output"]
+    assert WORDS[outage] in raised.message
+    assert "snow" not in raised.message  # the probe is warm
+    assert (raised.day < onset + 2, cleared.day < onset + 10.5) == (True, True)
+
+
+@pytest.mark.parametrize("outage", WORDS)
+@pytest.mark.parametrize("onset", [2.0, 25.4, 25.7])
+def test_a_sibling_shows_it_within_a_day(outage, onset):
+    first, second = siblings(days=30, step_s=1800)
+    [event], detectors = run(with_fault(first, onset, outage=outage), second)
+    assert (event.flag, event.channel, event.evidence) == ("no_output", "pv1", ["siblings"])
+    assert WORDS[outage] in event.message
+    assert event.day < onset + 1
+    assert (detectors["pv1"].status, "together" in event.message) == ("fault", False)
+
+
+def test_channels_that_stop_together_say_so():
+    events, _ = run(*[with_fault(log, 25, outage="zero") for log in siblings(days=30, step_s=1800)])
+    assert tale(events) == ["+no_output pv1", "+no_output pv2"]
+    assert all("All channels stopped together" in event.message for event in events)
+
+
+def test_a_channel_whose_rows_end_while_its_siblings_go_on():
+    first, second = siblings(days=30, step_s=1800)
+    [event], _ = run(first, second.rows(~during(second, 25)))
+    assert (event.channel, "no readings" in event.message) == ("pv2", True)
+
+
+def test_in_frost_it_may_be_snow():
+    log = healthy_log(30, step_s=1800)
+    snow = replace(log, i_mp=log.i_mp * 0.005, temp_module=log.temp_module * 0 - 2)
+    [event] = feed(Detector(), blend(log, snow, during(log, 25)))
+    assert "may be snow" in event.message
+    assert "wait" in event.message
+
+
+def test_dull_days_a_full_battery_and_a_gap_are_not_it():
+    log = healthy_log(40, step_s=1800)
+    idle = replace(with_fault(log, 25, outage="open"), tracking=1.0 * ~during(log, 25))
+    for quiet in (scaled(log, 25, 30, amps=0.04), idle, log.rows(~during(log, 25, 33))):
+        assert "+no_output" not in story(feed(Detector(), quiet))
+
+
+def test_relearning_forgets_a_string_that_was_taken_away():
+    log = with_fault(healthy_log(40, step_s=1800), 25, outage="zero")
+    detector = Detector()
+    assert story(feed(detector, log.rows(~during(log, 30)))) == ["+no_output"]
+    detector.relearn()
+    assert story(feed(detector, log.rows(during(log, 30)))) == ["-no_output"]
+
+
+@pytest.mark.parametrize("fault", [{"outage": "zero"}, {"current_loss": 0.5}], ids=str)
+def test_the_energy_lost_is_about_what_was_lost_under_the_flag(fault):
+    first, second = siblings(days=60, step_s=1800)
+    faulty = with_fault(first, 25, **fault)
+    [event], detectors = run(faulty, second)
+    rows = during(first, event.day)
+    lost_kwh = energy_kwh(first.rows(rows)) - energy_kwh(faulty.rows(rows))
+    assert detectors["pv1"].lost_wh / 1000 == pytest.approx(lost_kwh, rel=0.2)
+
+
+def test_a_probes_warmth_shows_half_the_current_through_a_winter_and_its_repair():
+    log = healthy_log(400, step_s=3600, start_s=1748736000, latitude_deg=52)
+    events = feed(Detector(), scaled(log, 40, 370, amps=0.5))
+    assert story(events) == ["+current_loss", "-current_loss"]
+    assert events[0].size == pytest.approx(50, abs=12)
+    assert (events[0].day < 54, 370 < events[1].day < 384) == (True, True)
+
+
+def without_probe(log, air=False):
+    air_c = log.temp_module - 28 * log.i_mp / 8.1
+    return replace(log, temp_module=np.full(len(log), np.nan), temp_air=air_c if air else None)
+
+
+@pytest.mark.parametrize(("air", "volts"), [(False, 0.66), (True, 0.9)])
+def test_with_no_probe_a_lone_channel_sees_what_its_noise_allows(air, volts):
+    log = without_probe(healthy_log(60, step_s=1800), air)
+    assert run(log)[0] == []
+    events, detectors = run(scaled(log, 35, volts=volts))
+    assert len(call_outs(events)) == 1
+    assert detectors["pv1"].limits().voltage_step_ppm < 1e6 * (1 - volts)
+
+
+def test_a_thermometer_that_comes_or_goes_is_followed():
+    log = healthy_log(60, step_s=1800)
+    fitted_late = blend(without_probe(log), log, during(log, 25))
+    air = without_probe(log, air=True)
+    air_lost = replace(air, temp_air=np.where(during(log, 25), np.nan, air.temp_air))
+    for changed, rests_on in ((fitted_late, ("history", "probe")), (air_lost, ("history",))):
+        events, detectors = run(changed)
+        assert (events, detectors["pv1"].rests_on) == ([], rests_on)
+        assert detectors["pv1"].model

@@ -1,0 +1,68 @@
+"""Real homes and systems. The benchmark command measures the rates; these hold the line."""
+
+import pytest
+
+from mppwatch_tools.tables import parse_time, read_system, write_log
+from support.needs import data_file
+from support.systems import call_outs, run, siblings
+
+
+def real(name, since=None, until=None):
+    logs = read_system([data_file(name)], note=lambda _: None)
+    return [log.between(since and parse_time(since), until and parse_time(until)) for log in logs]
+
+
+def losses(events):
+    return [event for event in call_outs(events) if event.active and event.flag != "no_output"]
+
+
+@pytest.mark.parametrize("home", ["0011", "0061", "0063", "0073"])
+def test_an_unused_input_a_late_one_a_lifted_limit_and_a_held_voltage(home):
+    events, detectors = run(*real(f"homes/gw-{home}.csv.gz"))
+    assert losses(events) == []
+    assert detectors["pv1"].model.voltage_held == (home == "0073")
+
+
+def test_two_weeks_of_snow_send_nobody_up():
+    events, _ = run(*real("systems/wolfsbach.csv.gz", "2009-10-01", "2010-03-15"))
+    assert losses(events) == []
+    assert any("snow" in event.message for event in events if event.flag == "no_output")
+
+
+def test_staged_shade_raises_no_call_out():
+    assert call_outs(run(*real("real_faults/reunion_shading.csv.gz"))[0]) == []
+
+
+def test_the_benchmark_of_a_real_home(mppwatch):
+    home = data_file("homes/gw-0061.csv.gz")
+    result = mppwatch("benchmark", home, "--onsets", 3, "--months", 7, 8, "--json").json
+    [alarms] = result["alarms"]
+    assert (alarms["system"], alarms["call_outs"]) == ("one plane", 0)
+    assert alarms["plain_rule_days_percent"] > alarms["flagged_days_percent"] == 0
+    hits = {row["fault"]: row["hit_percent"] for row in result["faults"]}
+    assert hits["half the current"] == 100
+    assert hits["one substring lost"] == 100
+
+
+def test_calibrate_and_replay_take_a_log_of_two_channels(mppwatch, tmp_path):
+    first, second = siblings(days=30, step_s=3600)
+    columns = zip(first.time_s, first.v_mp, first.i_mp, second.v_mp, second.i_mp, strict=True)
+    rows = [
+        f"{t},{a:.2f},{b:.3f},{c:.2f},{d * (t < first.time_s[-72]):.3f}"
+        for t, a, b, c, d in columns
+    ]
+    log, model = tmp_path / "roof.csv", tmp_path / "roof.model"
+    log.write_text("\n".join(["time,v1,i1,v2,i2", *rows]) + "\n")
+    fitted = mppwatch("calibrate", log, "-o", model, "--json").json["channels"]
+    assert [(row["channel"], row["thermometer"]) for row in fitted] == [
+        ("pv1", "none"),
+        ("pv2", "none"),
+    ]
+    outcome = mppwatch("replay", log, "--model", model)
+    assert "pv2  RAISED  no_output" in outcome.out
+    assert "pv1  RAISED" not in outcome.out
+    write_log(first, tmp_path / "other.csv")
+    refusal = mppwatch(
+        "replay", tmp_path / "other.csv", "--model", model, "--channel", "east"
+    ).refusal
+    assert "the model is for pv1, pv2, but the log has east" in refusal

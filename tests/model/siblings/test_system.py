@@ -1,0 +1,267 @@
+"""Siblings with no probe: one cause gives one flag, on the right channel."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from mppwatch_model.detector import Detector
+from mppwatch_model.flags import CALL_OUT_FLAGS
+from mppwatch_model.siblings.change import share_ppm
+from mppwatch_model.system import System
+from mppwatch_tools.simulation.faults import equivalent_string
+from mppwatch_tools.simulation.string import Defect
+from support.micropython import run_32_bit
+from support.scenarios import MODULE_60, blend, during, hour_of, limited, with_fault
+from support.systems import STRING_10, STRING_14, call_outs, facing, run, scaled, siblings, tale
+
+STRINGS = (STRING_10, STRING_14)
+
+
+@pytest.mark.parametrize(
+    ("fault", "flag", "size"),
+    [
+        ({"crack": 0.14}, "crack", 14),
+        ({"crack": 0.10}, "crack", 10),
+        ({"extra_rs": 0.1}, "series_resistance", 0.1),
+        ({"lost_substrings": 1}, "substring_loss", 1),
+        ({"current_loss": 0.5}, "current_loss", 50),
+        ({"current_loss": 0.08}, "current_loss", 8),
+    ],
+    ids=str,
+)
+def test_a_fault_in_one_module_is_raised_once_and_cleared_once(fault, flag, size):
+    first, second = siblings()
+    events, _ = run(first, with_fault(second, 28, 44, **fault))
+    assert tale(events) == [f"+{flag} pv2", f"-{flag} pv2"]
+    assert events[0].day < 28 + 9
+    assert events[0].size == pytest.approx(size, rel=0.25)
+    assert events[0].evidence == ["siblings"]
+
+
+def test_the_cost_of_a_crack_in_a_half_cell_is_measured():
+    module = equivalent_string(108, 13, half_cut=True)
+    first, second = siblings((module, module))
+    [event], _ = run(with_fault(first, 28, string=module, crack=0.2), second, half_cut=True)
+    cracked = replace(module, defects=(Defect(crack=0.2),))
+    assert (event.flag, event.size) == ("crack", 20)
+    assert event.loss == pytest.approx(
+        100 - 100 * np.prod(cracked.mpp()) / np.prod(module.mpp()), rel=0.3
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "flag"), [({"volts": 0.9}, "substring_loss"), ({"amps": 0.5}, "current_loss")]
+)
+def test_unequal_strings_on_two_planes(change, flag):
+    first, second = siblings(STRINGS, 70, 3600)
+    events, _ = run(scaled(facing(first, True), 45, **change), facing(second, False))
+    assert tale(events) == [f"+{flag} pv1"]
+
+
+def test_a_faulty_string_does_not_drag_the_others_nor_hide_a_second_fault():
+    logs = list(siblings((STRING_10,) * 4, 70, 3600))
+    logs[1], logs[2] = scaled(logs[1], 28, volts=0.9), scaled(logs[2], 48, volts=0.9)
+    assert tale(run(*logs)[0]) == ["+substring_loss pv2", "+substring_loss pv3"]
+
+
+def test_two_channels_say_when_they_cannot_tell_which_has_moved():
+    first, second = siblings(STRINGS, 50, 3600)
+    [small], _ = run(scaled(first, 28, volts=0.967), second)
+    [large], _ = run(scaled(first, 28, volts=0.8), second)
+    assert "cannot show which of them has changed" in small.message
+    assert "cannot show" not in large.message
+
+
+@pytest.mark.parametrize(
+    "change", [{"volts": 1.14}, {"amps": 2}, {"volts": 1.2, "amps": 1.4}], ids=str
+)
+def test_a_string_that_is_made_larger_is_not_its_siblings_loss(change):
+    first, second = siblings(STRINGS, 50, 3600)
+    events, _ = run(scaled(first, 28, **change), second)
+    assert call_outs(events) == []
+    if "volts" in change:
+        assert (events[0].channel, "relearn" in events[0].message) == ("pv1", True)
+
+
+def test_an_unused_input_is_no_fault_and_joins_when_it_starts():
+    first, second = siblings(STRINGS, 70, 3600)
+    idle = replace(second, v_mp=np.where(second.i_mp > 0, 0.9, 0), i_mp=0.02 * (second.i_mp > 1))
+    assert run(first, idle)[0] == []
+    late = blend(idle, scaled(second, 55, amps=0.5), during(second, 20))
+    assert tale(run(first, late)[0]) == ["+current_loss pv2"]
+
+
+def test_strings_on_one_tracker_differ_only_in_current():
+    first, second = siblings((STRING_10,) * 2, 50, 3600)
+    fuse_blown = replace(scaled(second, 28, amps=0), v_mp=first.v_mp)
+    assert tale(run(first, fuse_blown)[0]) == ["+no_output pv2"]
+
+
+def test_shade_and_limits_on_one_channel_are_no_fault():
+    first, second = siblings()
+    morning = during(first, 25) & (hour_of(first) < 10.5)
+    for troubled in (
+        blend(first, scaled(first, 0, volts=0.66), morning),
+        blend(first, scaled(first, 0, volts=1.06, amps=0.3), morning),
+        scaled(first, 30, 33, volts=0.7, amps=0.3),
+    ):
+        assert call_outs(run(troubled, second)[0]) == []
+
+
+@pytest.mark.parametrize("watts", [170, 110])
+def test_one_channel_that_begins_to_clip_is_no_fault(watts):
+    first, second = siblings(probe=True)
+    clipped = limited(first, np.where(during(first, 28), watts, np.inf))
+    no_probe = np.full(len(first), np.nan)
+    logs = [replace(log, temp_module=no_probe) for log in (clipped, second)]
+    assert call_outs(run(*logs)[0]) == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fault", [{"current_loss": 0.5}, {"crack": 0.14}], ids=str)
+def test_a_flag_outlasts_the_winter(fault):
+    first, second = siblings(days=400, step_s=3600, start_s=1748736000, latitude_deg=55)
+    events, detectors = run(with_fault(first, 40, **fault), second)
+    assert len(events) == 1
+    assert detectors["pv1"].lost_wh > 0 == detectors["pv2"].lost_wh
+
+
+@pytest.mark.slow
+def test_a_slow_decline_of_one_string_is_flagged():
+    first, second = siblings(STRINGS, 700, 3600)
+    events, _ = run(with_fault(first, 20, string=STRING_10, decline_per_year=0.04), second)
+    assert tale(events) == ["+voltage_loss pv1"]
+
+
+def test_siblings_tell_a_loose_probe_from_resistance():
+    first, second = siblings(probe=True)
+    loose = with_fault(first, 30, probe_shift_k=-6)
+    assert tale(run(loose)[0])[0] == "+series_resistance pv1"
+    events, _ = run(loose, second)
+    assert tale(events) == ["+sensor pv1", "-sensor pv1"]
+    assert "siblings" in events[0].evidence
+
+
+def test_a_probe_and_a_sibling_raise_one_flag_together():
+    first, second = siblings(probe=True)
+    events, detectors = run(with_fault(first, 30, extra_rs=0.15), second)
+    assert tale(events) == ["+series_resistance pv1"]
+    assert detectors["pv1"].findings["series_resistance"].evidence == ("dc", "siblings")
+
+
+def test_a_dead_probe_does_not_blind_a_channel_with_a_sibling():
+    first, second = siblings(probe=True)
+    dead = blend(first, replace(first, temp_module=np.nan), during(first, 25))
+    events, detectors = run(with_fault(dead, 35, crack=0.14), second)
+    assert tale(events) == ["+sensor pv1", "+crack pv1"]
+    assert detectors["pv1"].rests_on == ("history", "siblings")
+
+
+def test_what_a_verdict_rests_on_and_cannot_see():
+    first, second = siblings()
+    _, alone = run(first)
+    _, together = run(first, second)
+    assert alone["pv1"].rests_on == ("history",)
+    assert "cannot be judged" in alone["pv1"].note
+    assert alone["pv1"].limits().current_loss_ppm is None
+    assert (together["pv1"].note, together["pv1"].limits().crack_ppm <= 100_000) == ("", True)
+
+
+def play(logs, restart_rows=0):
+    detectors, events, last_s = [Detector() for _ in logs], [], None
+    System(dict(zip("ab", detectors, strict=True)))
+    for row, samples in enumerate(zip(*[log.samples() for log in logs], strict=True)):
+        time_s = samples[0][0]
+        for detector, (_, *reading) in zip(detectors, samples, strict=True):
+            detector.update(time_s - (last_s or time_s), *reading)
+            while found := detector.next_change():
+                events.append([time_s, found.flag, found.active, found.size_micro])
+        last_s = time_s
+        if restart_rows and row % restart_rows == 0:
+            detectors = [Detector.from_bytes(each.to_bytes()) for each in detectors]
+            System(dict(zip("ab", detectors, strict=True)))
+    return events
+
+
+def eventful():
+    first, second = siblings(days=45, step_s=1800)
+    return with_fault(first, 20, 32, crack=0.14), scaled(second, 40, 43, amps=0)
+
+
+def test_a_restart_at_any_moment_changes_no_event():
+    expected = play(eventful())
+    assert [event[1] for event in expected] == ["crack", "crack", "no_output", "no_output"]
+    assert play(eventful(), 37) == expected
+
+
+def test_32_bit_micropython_gives_the_same_events_and_a_slot_allocates_nothing(tmp_path):
+    rows = [
+        [a[0], a[1], a[2], b[1], b[2]]
+        for a, b in zip(*[g.samples() for g in eventful()], strict=True)
+    ]
+    (tmp_path / "rows.json").write_text(json.dumps(rows))
+    (tmp_path / "run.py").write_text("""
+import json, micropython
+from mppwatch_model.detector import Detector
+from mppwatch_model.system import System
+
+def main():
+    a, b, events = Detector(), Detector(), []
+    System({"a": a, "b": b})
+    for row, (time_s, v1, i1, v2, i2) in enumerate(json.load(open("rows.json"))):
+        for detector, v_mv, i_ma in ((a, v1, i1), (b, v2, i2)):
+            locked = 18 < row % 48 < 30 and 15 < row // 48 < 20
+            if locked:
+                micropython.heap_lock()
+            try:
+                detector.update(1800 if row else 0, v_mv, i_ma, None)
+            finally:
+                if locked:
+                    micropython.heap_unlock()
+            while found := detector.next_change():
+                events.append([time_s, found.flag, found.active, found.size_micro])
+    print(json.dumps(events))
+main()
+""")
+    assert json.loads(run_32_bit(tmp_path / "run.py")) == play(eventful())
+
+
+def test_relearning_one_channel_clears_only_its_own_flag():
+    first, second = siblings(STRINGS, 45, 3600)
+    _, detectors = run(scaled(first, 28, volts=0.9), second)
+    detectors["pv2"].relearn()
+    detectors["pv1"].post_findings()
+    assert list(detectors["pv1"].findings) == ["substring_loss"]
+    detectors["pv1"].relearn()
+    detectors["pv1"].post_findings()
+    assert detectors["pv1"].findings == {}
+
+
+@given(st.integers(-20000, 0))
+def test_a_shift_as_a_share(shift_bp):
+    assert share_ppm(shift_bp) / 1e6 == pytest.approx(
+        1 - np.exp(shift_bp / 1e4), rel=0.01, abs=1e-6
+    )
+
+
+factors = st.sampled_from([0, 0.01, 0.5, 0.9, 1, 1, 1, 1.2, 40, np.nan])
+
+
+@pytest.mark.slow
+@settings(max_examples=25)
+@given(st.lists(st.tuples(st.integers(0, 2), st.integers(0, 59), factors, factors), max_size=6))
+def test_no_history_breaks_it_and_raises_and_clears_alternate(script):
+    logs = list(siblings((MODULE_60,) * 3, 60, 3600))
+    for channel, day, volts, amps in script:
+        logs[channel] = scaled(logs[channel], day, day + 15, volts, amps)
+    events, detectors = run(*logs)
+    for name, detector in detectors.items():
+        for flag in CALL_OUT_FLAGS:
+            changes = [e.active for e in events if (e.channel, e.flag) == (name, flag)]
+            assert changes == [at % 2 == 0 for at in range(len(changes))]
+        assert isinstance(detector.note, str)
+        assert Detector.from_bytes(detector.to_bytes()).to_bytes() == detector.to_bytes()
