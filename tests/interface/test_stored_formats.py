@@ -9,11 +9,13 @@ import pytest
 from interface.make_state_example import knowledge, offline_agent
 from mppwatch_model.ac.monitor import AcMonitor
 from mppwatch_model.detector import Detector
+from mppwatch_model.system import System
 from mppwatch_tools import api
 from mppwatch_tools.bundling.bundle import read_settings
 from mppwatch_tools.lab.hotspot.cells import ScannedCell, read_scan
 from mppwatch_tools.lab.hotspot.session import Session
 from mppwatch_tools.lab.hotspot.voltmeter import Voltmeter
+from mppwatch_tools.model_file import models_to_bytes, read_models
 from mppwatch_tools.mqtt.recording import Recorder
 from mppwatch_tools.sweep_columns import sweeps
 from support.agents import Bench, MemoryStorage, Wire, settings
@@ -52,6 +54,24 @@ def test_a_model(path, tmp_path):
 @examples("detector_*.json")
 def test_a_detector(path):
     assert_nothing_is_lost(path.read_bytes(), Detector.from_bytes(path.read_bytes()).to_bytes())
+
+
+@examples("system-*")
+def test_the_detectors_of_a_system(path):
+    stored = {each.stem: each.read_bytes() for each in path.iterdir()}
+    detectors = {name: Detector.from_bytes(data) for name, data in stored.items()}
+    System(detectors)
+    for name, detector in detectors.items():
+        assert_nothing_is_lost(stored[name], detector.to_bytes())
+        detector.post_findings()
+    assert [list(detectors[name].findings) for name in ("pv1", "pv2")] == [["current_loss"], []]
+
+
+@examples("system_model_*.json")
+def test_a_systems_models(path):
+    models = read_models(path)
+    assert_nothing_is_lost(path.read_bytes(), models_to_bytes(models))
+    assert (models["pv1"].half_cut, models["pv2"].thermometer) == (True, "none")
 
 
 @examples("ac_reference_*.json")

@@ -14,12 +14,20 @@ Row = dict[str, Any]
 
 
 def alarm_rows(runs: list[Run]) -> list[Row]:
-    """Count the flags with no fault put in: for each run, then for each kind of system."""
+    """Count the flags on each log with no fault put in."""
+    return [_alarms(run.log_name, [run], run.note) for run in runs]
+
+
+def total_rows(runs: list[Run]) -> list[Row]:
+    """The same for each kind of system, and for all logs as they were logged."""
     kinds: dict[str, list[Run]] = {}
     for run in runs:
         kinds.setdefault(run.system.name, []).append(run)
-    rows = [_alarms(run.log_name, [run], run.note) for run in runs]
-    return rows + [_alarms("all", group, "") for group in kinds.values() if len(group) > 1]
+    rows = [_alarms("all", group, "") for group in kinds.values() if len(group) > 1]
+    unscaled = [run for run in runs if not run.system.cells]
+    if len({run.system.name for run in unscaled}) > 1:
+        rows.append({**_alarms("all", unscaled, ""), "system": "every kind"})
+    return rows
 
 
 def _alarms(name: str, runs: list[Run], note: str) -> Row:

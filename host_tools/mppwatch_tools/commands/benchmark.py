@@ -73,14 +73,14 @@ def run(args: argparse.Namespace) -> None:
         for job in [pool.submit(job) for job in jobs]:
             runs.append(finished := job.result())
             note(f"{len(runs)} of {len(jobs)}: {finished.log_name}, {finished.system.name}")
-    alarms = scores.alarm_rows(runs)
+    alarms, totals = scores.alarm_rows(runs), scores.total_rows(runs)
     faults = scores.fault_rows(runs, by_log=True)
     if len({run.log_name for run in runs}) > 1:
         faults += scores.fault_rows(runs, by_log=False)
     if args.json:
-        print_json({"alarms": alarms, "faults": faults})
+        print_json({"alarms": alarms, "totals": totals, "faults": faults})
     else:
-        print_tables(alarms, faults)
+        print_tables(alarms + totals, faults)
 
 
 def _jobs(name: str, path: Path, args: argparse.Namespace) -> "list[Callable[[], Run]]":

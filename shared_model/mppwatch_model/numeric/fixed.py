@@ -94,8 +94,15 @@ def resolution(thousandths: list[int]) -> int:
 
 
 if ON_HOST:
-    import functools
     import math
+    from array import array
 
     portable_isqrt, isqrt = isqrt, math.isqrt  # type: ignore[assignment]
-    ln_q16 = functools.lru_cache(8192)(ln_q16)
+    _work_out_ln_q16, _known_ln_q16 = ln_q16, array("i", [0] * 4096)
+
+    def ln_q16(n: int) -> int:
+        if n >= 4096:
+            return _work_out_ln_q16(n)
+        if not _known_ln_q16[n]:
+            _known_ln_q16[n] = _work_out_ln_q16(n)
+        return _known_ln_q16[n]

@@ -164,7 +164,7 @@ class Comparison:
         """Shade, snow and limits are told from faults by the other light and the other quantity."""
         lead = change.lead
         step_bp, twin = change.shifts_bp[lead], self.tracks[TWINS[lead]]
-        if self._undone_by(change):
+        if self._undone_by(change) or self._completes_a_loss(change):
             return False
         if change.is_of_voltage() and abs(change.shifts_bp[BRIGHT_I]) > _STEADY_BP:
             return True  # the current will tell, if it is a fault
@@ -184,6 +184,12 @@ class Comparison:
         if lead != BRIGHT_V or not self.is_one_plane():
             return True
         return self.is_too_slight_for_resistance(step_bp)
+
+    def _completes_a_loss(self, change: Change) -> bool:
+        """True if the other light has shown this step already."""
+        loss, lead = self.own or self.other, change.lead
+        ahead_bp = loss.shifts_bp[TWINS[lead]] - loss.shifts_bp[lead] if loss else 0
+        return _shortfall_bp(ahead_bp, change.shifts_bp[lead]) <= 0
 
     def _undone_by(self, change: Change) -> Change | None:
         """Return the standing loss that this change would repair."""

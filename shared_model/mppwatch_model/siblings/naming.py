@@ -21,6 +21,7 @@ MOST_CELLS_FOR_A_CRACK = 150  # in a longer string, what trades current for volt
 
 _EVIDENCE = ("siblings",)
 _LEAST_RISE_BP = 80  # real cracks with less are named by what they cost: current
+_FADING_PERCENT = (50, 80)  # of a crack's loss in dim light, at most: to name it, and to keep it
 _DIM_LIGHT_PM = 280  # typical of the dim slots
 _SHAPE_ERROR_BP = 30
 _PRIOR_CHI2 = 3  # for whole substrings where they fit, and otherwise for resistance
@@ -70,8 +71,8 @@ def _is_a_crack(comparison: Comparison, loss: Change, standing: "dict[str, Findi
         return False
     if loss.trades_current_for_voltage() and (v_bp >= _LEAST_RISE_BP or CRACK in standing):
         return True
-    bright_only = CRACK in standing or 2 * loss.shifts_bp[DIM_I] > i_bp
-    return loss.lead == BRIGHT_I and bright_only
+    dim_percent = 100 * loss.shifts_bp[DIM_I] // i_bp
+    return loss.lead == BRIGHT_I and dim_percent < _FADING_PERCENT[CRACK in standing]
 
 
 def _crack(cost_ppm: int, rise_bp: int, model: Model) -> Finding:

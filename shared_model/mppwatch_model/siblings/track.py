@@ -79,7 +79,8 @@ class Track:
                 step = self._level(recent) - usual
                 if abs(step) >= least:
                     tenths = sum([self._favour(each, usual, step, cap) for each in recent])
-                    if tenths >= best and self._favour(days[-1], usual, step, cap) > 0:
+                    ends = [self._favour(recent[at], usual, step, cap) for at in (0, -1)]
+                    if tenths >= best and min(ends) > 0:
                         best, found = tenths, (day, step)
         return found
 

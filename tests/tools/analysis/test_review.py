@@ -112,8 +112,8 @@ def test_a_channel_that_joins_after_the_healthy_days_learns(roof):
 def test_siblings_are_still_judged_when_the_air_temperature_ends(roof):
     air_c = np.where(roof[0].time_s < roof[0].time_s[0] + 18 * DAY_S, roof[1].i_mp + 10, np.nan)
     first, _ = review_system([replace(log, temp_air=air_c) for log in roof[1::2]])
-    assert first.model.thermometer == "air"
-    assert replace(first, episodes=[]).verdict == ("ok", "")
+    assert first.model.thermometer == "none"
+    assert first.verdict == ("ok", "")
 
 
 def test_a_gap_holds_no_energy(logs):
