@@ -111,15 +111,17 @@ def top_level_keys(on_board: bool) -> Keys:
 def read_toml(path: str | os.PathLike[str]) -> Settings:
     with open(path, "rb") as stream:
         data = stream.read(_LARGEST_FILE_BYTES + 1)
+    is_toml = os.fspath(path).lower().endswith(".toml")
+    hint = "" if is_toml else " If it is a log, and no config, give it to 'mppwatch report'."
     if len(data) > _LARGEST_FILE_BYTES:
-        raise InputError(f"{path} is too large to be a config. Check the path.")
+        raise InputError(f"{path} is too large to be a config. Check the path.{hint}")
     try:
         utf_16 = data[:2] in (b"\xff\xfe", b"\xfe\xff")
         return tomllib.loads(data.decode("utf-16" if utf_16 else "utf-8-sig"))
     except UnicodeDecodeError:
-        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.{hint}") from None
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Mend that line.") from None
+        raise InputError(f"{path} is not valid TOML: {error}. Mend that line.{hint}") from None
 
 
 def _mqtt(given: object, where: str, checker: Checker) -> Settings:

@@ -154,3 +154,7 @@ def test_run_tells_systemd_and_stops_cleanly(mosquitto, listener, tmp_path):
     assert state["health"]["free_bytes"] > 0
     assert (tmp_path / "kept/roof/lock").exists()
     wait_until(lambda: listener.texts("mppwatch/roof/status") == ["online", "offline"])
+
+
+def test_a_log_in_place_of_a_config_is_sent_to_report(mppwatch, cracked_log):
+    assert "give it to 'mppwatch report'" in mppwatch("run", cracked_log).refusal
