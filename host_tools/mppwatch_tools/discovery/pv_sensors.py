@@ -14,6 +14,8 @@ from mppwatch_agent.interfaces import Settings
 from mppwatch_tools.config.converter_kinds import INPUT_MARK
 from mppwatch_tools.discovery.announcements import Sensor
 from mppwatch_tools.discovery.survey import Found, Survey
+from mppwatch_tools.tables.columns.vocabulary import terms_of
+from mppwatch_tools.tables.headers import Header, folded
 
 
 def _set(words: str) -> set[str]:
@@ -23,7 +25,7 @@ def _set(words: str) -> set[str]:
 _PV = _set("pv vpv upv ipv ppv solar panel panels string mppt tracker array photovoltaic")
 _OTHER_SIDE = _set(
     "ac grid netz mains phase l eps backup load output out bus battery batt bat batterie akku bms "
-    "cell charge charging charger discharge generator inverter plug socket meter"
+    "cell charge charging charger discharge generator inverter plug socket meter sub breaker led"
 )
 _NOT_A_READING = _set("max maximum min minimum peak average avg limit setpoint rated start main")
 _QUANTITY = _set(
@@ -32,6 +34,14 @@ _QUANTITY = _set(
 )
 _SOLAR_DEVICE = _set("pv solar inverter wechselrichter mppt")
 _MODULE_DEVICE = _set("string panel array")
+_BATTERY_DEVICE = _set("battery bms")
+_ENGLISH = _PV | _OTHER_SIDE | _NOT_A_READING | _QUANTITY | _SOLAR_DEVICE
+# For a word of another language, by what the table reader knows it to stand for.
+_TRANSLATIONS = {
+    **{word: word for word in ("voltage", "current", "power", "pv", "string", "dc", "input")},
+    "other side": "out",
+    "statistic": "max",
+}
 _NUMBERED_LEVEL = re.compile(r"(?i)/((?:pv|mppt|string)[_/-]?[0-9]+/[^/]+)$")
 _DEFAULT_MAX_AGE_S = 360  # Tasmota publishes every 300 s
 _ON_BATTERY_TOPIC = re.compile(r".*victron/[^/]+/VPV")  # OpenDTU-OnBattery sends only changes
@@ -70,9 +80,14 @@ def _inputs(sensors: list[Sensor]) -> Iterator[tuple[str, list[Sensor]]]:
     # A meter of its own on one string: the device "String 1", with "Voltage" and "Current".
     all_is_pv = not has_ac and not (device_words | own_words) & (_OTHER_SIDE | _NOT_A_READING)
     all_is_pv &= bool(_MODULE_DEVICE & device_words)
+    # A meter in the house has one voltage, and may call a circuit "Solar". A battery has strings.
+    is_meter = has_ac and sum(each.quantity == "voltage" for each in sensors) == 1
+    doubted = _set("solar panel" * is_meter + " string" * bool(device_words & _BATTERY_DEVICE))
     groups = defaultdict(list)
     for sensor in sensors:
         words = _pv_words(sensor, dc_is_pv)
+        if words and "dc" not in words and doubted and _PV.intersection(words) <= doubted:
+            continue
         if words := words or (_own_words(sensor, sensor.name) if all_is_pv else None):
             words = ["pv" if word in ("vpv", "upv", "ipv", "ppv") else word for word in words]
             groups[tuple(word for word in words if word not in _QUANTITY)].append(sensor)
@@ -91,7 +106,8 @@ def _pv_words(sensor: Sensor, dc_is_pv: bool) -> list[str] | None:
         # The last such word counts: "Solar charger PV voltage", but "Solar battery voltage".
         if sides := [word for word in words if word in _PV or word in _OTHER_SIDE]:
             return words if sides[-1] in _PV else None
-        if dc_is_pv and "dc" in words:
+        is_numbered_input = "input" in words and any(map(str.isdigit, words))
+        if dc_is_pv and ("dc" in words or is_numbered_input):
             return words
     return None
 
@@ -105,8 +121,17 @@ def _own_words(sensor: Sensor, name: str) -> list[str]:
 
 
 def _words(name: str) -> list[str]:
-    found = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+", name)
-    return [word.lower() for word in found]
+    found = re.findall(r"[A-Z]+(?![^\W\d_A-Z])|[A-Z]?[^\W\d_A-Z]+|[0-9]+", name)
+    return [english for word in found for english in _in_english(folded(word))]
+
+
+def _in_english(word: str) -> list[str]:
+    terms = () if word in _ENGLISH else terms_of(Header(word, (word,), None))
+    if not any(term.concept in _TRANSLATIONS for term in terms):
+        return [word]
+    if word.startswith(("bat", "akku", "accu")):
+        return ["battery"]
+    return [_TRANSLATIONS.get(term.concept, term.word) for term in terms]
 
 
 def _sources(pairs: list[tuple[str, list[Sensor]]]) -> Iterator[Found]:

@@ -111,12 +111,17 @@ def test_a_state_is_compared_by_its_meaning(bench, payload, values, tracking):
     assert source.hear({"t": payload}) == {"tracking": tracking}
 
 
+def test_a_stated_unit_in_small_letters(bench):
+    assert bench(PAIR).hear({"i": '{"value": 950, "unit": "ma"}'}) == {"i_ma": 950}
+
+
 @pytest.mark.parametrize(
     ("point", "content"),
     [
         ('field = "DS18B20.Temperature"', {"DS18B20": {"Temperature": 95.0}, "TempUnit": "F"}),
         ('field = "DS18B20.Temperature"', {"DS18B20": {"Temperature": 35.0}, "TempUnit": "C"}),
         ("scale = 0.1", {"value": 950, "unit": "°F"}),
+        ("scale = 1", {"value": 95, "unit": "℉"}),
         ("scale = 1", {"value": 308.15, "unit_of_measurement": "K"}),
         ('field = "temperature_F"', {"temperature_F": 95}),
         ('field = "t"', {"t": 35, "unit": "V"}),

@@ -28,6 +28,11 @@ def device(name, **sensors):
         ("Solis inverter", "DC Voltage 1", "DC Current 1"),
         ("PIP", "pvInputVoltage", "pvInputCurrent"),
         ("String 1", "Voltage", "Current"),
+        ("Dach", "Stringspannung 1", "Stringstrom 1"),
+        ("Onduleur", "Tension PV1", "Courant PV1"),
+        ("Inversor", "Tensión FV1", "Corriente FV1"),
+        ("Falownik", "Napięcie PV1", "Prąd PV1"),
+        ("Growatt inverter", "Input 1 voltage", "Input 1 current"),
     ],
 )
 def test_names_that_say_pv(name, voltage, current):
@@ -50,6 +55,11 @@ def test_names_that_say_pv(name, voltage, current):
         ("Solar inverter", "DC", {"b": "Battery level in W"}),
         ("Power supply", "DC", {}),
         ("House", "Main panel", {}),
+        ("Sub panel", "", {}),
+        ("House meter", "Solar", {"f": "Frequency in Hz"}),
+        ("BMS", "String 1", {}),
+        ("Onduleur", "PV réseau", {}),
+        ("Solar inverter", "DC", {"b": "Batería in W"}),
     ],
 )
 def test_the_grid_side_and_batteries_are_left_out(name, side, more):

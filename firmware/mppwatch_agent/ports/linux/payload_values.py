@@ -12,6 +12,7 @@ _LONGEST_PAYLOAD = 65536
 _LONGEST_QUOTE = 120
 _UNIT_KEYS = ("TempUnit", "unit", "units", "unit_of_measurement")  # the first is Tasmota's
 _FAHRENHEIT_NAME = re.compile(r"(?:_[fF]|[tT]emp[fF]|(?<![A-Za-z])tF|[fF]ahrenheit)$")
+_MISSPELLED = {"mv": "mV", "ma": "mA", "kw": "kW", "KW": "kW", "Kw": "kW"}
 _NO_STATE = ("", "nan", "none", "null", "unavailable", "unknown")
 
 
@@ -41,9 +42,11 @@ def value_at(content: object, field: str | None) -> tuple[object, list[str]]:
 def stated_unit(quantity: str, units: list[str], name: str) -> str | None:
     """Choose the unit that a message states for a quantity, or that the value's name shows."""
     if quantity == "temperature":
-        units = [unit.upper().removeprefix("DEG").strip("° ") for unit in units]
-        units = [{"FAHRENHEIT": "F", "KELVIN": "K"}.get(unit, unit) for unit in units]
+        units = [unit.upper().removeprefix("DEG").strip("°º ") for unit in units]
+        units = [{"FAHRENHEIT": "F", "℉": "F", "KELVIN": "K"}.get(unit, unit) for unit in units]
         units += ["F"] if _FAHRENHEIT_NAME.search(name) else []
+    else:
+        units = [_MISSPELLED.get(unit, unit) for unit in units]
     return next((unit for unit in units if unit in UNITS[quantity]), None)
 
 
