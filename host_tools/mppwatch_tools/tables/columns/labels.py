@@ -1,5 +1,6 @@
 """Columns that may say which device a row is of, in a table that stacks several."""
 
+import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import pairwise
@@ -124,4 +125,17 @@ class LabelReader:
         if numbers[0] and written < len(numbers) / 10 and _is_named(self._header):
             [rows] = np.nonzero(numbers)  # a merged cell is written once, at its top
             numbers = np.repeat(numbers[rows], np.diff(rows, append=len(numbers)))
-        return Labels(self._header, list(self._texts), numbers)
+        texts = list(self._texts)
+        return Labels(self._header, texts, _usual_spellings(texts, numbers)[numbers])
+
+
+def _usual_spellings(texts: list[str], numbers: NDArray[np.int16]) -> NDArray[np.int16]:
+    """Map each label to itself, unless it is a rare other way to type a common one."""
+    counts = np.bincount(numbers, minlength=len(texts))
+    usual = np.arange(len(texts), dtype=np.int16)
+    commonest: dict[str, int] = {}
+    for at in np.argsort(-counts, kind="stable").tolist():
+        plain = unicodedata.normalize("NFKC", texts[at]).casefold().rstrip(".")
+        if 10 * counts[at] < counts[commonest.setdefault(plain, at)]:
+            usual[at] = commonest[plain]
+    return usual
