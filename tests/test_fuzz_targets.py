@@ -12,6 +12,7 @@ from support.needs import ROOT
 TARGETS = sorted(path.stem for path in (ROOT / "fuzz/targets").glob("[!_]*.py"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TARGETS)
 def test_no_edit_of_a_valid_input_breaks_the_parser(name, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "fuzz")

@@ -17,6 +17,7 @@ PINS = {
     "op_amp": ("plus", "minus", "out"),
     "gate_driver": ("IN−", "OUT"),
 }
+pytestmark = pytest.mark.slow  # drawing takes seconds
 
 
 @pytest.fixture(scope="module")

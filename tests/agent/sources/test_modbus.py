@@ -123,9 +123,10 @@ def test_epever_over_a_serial_line_knows_a_full_battery(source, status, battery_
     assert {function for function, _, _ in converter.requests} <= {3, 4}
 
 
+@pytest.mark.slow
 def test_a_silent_unit_does_not_keep_its_neighbour_off_the_line(source):
     with over_serial(inverter(unit=2)) as address:
-        silent, alive = (source(f"{SUNSPEC}{address}timeout_s = 1\nunit = {n}") for n in (1, 2))
+        silent, alive = (source(f"{SUNSPEC}{address}timeout_s = 0.4\nunit = {n}") for n in (1, 2))
         with pytest.raises(OSError, match=r"unit 1 .* does not answer"):
             measure(silent)
         assert measure(alive)["v_mv"] == 412_300

@@ -87,6 +87,7 @@ def test_a_dongle_that_is_not_ready_at_first_is_read(read, early):
         assert read(address + "timeout_s = 0.5") == {"v_mv": 41_000}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("spoken", "set_to"), [("rtu", "tcp"), ("tcp", "rtu")])
 def test_the_other_framing_is_named_and_then_works(read, spoken, set_to):
     framer = FramerType.RTU if spoken == "rtu" else FramerType.SOCKET
@@ -96,6 +97,7 @@ def test_the_other_framing_is_named_and_then_works(read, spoken, set_to):
         assert read(f'{address}framing = "{spoken}"') == {"v_mv": 41_000}
 
 
+@pytest.mark.slow
 def test_silence_blames_no_wire_and_least_of_all_after_an_answer(tmp_path):
     port = free_port()
     settings = settings_of(tmp_path, f'{MAP}timeout_s = 0.2\nhost = "127.0.0.1"\ntcp_port = {port}')

@@ -213,6 +213,7 @@ PIECES = [b"{", b"}", b"[" * 5000, b"]", b'"value":', b'"U_DC":', b"1e999", b"9"
 payloads = st.lists(st.sampled_from([*PIECES, b"1e308", b"7"]) | st.binary(max_size=4), max_size=4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", [PAIR + STATE, OPENDTU, AHOYDTU, VICTRON])
 def test_after_any_payload_a_value_is_plausible_or_its_absence_is_explained(bench, text):
     source = bench(text)

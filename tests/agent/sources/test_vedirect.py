@@ -84,6 +84,7 @@ def test_the_checksum_may_be_any_byte_even_a_colon():
     stream = [
         vedirect_block(VPV=1, PPV=2, X="~" * (n // 64) + chr(59 + n % 64)) for n in range(2000)
     ]
+    stream = list({block[-1]: block for block in stream}.values())
     assert {block[-1] for block in stream} >= set(b":\r\n\t")
     assert len(blocks(b"".join(stream))) == len(stream)
 

@@ -56,13 +56,14 @@ def init(mppwatch, config, monkeypatch):
 
 def readings_in_run(config, mosquitto):
     def readings():
-        states = [each for each in scada.json("state") if each["v_mp"] is not None]
-        latest = {each["channel"]: (each["v_mp"], each["i_mp"]) for each in states}
-        return latest if len(latest) == len(load_config(config)["channels"]) else None
+        states = map(json.loads, scada.texts("mppwatch/+/+/state"))
+        latest = {s["channel"]: (s["v_mp"], s["i_mp"]) for s in states if s["v_mp"] is not None}
+        return latest if len(latest) == channels else None
 
+    channels = len(load_config(config)["channels"])
     command = [sys.executable, "-m", "mppwatch_tools", "run", config]
     config.write_text("publish_s = 1\n" + config.read_text().replace("sample_s = 5", ""))
-    with Listener(mosquitto.port) as scada, subprocess.Popen(command) as agent:
+    with Listener(mosquitto.port, ["mppwatch/#"]) as scada, subprocess.Popen(command) as agent:
         try:
             return wait_until(readings)
         finally:

@@ -131,6 +131,7 @@ def test_a_refused_subscription_is_not_taken_for_an_empty_plant(mppwatch):
 
 
 def test_a_subscription_that_is_never_answered_is_made_again(mosquitto, monkeypatch, capsys):
+    monkeypatch.setattr("mppwatch_tools.mqtt.subscriber._RETRY_S", 0.05)
     with Subscriber(mqtt_settings(mosquitto.url), [EVENTS]) as subscriber:
         monkeypatch.setattr("mppwatch_tools.mqtt.subscriber._ANSWER_S", 0.3)
         monkeypatch.setattr("paho.mqtt.client.Client.subscribe", lambda *_: None)
@@ -312,6 +313,7 @@ def test_watch_follows_a_broker(mppwatch, mosquitto, listener, tmp_path, state):
     assert json.loads(watch.out.splitlines()[-1])["connected"] is True
 
 
+@pytest.mark.slow
 def test_no_message_breaks_watch_or_record(tmp_path, state):
     usual = json.loads(state(impedance=SWEEP)[1])
     leaves = st.none() | st.floats() | st.integers() | st.text() | st.just("\x1b[2J[/bold]")

@@ -97,6 +97,7 @@ def test_a_pipe():
     os.close(reader)
 
 
+@pytest.mark.slow
 @settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     st.lists(
