@@ -92,6 +92,10 @@ actions:
       memory: >-
         {{ device_entities(device_id(chosen)) | select('match', 'text') | first
            | default('text.disabled') }}
+  # After a restart its value may come from the broker later than the causes. A new one has none.
+  - wait_template: "{{ has_value(memory) }}"
+    timeout: 20
+  - variables:
       told: "{{ states(memory) | from_json if states(memory).startswith('{') else {} }}"
 
   - repeat:
@@ -119,7 +123,7 @@ actions:
         {% endfor %}
         {{ latest.by_flag }}
   - condition: template
-    value_template: "{{ latest != told }}"
+    value_template: "{{ latest != told or not has_value(memory) }}"
   - action: text.set_value
     target:
       entity_id: "{{ memory }}"

@@ -1,9 +1,9 @@
-"""One cause gives one notification."""
+"""One cause gives one notification. The flags are set by hand; the readings stay healthy."""
 
 from support.broker import wait_until
 
 ATTENTION = "binary_sensor.roof_needs_attention"
-OPEN = "There is voltage but no current. Check the fuse."
+FUSE = "Half of the current is lost. Check the fuse."
 
 
 def settle(hass, roof, *channels):
@@ -23,19 +23,19 @@ def test_channels_that_stop_together_are_one_cause(hass, start_roof):
     roof.set_flag("pv3", "shading", "Look for shade.")
     assert settle(hass, roof) == []
 
-    roof.set_flag("pv2", "no_output", OPEN)
-    roof.set_flag("pv3", "no_output", OPEN)
-    titles = ["roof: no output on pv2, pv3"]
+    roof.set_flag("pv2", "current_loss", FUSE)
+    roof.set_flag("pv3", "current_loss", FUSE)
+    titles = ["roof: current loss on pv2, pv3"]
     assert settle(hass, roof, "pv2", "pv3") == titles
-    assert hass.sent[0]["message"] == OPEN
-    roof.set_flag("pv1", "no_output", OPEN, hours_later=14)  # only the next morning
+    assert hass.sent[0]["message"] == FUSE
+    roof.set_flag("pv1", "current_loss", FUSE, hours_later=14)  # only the next morning
     assert settle(hass, roof, "pv1", "pv2", "pv3") == titles
     for name in ("pv2", "pv3"):
-        roof.set_flag(name, "no_output", "")
+        roof.set_flag(name, "current_loss", "")
     assert settle(hass, roof, "pv1") == titles
 
-    roof.set_flag("pv2", "no_output", OPEN, hours_later=24)
-    titles += ["roof: no output on pv2"]
+    roof.set_flag("pv2", "current_loss", FUSE, hours_later=24)
+    titles += ["roof: current loss on pv2"]
     assert settle(hass, roof, "pv1", "pv2") == titles
     roof.set_flag("pv3", "crack", "Look for bird droppings.")
     titles += ["roof: crack on pv3"]
@@ -58,7 +58,7 @@ def test_channels_that_stop_together_are_one_cause(hass, start_roof):
 
 def test_no_restart_loses_or_repeats_a_cause(hass, start_roof, listener):
     roof = start_roof()
-    roof.set_flag("pv1", "no_output", OPEN)
+    roof.set_flag("pv1", "current_loss", FUSE)
     roof.until(lambda: listener.on("mppwatch/roof/attention"))
     hass.start(notify="absent_phone")
     roof.until(lambda: "Service not found" in hass.log)
@@ -66,7 +66,7 @@ def test_no_restart_loses_or_repeats_a_cause(hass, start_roof, listener):
     (hass.folder / "log").unlink()
 
     hass.start(chosen="pv2_crack")  # the wrong entity of the right device
-    titles = ["roof: no output on pv1"]
+    titles = ["roof: current loss on pv1"]
     assert settle(hass, roof, "pv1") == titles
 
     hass.stop()
@@ -76,3 +76,8 @@ def test_no_restart_loses_or_repeats_a_cause(hass, start_roof, listener):
     roof.agent.stop()
     wait_until(lambda: hass.ask() and len(hass.sent) == 2)
     assert settle(hass, start_roof(), "pv1") == [*titles, "roof: mppwatch is silent"]
+
+    # The manual's way to try the notification.
+    hass.ask("text", "set_value", {"entity_id": "text.roof_notified", "value": "{}"})
+    hass.ask("automation", "trigger", {"entity_id": "automation.notifier"})
+    assert [each["title"] for each in hass.sent[2:]] == titles

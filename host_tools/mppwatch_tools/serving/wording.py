@@ -109,7 +109,7 @@ def facts(finding: Finding) -> list[str]:
 def basis(view: ChannelView) -> list[str]:
     """Return sentences on what the verdict rests on, and what it cannot see."""
     sentences = []
-    if view.rests_on:
+    if view.rests_on and not is_learning(view):  # until then, the list is not whole
         words = [_EVIDENCE.get(each, each) for each in view.rests_on]
         listed = " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
         sentences.append(f"It is judged by {listed}.")

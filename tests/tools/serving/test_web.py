@@ -90,9 +90,11 @@ def test_a_device_that_sends_no_findings_gets_general_advice(site, flag):
 
 def test_nothing_is_called_healthy_that_is_not_known_to_be(site):
     assert "No device has been heard" in site.text()
-    site.hear("roof/pv1/state", state("night", learning_percent=30))
+    site.hear("roof/pv1/state", state("night", learning_percent=30, rests_on=["history"]))
     assert "The channel is still learning" in site.text()
-    site.hear("roof/pv1/state", state())
+    assert "It is judged" not in site.text()
+    site.hear("roof/pv1/state", state(rests_on=["siblings", "history"]))
+    assert "It is judged by the other channels and its own history." in site.text()
     assert "No fault is flagged" in site.text()
     site.overview.connected = False
     assert "No fault is flagged" not in site.text()

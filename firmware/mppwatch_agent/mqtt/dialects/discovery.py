@@ -60,7 +60,7 @@ def _system_entities(device: "Device") -> "list[tuple[str, Entity]]":
     # The blueprint's memory. The broker keeps it, and it works while the device is offline.
     topic = "homeassistant/mppwatch/%s/notified" % device.name
     notified = {"p": "text", "name": "notified", "cmd_t": topic, "stat_t": topic, "ret": True}
-    notified.update(opt=True, ent_cat="diagnostic", avty_tpl="online")
+    notified.update(qos=1, opt=True, ent_cat="diagnostic", avty_tpl="online")
     return [
         ("attention", attention),
         ("advice", advice),
