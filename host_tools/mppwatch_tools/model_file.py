@@ -2,11 +2,14 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from mppwatch_model.checked_json import seal, unseal
 from mppwatch_model.errors import InputError
 from mppwatch_model.model import Model
-from mppwatch_tools.log import Log
+
+if TYPE_CHECKING:  # `check` reads models, and must not wait for numpy
+    from mppwatch_tools.log import Log
 
 _LARGEST_BYTES = 4_000_000  # so that a log named by mistake is not read whole
 _SYSTEM, _SYSTEM_VERSION = "system model", 1
@@ -39,7 +42,7 @@ def read_model(path: str | os.PathLike[str], channel: str = "") -> Model:
     )
 
 
-def models_for(logs: Sequence[Log], models: Mapping[str, Model]) -> dict[str, Model]:
+def models_for(logs: "Sequence[Log]", models: Mapping[str, Model]) -> dict[str, Model]:
     """Match models to channels by name. A channel that has none will learn its own."""
     names = [log.name for log in logs]
     if "" in models and len(logs) == 1:

@@ -139,7 +139,7 @@ class Detector:
             pass
         elif v_mv is None or v_mv < MIN_V_MV:
             # Until a day has shown the scale, this may be a current sensor's offset at night.
-            if self.model or self._learner.days:
+            if self.model or self._learner.packed:
                 day.add_blind(sensor.VOLTAGE, dt_s)
         elif temp_cdeg is None:
             day.add_blind(sensor.PROBE, dt_s)
@@ -192,6 +192,8 @@ class Detector:
             if siblings and siblings.is_ready():
                 hints.sibling_shift = siblings.voltage_shift
                 hints.current_in_doubt |= siblings.sees_the_current_change()
+                if not (probe or pipeline.changes.causes.known):
+                    slots, pipeline.changes.pending = [], []  # siblings see all that it could
             pipeline.close_day(slots, hints, start_min, self._clock_min)
         faulty = any(flag in self.findings for flag in MODULE_FLAGS)
         if (self._offered_s >= _OFFERED_S or (lost_the_air and not slots)) and not faulty:
@@ -255,7 +257,7 @@ class Detector:
 
     @property
     def learning_percent(self) -> int:
-        return 100 if self.model else min(100 * len(self._learner.days) // KEPT_DAYS, 99)
+        return 100 if self.model else min(100 * len(self._learner.packed) // KEPT_DAYS, 99)
 
     @property
     def lost_wh(self) -> int:
@@ -318,7 +320,7 @@ class Detector:
             "ac": self._ac.state(),
             "ceilings": self._ceilings,
             "findings": [self.findings[flag].fields() for flag in FLAGS if flag in self.findings],
-            "learner": stored(self._learner),
+            "learner": self._learner.state(),
             "channels": stored(self._sensors),
             "model": self.model.fields() if self.model else None,
             "output": stored(self.output),
@@ -339,7 +341,7 @@ class Detector:
         detector._ceilings = state["ceilings"]
         for fields in state["findings"]:
             detector.findings[fields[0]] = Finding(*fields)
-        restore(detector._learner, state["learner"])
+        detector._learner.resume(state["learner"])
         restore(detector._sensors, state["channels"])
         if state["version"] > 1:
             restore(detector.output, state["output"])
@@ -364,7 +366,7 @@ class Detector:
             self._lit_ma = max(model.full_ma * EDGES_PM[0] // 1000, 1)
             self._working_mv = model.base_mv // 2
         else:
-            days = self._learner.days
+            days = self._learner.days()
             self._lit_ma = max(full_light_ma(days) * EDGES_PM[0] // 1000 if days else 0, 2)
             self._working_mv = days[-1][-1][0] // 2 if days else MAX_V_MV
         kinds = ["history"]
@@ -404,7 +406,7 @@ class Detector:
             if self.half_cut is not None and model.half_cut != self.half_cut:
                 self.model = model = Model(model.fields())  # the caller's stays as it is
                 model.half_cut = self.half_cut
-            self._learner.days, self._learner.thermometer = [], model.thermometer
+            self._learner.packed, self._learner.thermometer = [], model.thermometer
             self._pipeline = Pipeline(model, self._clock_min, self._board, self._sensors, self._ac)
             self.output.expect_output(model)
 
@@ -414,7 +416,7 @@ class Detector:
         """Return the temperature that the reference goes by. A new one takes the best there is."""
         learner = self._learner
         best = PROBE if probe_cdeg is not None else AIR if air_cdeg is not None else NONE
-        if not (self.model or learner.days or self._day.open or self._sensors.dead_days):
+        if not (self.model or learner.packed or self._day.open or self._sensors.dead_days):
             learner.thermometer = best
         if learner.thermometer == PROBE:
             return probe_cdeg
@@ -434,7 +436,8 @@ class Detector:
     def _find_limits(self, pipeline: Pipeline) -> Limits:
         limits, model = Limits(), pipeline.model
         has_siblings = "siblings" in self.rests_on
-        if not (model.voltage_held or (self._sensors.dead_days and has_siblings)):
+        left_to_siblings = has_siblings and (self._sensors.dead_days or model.thermometer != PROBE)
+        if not (model.voltage_held or left_to_siblings):
             limits.try_the_curve(model, pipeline.changes)
         if self._ac.knows_resistance:
             limits.sees_resistance(self._ac.limit_uohm)
@@ -471,6 +474,6 @@ class Detector:
             return True
         if not self.model and self._clock_min - self._planned_min > _DARK_WEEK_MIN:
             if not self.output.is_dead():
-                self._learner.days.clear()  # a glitch may have set the scale out of reach
+                self._learner.packed.clear()  # a glitch may have set the scale out of reach
             self.plan_next_day()
         return False

@@ -31,7 +31,8 @@ class System:
         self.clock_s = 0
         self.slot_s: int | None = None  # when the unfinished slot began
         self.count = 0  # of the day's finished slots
-        self._seconds = array("i", [0] * SLOTS)  # when each began
+        self._first_s = 0  # when the first of them began
+        self._seconds = array("i", [0] * SLOTS)  # and each, from then
         self.members: dict[str, SiblingEvidence] = {}
         self._in_order = [SiblingEvidence(n, detectors[n], self) for n in sorted(detectors)]
         self.members = {member.name: member for member in self._in_order}
@@ -41,7 +42,9 @@ class System:
         if saved:
             latest = max(saved, key=lambda state: state["clock_s"])
             restore(self, latest)
-            self._seconds[: self.count] = array("i", latest["seconds"])
+            for at, second in enumerate(latest["seconds"]):
+                self._first_s = latest["seconds"][0]
+                self._seconds[at] = second - self._first_s
         for member in self._in_order:
             detector = member.detector
             state, detector.saved_siblings = detector.saved_siblings, None
@@ -53,7 +56,7 @@ class System:
 
     def state(self) -> "dict[str, Any]":
         state = stored(self)
-        state["seconds"] = list(self._seconds[: self.count])
+        state["seconds"] = [self._first_s + second for second in self._seconds[: self.count]]
         return state
 
     def day(self) -> int:
@@ -68,8 +71,8 @@ class System:
         if self.slot_s is None:
             self.slot_s = self.clock_s
         return self.count > 0 and (
-            self.clock_s - self._seconds[self.count - 1] > NIGHT_S + LONGEST_STEP_S
-            or self.clock_s - self._seconds[0] >= DAY_S
+            self.clock_s - self._first_s - self._seconds[self.count - 1] > NIGHT_S + LONGEST_STEP_S
+            or self.clock_s - self._first_s >= DAY_S
             or self.count == SLOTS
         )
 
@@ -77,7 +80,7 @@ class System:
         """Compare the slots so far. It happens by itself at night; call it when a log ends."""
         if not self.count:
             return
-        members, day = self._in_order, self._seconds[0] // DAY_S
+        members, day = self._in_order, self._first_s // DAY_S
         lit = {
             each.name: each.trace.lit_slots(self._seconds, self.count, each.has_loss())
             for each in members
@@ -105,6 +108,8 @@ class System:
                 brightest_pm, brightest_pm >= _LIT_PM, length_s
             )
         if brightest_pm >= _LIT_PM:
-            self._seconds[self.count] = began_s
+            if not self.count:
+                self._first_s = began_s
+            self._seconds[self.count] = began_s - self._first_s
             self.count += 1
         self.slot_s = None

@@ -41,6 +41,7 @@ OVERLAYS = {
     "commanding": [
         "*.commands:obey",
         "*.detector:Detector._start*",
+        "*.detector:Detector._use",
         "*.homeassistant:*._announce",
         "*.sparkplug:*._birth",
         "*.sparkplug:*._save_bd_seq",
@@ -53,9 +54,18 @@ OVERLAYS = {
         "*.ac.monitor:AcMonitor.observe",
     ],
     "sweep_judging": ["*.ac.monitor:AcMonitor.close_day", "*.ac.reference:*"],
-    # At nightfall the first of these calls the others, one at a time.
-    "comparing": ["*.system:System.close_day", "*.ratios:*", "*.trace:Trace.lit_slots"],
     "naming": ["*.naming:*", "*.evidence:SiblingEvidence.findings"],
+    "comparing": [
+        "*.system:System.close_day",
+        "*.trace:Trace.lit_slots",
+        "*.siblings.change:*",
+        "*.siblings.comparison:*",
+        "*.siblings.ratios:*",
+        "*.siblings.track:*",
+        "*.siblings.evidence:*",
+        "*.model:Model.rough",
+    ],
+    # At nightfall the first of these calls the others, one at a time.
     "closing": [
         "*.close_day",
         "*.post_findings",
@@ -64,6 +74,8 @@ OVERLAYS = {
         "*.warmth:*add_day",
         "*.day:Day.slots",
         "*.sensor_health:*",
+        "*.ac_evidence:AcEvidence.hints",
+        "*.priors:Hints.__init__",
     ],
     "screening": ["*.screening:*", "*.clipping:unlimited_slots"],
     "learning": ["*.learner:Learner.add_day", "*.fit:*"],
@@ -73,13 +85,16 @@ OVERLAYS = {
         "*.pipeline:Pipeline.resume",
         "*.pipeline:Pipeline._prepare",
         "*.baseline:*",
-        "*.causes:*",
+        # Not Causes.of, for which posting each flag would load all this.
+        "*.causes:Cause.*",
+        "*.causes:Causes.[!o]*",
         "*.changes:*",
         # Not PendingDay.points, for which saving would load all this once for each day.
         "*.pending_days:[!P]*",
         "*.sensitivity:*",
         "*._find_limits",
         "*.signatures:*",
+        "*.linear:solve",
     ],
     "wording": ["*.messages:*"],
 }

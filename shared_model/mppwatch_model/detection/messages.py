@@ -37,14 +37,14 @@ def ohms(uohm: int) -> str:
 
 def module_finding(
     flag: str, cause: Cause | None, ac_agrees: bool, ac_uohm: int, model: Model
-) -> Finding | None:
-    """Return the finding for a module flag, or None if neither DC nor AC sees a cause."""
+) -> Finding:
+    """Return the finding for a module flag that DC, AC or both have seen."""
     evidence = (("dc",) if cause else ()) + (("ac",) if ac_agrees else ())
-    if flag == flags.CRACK and evidence:
+    if flag == flags.CRACK:
         return crack(cause, evidence, model)
-    if ac_agrees:
+    if ac_agrees or not cause:
         return _resistance(model, ac_uohm, evidence)  # AC measures it with no probe involved
-    return voltage_finding(cause, evidence, model) if cause else None
+    return voltage_finding(cause, evidence, model)
 
 
 def voltage_finding(cause: Cause, evidence: tuple[str, ...], model: Model) -> Finding:

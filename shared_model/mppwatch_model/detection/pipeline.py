@@ -48,6 +48,8 @@ class Pipeline:
     def finding(self, flag: str) -> Finding | None:
         ac, cause = self._ac, self.changes.causes.of(flag)
         agrees = ac.confirms(flag) or bool(cause and ac.suspects(flag))
+        if not (cause or agrees):
+            return None
         return messages.module_finding(flag, cause, agrees, ac.extra_uohm, self.model)
 
     def doubts_probe(self) -> bool:

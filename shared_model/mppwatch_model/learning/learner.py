@@ -1,9 +1,15 @@
 """Collects about two weeks of sun on a device that has no model, then fits one."""
 
+from array import array
+
 from mppwatch_model.errors import InputError
 from mppwatch_model.learning.fit import fit_model
 from mppwatch_model.model import MIN_FULL_MA, PROBE, Model
-from mppwatch_model.records import READING_CDEG, READING_MA, SLOT_MA, Reading, Slot
+from mppwatch_model.records import READING_CDEG, READING_MA, SLOT_MA, Reading, Slot, restore, stored
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 KEPT_DAYS = 14
 
@@ -32,20 +38,31 @@ def full_light_ma(days: list[list[Reading]]) -> int:
 
 
 class Learner:
-    STORED = ("cells", "days", "days_seen")
+    STORED = ("cells", "days_seen")
 
     def __init__(self, cells: int) -> None:
         self.cells = cells
-        self.days: list[list[Reading]] = []
         self.days_seen = 0
         self.thermometer = PROBE
+        self.packed: list[array[int]] = []  # one for each day; lists would take thrice the memory
+
+    def state(self) -> "dict[str, Any]":
+        state = stored(self)
+        state["days"] = self.days()
+        return state
+
+    def resume(self, state: "dict[str, Any]") -> None:
+        restore(self, state)
+        self.packed = [_pack(day) for day in state["days"]]
+
+    def days(self) -> list[list[Reading]]:
+        return [[list(day[at : at + 3]) for at in range(0, len(day), 3)] for day in self.packed]
 
     def full_light_ma(self, today: list[Slot]) -> int:
         """Guess the current in full light, erring high while every day seen may have been dull."""
-        peak_ma = max(
-            [slot[SLOT_MA] for slot in today] + [full_light_ma(self.days) if self.days else 1]
-        )
-        sunny = [day for day in self.days if self._is_sunny(day, peak_ma)]
+        days = self.days()
+        peak_ma = max([slot[SLOT_MA] for slot in today] + [full_light_ma(days) if days else 1])
+        sunny = [day for day in days if self._is_sunny(day, peak_ma)]
         return peak_ma if sunny else _DULL_TO_FULL * peak_ma
 
     def add_day(self, slots: list[Slot]) -> Model | None:
@@ -53,17 +70,19 @@ class Learner:
         readings = pick_readings(slots, _READINGS_A_DAY)
         if len(readings) < _FEWEST_A_DAY:
             return None
-        self.days.append(readings)
+        self.packed.append(_pack(readings))
         self.days_seen += 1
-        full_ma = full_light_ma(self.days)
-        dull = [day for day in self.days if not self._is_sunny(day, full_ma)]
-        if len(self.days) > KEPT_DAYS:
-            self.days.remove(dull.pop(0) if dull else self.days[0])
-        enough_sun = len(self.days) - len(dull) >= _SUNNY_DAYS or self.days_seen >= _PATIENCE_DAYS
-        if len(self.days) < KEPT_DAYS or not enough_sun or full_ma < MIN_FULL_MA:
+        days = self.days()
+        full_ma = full_light_ma(days)
+        dull = [at for at, day in enumerate(days) if not self._is_sunny(day, full_ma)]
+        if len(days) > KEPT_DAYS:
+            least_useful = dull.pop(0) if dull else 0
+            del days[least_useful], self.packed[least_useful]
+        enough_sun = len(days) - len(dull) >= _SUNNY_DAYS or self.days_seen >= _PATIENCE_DAYS
+        if len(days) < KEPT_DAYS or not enough_sun or full_ma < MIN_FULL_MA:
             return None
         try:
-            return fit_model(self.days, full_ma, self.cells, self.thermometer)
+            return fit_model(days, full_ma, self.cells, self.thermometer)
         except InputError:
             return None  # these days do not describe a PV string; later ones may
 
@@ -71,3 +90,7 @@ class Learner:
         temps = [reading[READING_CDEG] for reading in day]
         warmed = self.thermometer != PROBE or max(temps) - min(temps) >= _SUNNY_WARMING_CDEG
         return warmed and 2 * day[-1][READING_MA] >= full_ma
+
+
+def _pack(day: list[Reading]) -> "array[int]":
+    return array("i", [value for reading in day for value in reading])
