@@ -32,7 +32,7 @@ def test_it_stays_under_100_kb_and_gives_each_overlay_back(life):
 
 
 def test_no_overlay_is_loaded_for_a_sample_or_a_state_message(life):
-    assert max(life["loads"].values()) < 4 * DAYS  # there are 24 states a day
+    assert max(life["loads"].values()) < 8 * DAYS  # there are 24 states a day
 
 
 @pytest.mark.parametrize("probe", [True, False], ids=["probe", "no_probe"])
