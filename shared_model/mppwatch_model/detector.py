@@ -211,7 +211,15 @@ class Detector:
         if self._warmth.loss_pm:
             found.append(messages.current_loss(1000 * self._warmth.loss_pm, ("dc",)))
         own = [finding for finding in found if finding]
-        verdicts.post(self._board, own, siblings.findings() if siblings else [])
+        standing = [self.findings[f] for f in MODULE_FLAGS + (CURRENT_LOSS,) if f in self.findings]
+        if siblings:
+            verdicts.post(self._board, own, siblings.findings())
+            unshared = [each for each in standing if "siblings" not in each.evidence]
+            if unshared and not own and not siblings.has_loss():
+                siblings.forget(True)  # its ratios were learned with that fault in them
+        else:
+            # The siblings have left the config, so nothing can show that their finding has ended.
+            verdicts.post(self._board, own, [e for e in standing if e.evidence == ("siblings",)])
         kept_pm = self._kept_pm
         self.plan_next_day()
         if pipeline and abs(kept_pm - self._kept_pm) >= _LOST_STRING_PM:
@@ -426,6 +434,7 @@ class Detector:
 
     def _judge_output(self) -> None:
         output = self.output
+        output.has_siblings = output.has_siblings and self.siblings is not None
         self._board.set(NO_OUTPUT, messages.no_output(output) if output.is_dead() else None)
         if output.day_s >= DAY_S:
             faults = [self.findings.get(flag) for flag in MODULE_FLAGS + (CURRENT_LOSS,)]

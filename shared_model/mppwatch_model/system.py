@@ -46,7 +46,7 @@ class System:
                 self._first_s = latest["seconds"][0]
                 self._seconds[at] = second - self._first_s
         for member in self._in_order:
-            detector = member.detector
+            detector, member.clock_s = member.detector, self.clock_s
             state, detector.saved_siblings = detector.saved_siblings, None
             if state:
                 member.resume(state, state["system"]["seconds"] == latest["seconds"])
@@ -64,7 +64,7 @@ class System:
 
     def advance(self, member: SiblingEvidence, dt_s: int) -> bool:
         """Let one channel's time pass. True if the day is to be closed."""
-        member.clock_s = self.clock_s if member.clock_s is None else member.clock_s + dt_s
+        member.clock_s = max(member.clock_s + dt_s, self.clock_s)
         self.clock_s = max(self.clock_s, member.clock_s)
         if self.slot_s is not None and self.clock_s - self.slot_s >= SLOT_S - JITTER_S:
             self._finish_slot(self.slot_s)
@@ -87,9 +87,11 @@ class System:
         }
         self.count = 0
         used = [each for each in members if each.detector.output.is_in_use()]
-        for at, member in enumerate(used):
-            near = [used[(at + step) % len(used)] for step in _NEIGHBOURS]
-            member.compare(day, lit, [each.name for each in near if each is not member])
+        alive = [each for each in used if not each.detector.output.is_dead()]
+        working = {each.name for each in alive}
+        for at, member in enumerate(alive):
+            near = [alive[(at + step) % len(alive)] for step in _NEIGHBOURS]
+            member.compare(day, lit, [each.name for each in near if each is not member], working)
         for member in used:
             member.cross_check(day)
         for member in used:

@@ -99,7 +99,8 @@ class SystemReplay:
         channel = self.channels[log.name]
         observe, detector, model = channel.observe, channel.detector, channel.detector.model
         swept = {int(log.time_s[row]): sweep for row, sweep in sweeps(log).items()}
-        last_s = int(log.time_s[0]) if len(log) else 0
+        # From the system's first row, so that a channel that starts later keeps in step.
+        last_s = min((int(each.time_s[0]) for each in self._logs if len(each)), default=0)
         for sample, air_cdeg in zip(log.samples(), log.air_samples(), strict=True):
             time_s, v_mv, i_ma, temp_cdeg, tracking = sample
             yield time_s, number

@@ -119,6 +119,8 @@ def current_loss(loss_ppm: int, evidence: tuple[str, ...]) -> Finding:
         "The current is down %s %% in every light. Look for heavy dirt or lasting snow. If strings "
         "are wired in parallel here, check the fuse and the connectors of each."
     ) % _percent(loss_ppm)
+    if "siblings" not in evidence:
+        message += " It was measured against the warmth of the probe."
     return Finding(flags.CURRENT_LOSS, 100 * loss_ppm, "percent", loss_ppm, message, evidence)
 
 

@@ -103,7 +103,7 @@ class OutputWatch:
         excused = powered and (i_ma is None or (held_back and self.sibling_s < _SIBLING_LIT_S))
         if (flowing and self.flowing_s == _FLOWING_S) or self.used_s < _IN_USE_S:
             self.reset()
-        elif excused and self.silent_s < _ALONE_S and not self.sibling_s:
+        elif excused and self.silent_s < _ALONE_S and (i_ma is None or not self.sibling_s):
             self.silent_s = 0
         elif self.silent_s < 1 << 29:
             self.silent_s += dt_s if dt_s <= _NIGHT_GAP_S else step_s

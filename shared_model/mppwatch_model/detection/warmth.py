@@ -41,7 +41,7 @@ class WarmthMeter:
 
     def is_changing(self, kept_pm: int) -> bool:
         """True if the last warm day disagrees with the share of current that is thought left."""
-        return bool(self.losses_pm) and abs(1000 - self.losses_pm[-1] - kept_pm) >= LEAST_LOSS_PM
+        return bool(self.losses_pm) and abs(1000 - self.losses_pm[-1] - kept_pm) >= _GONE_PM
 
     def add_day(self, slots: list[Slot], kept_pm: int, model: Model) -> None:
         """The slots' currents have been divided by `kept_pm`, to make up for a known loss."""

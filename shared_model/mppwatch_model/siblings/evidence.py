@@ -13,6 +13,7 @@ from mppwatch_model.siblings.track import Track
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Container
     from typing import Any
 
     from mppwatch_model.detection.sensitivity import Limits
@@ -29,6 +30,7 @@ _CELL_MV = 520  # a guess of Vmp, until the channel has a reference
 _PEAK_FADING_PART = 10
 # A channel that still reaches its old peak current has not lost this much of it.
 _LARGE_LOSS_BP = -2000
+_HALF_BP = -7000  # a deeper loss gets no lower bar, which the peaks before it could still pass
 _YOUNG_LOSS_DAYS = 14  # later, the spring may raise the peak of a channel that has seen no summer
 _SEASON_DAYS = 100
 
@@ -40,7 +42,7 @@ class SiblingEvidence:
         self.name = name
         self.detector = detector
         self.system = system
-        self.clock_s: int | None = None  # the system's time at this channel's last sample
+        self.clock_s = 0  # the system's time at this channel's last sample
         self.trace = Trace()
         self.comparisons: dict[str, Comparison] = {}  # by the sibling's name
         self.forget()
@@ -59,22 +61,30 @@ class SiblingEvidence:
         self.trace.resume(state["trace"], same_day)
         self._history.resume(state["history"])
         for name, each in state["comparisons"].items():
-            if name in self.system.members:
-                self.comparisons[name] = Comparison()
-                self.comparisons[name].resume(each)
+            comparison = Comparison()
+            comparison.resume(each)
+            if name in self.system.members or comparison.own:  # a loss outlasts its sibling
+                self.comparisons[name] = comparison
 
-    def forget(self) -> None:
-        """Start afresh, and let the siblings do so too unless they have a loss to keep."""
+    def forget(self, repaired: bool = False) -> None:
+        """Start afresh, and let the siblings do so too unless they have a loss to keep.
+
+        If this channel was `repaired`, a loss that a sibling has only just seen was this gain.
+        """
         self.comparisons = {}
         self._history = Track(100)
         self.days = self.learned_ma = self.peak_pm = 0
         self.trace.full_ma = 0
         for sibling in self.system.members.values():
             theirs = sibling.comparisons.get(self.name)
-            if theirs and not theirs.own:
+            loss = theirs and theirs.own
+            young = loss and repaired and self.system.day() - loss.day <= _YOUNG_LOSS_DAYS
+            if theirs and (young or not loss):
                 del sibling.comparisons[self.name]
 
-    def compare(self, day: int, lit: "dict[str, Lit]", candidates: list[str]) -> None:
+    def compare(
+        self, day: int, lit: "dict[str, Lit]", candidates: list[str], working: "Container[str]"
+    ) -> None:
         """Take in the day's slots of this channel and of its partners."""
         own = lit[self.name]
         if not own:
@@ -87,11 +97,11 @@ class SiblingEvidence:
             self._history.add(day, *voltage)
         if self.learned_ma and self.trace.full_ma > 2 * self.learned_ma and not self.has_loss():
             self.comparisons, self.learned_ma = {}, 0  # it was held back, or it was deep winter
-        self._choose_partners(candidates)
+        self._choose_partners(candidates, working)
         few_cells = self._model().cells <= MOST_CELLS_FOR_A_CRACK
-        for name, comparison in self.comparisons.items():
+        for name, comparison in sorted(self.comparisons.items()):
             comparison.few_cells = few_cells
-            gain = comparison.add_day(day, own, lit[name], self._history)
+            gain = comparison.add_day(day, own, lit.get(name, {}), self._history)
             if gain and gain.shifts_bp[BRIGHT_V] > _GAIN_BP:
                 self.detector.notify(messages.string_changed(100 * gain.shifts_bp[BRIGHT_V], name))
             if comparison.is_ready() and not self.learned_ma:
@@ -99,11 +109,12 @@ class SiblingEvidence:
 
     def cross_check(self, day: int) -> None:
         """Withdraw a loss that was really the sibling's gain. All have compared by now."""
-        for name, comparison in self.comparisons.items():
-            loss = comparison.own
-            if loss and (self._still_peaks(comparison, day) or self._others_deny(name, day)):
+        denied = [name for name in self.comparisons if self._others_deny(name, day)]
+        for name, comparison in sorted(self.comparisons.items()):
+            loss, sibling = comparison.own, self.system.members.get(name)
+            if loss and (name in denied or self._still_peaks(comparison, day)):
                 comparison.own = None
-                theirs = self.system.members[name].comparisons.get(self.name)
+                theirs = sibling and sibling.comparisons.get(self.name)
                 if theirs:
                     theirs.other = None
             elif loss and len([each for each in self.comparisons.values() if each.own]) > 1:
@@ -163,10 +174,11 @@ class SiblingEvidence:
             if each.tracks[ratio].is_fresh(since) and (ratio != BRIGHT_I or each.is_one_plane())
         ]
 
-    def _choose_partners(self, candidates: list[str]) -> None:
+    def _choose_partners(self, candidates: list[str], working: "Container[str]") -> None:
         """Try the nearest channels until they are learned, then keep the steadiest."""
         comparisons = self.comparisons
-        ready = sorted([(c.unsteadiness(), n) for n, c in comparisons.items() if c.is_ready()])
+        live = [(n, c) for n, c in comparisons.items() if n in working]
+        ready = sorted([(c.unsteadiness(), n) for n, c in live if c.is_ready()])
         if len(ready) < _PARTNERS:
             for name in candidates:
                 if name not in comparisons:
@@ -180,7 +192,8 @@ class SiblingEvidence:
             return False
         age = day - loss.day
         trusted = age <= _YOUNG_LOSS_DAYS or self.days - age >= _SEASON_DAYS
-        return trusted and self.peak_pm >= 1000 - share_ppm(loss.size_bp() // 3) // 1000
+        size_bp = max(loss.size_bp(), _HALF_BP)
+        return trusted and self.peak_pm >= 1000 - share_ppm(size_bp // 3) // 1000
 
     def _others_deny(self, name: str, day: int) -> bool:
         """True if a second sibling, itself sound, would show the loss and does not."""

@@ -247,7 +247,11 @@ def test_reopening_frees_the_old_sweeper_before_it_builds_the_new(monkeypatch):
     monkeypatch.setattr(sweeping, "load", lambda name: open_bench)
     sampler = SimpleNamespace(channel=SimpleNamespace(name="pv1"))
     settings = dict(ac_settings(), open="bench")
-    reopen = sweeping.Sweeping(sampler, settings, None, print, lambda *given: given[-1]).feed
+
+    def new_feed(*given):
+        return SimpleNamespace(reopen=given[-1], readers=[])
+
+    reopen = sweeping.Sweeping(sampler, settings, None, print, new_feed).feed.reopen
     for _ in range(2):
         reopen(settings).close()
 

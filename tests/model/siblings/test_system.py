@@ -265,3 +265,37 @@ def test_no_history_breaks_it_and_raises_and_clears_alternate(script):
             assert changes == [at % 2 == 0 for at in range(len(changes))]
         assert isinstance(detector.note, str)
         assert Detector.from_bytes(detector.to_bytes()).to_bytes() == detector.to_bytes()
+
+
+def test_a_very_deep_loss_of_current_is_flagged():
+    first, second = siblings(days=45)
+    assert tale(run(scaled(first, 28, amps=0.15), second)[0]) == ["+current_loss pv1"]
+
+
+def test_a_channel_that_starts_one_row_late_keeps_in_step():
+    first, second = siblings(days=45, step_s=3600)
+    late = with_fault(first, 28, crack=0.2).rows(slice(1, None))
+    assert tale(run(late, second)[0]) == ["+crack pv1"]
+
+
+def test_dead_siblings_are_replaced():
+    logs = list(siblings((STRING_10,) * 5, 75, 3600))
+    partners = run(*[log.rows(~during(log, 25)) for log in logs])[1]["pv1"].siblings.comparisons
+    for name in partners:
+        logs[int(name[2]) - 1] = scaled(logs[int(name[2]) - 1], 25, amps=0)
+    assert "+current_loss pv1" in tale(run(scaled(logs[0], 60, amps=0.5), *logs[1:])[0])
+
+
+def test_a_flag_outlasts_the_removal_of_its_sibling():
+    first, second = siblings(STRINGS, 45, 3600)
+    saved = run(scaled(first, 28, amps=0.5), second)[1]["pv1"].to_bytes()
+    alone, renamed = Detector.from_bytes(saved), Detector.from_bytes(saved)
+    System({"pv1": renamed, "west": Detector()})
+    for detector in (alone, renamed):
+        detector.post_findings()
+        assert list(detector.findings) == ["current_loss"]
+
+
+def test_a_missing_current_beside_a_sibling_is_a_sensor():
+    first, second = siblings(days=32, step_s=1800)
+    assert tale(run(scaled(first, 25, amps=np.nan), second)[0]) == ["+sensor pv1"]

@@ -170,7 +170,7 @@ def test_the_benchmark_finds_the_same_logs_under_the_same_names(mppwatch, logs, 
         write_log(logs["healthy"].rows(slice(None, None, 4)), tmp_path / name)
     (tmp_path / "roof.png").touch()
     outcome = mppwatch("benchmark", tmp_path, "--onsets", 0, "--json")
-    assert {row["log"] for row in outcome.json["alarms"]} == {"all", *find_systems([tmp_path])}
+    assert {row["log"] for row in outcome.json["alarms"]} == set(find_systems([tmp_path]))
     assert "left out" not in outcome.err
 
 
