@@ -51,7 +51,7 @@ def board(tmp_path, mppwatch, broker, certificates):
         f'broker = "mqtts://localhost:{broker.tls_port}"\nca_file = "{certificates.folder}/ca.pem"'
     )
     text = pico_example(top, mqtt + "\nkeepalive_s = 3600")
-    (tmp_path / "roof.toml").write_text(text.replace("# cells = 60", 'model = "model.json"'))
+    (tmp_path / "roof.toml").write_text(text + 'model = "model.json"\n')
     (tmp_path / "model.json").write_bytes(simulated_model().to_bytes())
     assert mppwatch("bundle", tmp_path / "roof.toml", "-o", tmp_path / "board").status == 0
     return tmp_path / "board"
