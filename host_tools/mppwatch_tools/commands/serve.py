@@ -18,7 +18,9 @@ _LOGIN_OPTIONS = ("username", "password_file", "ca_file", "cert_file", "key_file
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("config", nargs="?", metavar="CONFIG", help="an agent's config, for its broker and login")
+    add(
+        "config", nargs="?", metavar="CONFIG", help="an agent's config: its broker and its channels"
+    )
     add(
         "--host",
         default="127.0.0.1",
@@ -64,7 +66,7 @@ def run(args: argparse.Namespace) -> None:
         # The retained messages come first, so that the first answer is whole.
         while server.take_messages(subscriber, overview, history):
             pass
-        url = server.start_answering(new_app(overview, history, args.allow or ()), listener)
+        url = server.start_answering(new_app(overview, history, args.allow or (), config), listener)
         note(f"Serving {url} and recording to {folder}. Ctrl-C ends it.")
         while not stop.requested:
             server.take_messages(subscriber, overview, history)

@@ -12,8 +12,15 @@ from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+from mppwatch_agent.interfaces import Settings
 from mppwatch_model.errors import InputError
+from mppwatch_model.model import Model
+from mppwatch_tools.log import Log
+
+if TYPE_CHECKING:
+    from mppwatch_tools.analysis.review import Review
 
 _FRESH_S = 600
 _RETRY_S = 30
@@ -27,7 +34,8 @@ class Report:
 
 
 class Reports:
-    def __init__(self) -> None:
+    def __init__(self, config: Settings | None) -> None:
+        self._channels = {config["device"]: config["channels"]} if config else {}
         self._lock = threading.Lock()
         self._kept: dict[str, tuple[Report, float]] = {}  # with when each expires
         self._worker: BaseProcess | None = None
@@ -41,7 +49,8 @@ class Reports:
             if not self._worker:
                 context = multiprocessing.get_context("spawn")
                 answer, sender = context.Pipe(duplex=False)
-                worker = context.Process(target=_work, args=(device, files, sender), daemon=True)
+                job = (device, files, self._channels.get(device, {}), sender)
+                worker = context.Process(target=_work, args=job, daemon=True)
                 with sender:
                     worker.start()
                 self._worker = worker
@@ -64,20 +73,41 @@ class Reports:
             self._worker = None
 
 
-def _work(device: str, files: dict[str, list[Path]], sender: Connection) -> None:
+def _work(
+    device: str, files: dict[str, list[Path]], channels: Settings, sender: Connection
+) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the server ends this process
-    sender.send(make_report(device, files))
+    sender.send(make_report(device, files, channels))
 
 
-def make_report(device: str, files: dict[str, list[Path]]) -> Report:
-    from mppwatch_tools.analysis.review import review_system
+def make_report(device: str, files: dict[str, list[Path]], channels: Settings) -> Report:
+    """`channels` are those of the device's config, if that is known."""
     from mppwatch_tools.report.page import render
     from mppwatch_tools.tables import read_log
 
     if not files:
         return Report(refusal="No readings are recorded yet. Come back after some hours of sun.")
     try:
-        logs = [replace(read_log(paths), name=channel) for channel, paths in files.items()]
-        return Report(page=render(review_system(logs), device))
+        groups: dict[str, list[Log]] = {}
+        for name, paths in files.items():
+            group = groups.setdefault(channels.get(name, {}).get("group", ""), [])
+            group.append(replace(read_log(paths), name=name))
+        reviews = [each for logs in groups.values() for each in _review(logs, channels)]
+        return Report(page=render(reviews, device))
     except InputError as error:
         return Report(refusal=f"The recorded readings cannot be used: {error}")
+
+
+def _review(siblings: list[Log], channels: Settings) -> "list[Review]":
+    from mppwatch_tools.analysis.review import review_system
+
+    tables = {log.name: channels.get(log.name, {}) for log in siblings}
+
+    def shared(key: str) -> Any:
+        """Siblings are reviewed with one value. If they differ, it counts as unknown."""
+        values = {table.get(key) for table in tables.values()}
+        return values.pop() if len(values) == 1 else None
+
+    texts = {name: table["model"] for name, table in tables.items() if table.get("model")}
+    models = {name: Model.from_bytes(text.encode()) for name, text in texts.items()}
+    return review_system(siblings, models, shared("cells"), shared("half_cut"))

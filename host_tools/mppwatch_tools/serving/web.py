@@ -9,6 +9,7 @@ from flask import Flask, Response, abort, render_template, request
 from jinja2 import StrictUndefined
 from prometheus_client.exposition import choose_encoder
 
+from mppwatch_agent.interfaces import Settings
 from mppwatch_tools.serving import wording
 from mppwatch_tools.serving.history import History
 from mppwatch_tools.serving.metrics import new_registry
@@ -26,11 +27,16 @@ _HEADERS = {
 }
 
 
-def new_app(overview: Overview, history: History, allowed: Sequence[Network] = ()) -> Flask:
-    """With `allowed`, only clients in those networks get an answer."""
+def new_app(
+    overview: Overview,
+    history: History,
+    allowed: Sequence[Network] = (),
+    config: Settings | None = None,
+) -> Flask:
+    """With `allowed`, only those networks get an answer. `config` guides its device's report."""
     app = Flask(__name__)
     app.jinja_options = {"undefined": StrictUndefined, "trim_blocks": True, "lstrip_blocks": True}
-    registry, reports = new_registry(overview, history), Reports()
+    registry, reports = new_registry(overview, history), Reports(config)
 
     @app.before_request
     def check_client() -> None:

@@ -76,6 +76,6 @@ def test_the_first_minutes_give_a_report_beside_a_channel_with_no_readings(tmp_p
     blank = json.dumps(state("no_data", v_mp=None, i_mp=None)).encode()
     history.write([("mppwatch/roof/pv2/state", blank, 1, False)], START_S)
     files = {name: history.files("roof", name) for name in ("pv1", "pv2")}
-    assert 'id="pv1"' in make_report("roof", files).page
+    assert 'id="pv1"' in make_report("roof", files, {}).page
     files["pv2"][0].write_text("damaged")
-    assert "roof.pv2.csv" in make_report("roof", files).refusal
+    assert "roof.pv2.csv" in make_report("roof", files, {}).refusal

@@ -1,6 +1,7 @@
 """The real command, with a real broker, and Chromium to read its page."""
 
 import json
+import re
 import socket
 
 import pytest
@@ -12,6 +13,7 @@ from mppwatch_tools.simulation.faults import Fault
 from mppwatch_tools.simulation.siblings import sibling_logs
 from mppwatch_tools.simulation.string import String
 from mppwatch_tools.simulation.weather import make_weather
+from mppwatch_tools.tables import write_log
 from mppwatch_tools.terminal.events import iso_time
 from support import needs
 from support.agents import settings
@@ -97,6 +99,27 @@ def test_a_channel_links_to_its_report(mosquitto, listener, phone, tmp_path):
         assert "pv3" not in phone.inner_text("body")
         assert phone.evaluate("[...document.images].map(each => each.naturalWidth > 0)")[0]
         wait_until(lambda: "There is no report" in get(command.url + "report/shed")[1])
+
+
+def test_a_report_follows_the_config(mosquitto, listener, tmp_path):
+    """The modules in the shed have half cells, and nothing to be compared with."""
+    config = tmp_path / "config.toml"
+    settings(tmp_path, {"broker": mosquitto.url}, ("pv1", "pv2", "shed"))
+    config.write_text(config.read_text() + 'group = "shed"\ncells = 72\nhalf_cut = true\n')
+    logs = sibling_logs([String()] * 3, make_weather(25, 3600), probe=False)
+    (part := tmp_path / "kept" / "mppwatch-000001").mkdir(parents=True)
+    for name, log in zip(("pv1", "pv2", "shed"), logs, strict=True):
+        write_log(log, part / f"roof.{name}.csv")
+        listener.publish(f"mppwatch/roof/{name}/state", state(time=None), True)
+    with serving(tmp_path, config, "--history", tmp_path / "kept") as command:
+        url = command.url + "report/roof"
+        wait_until(lambda: get(url)[0] == 200)
+        parts = re.split(r'id="(pv1|pv2|shed)"', get(url)[1])
+    sections = dict(zip(parts[1::2], parts[2::2], strict=True))
+    assert "36, each in two halves" in sections["shed"]
+    assert "taken as full cells" in sections["pv1"]
+    compared = [name for name, text in sections.items() if "a comparison of the channels" in text]
+    assert sorted(compared) == ["pv1", "pv2"]
 
 
 def test_it_needs_no_config(mosquitto, listener, tmp_path):
