@@ -23,7 +23,15 @@ _SHORT_KEYS = {
     "val_tpl": "value_template",
 }
 _STEP = r"""\.(\w+)|\[(\d+)\]|\[['"]([^'".{\x00\ud800-\udfff]+)['"]\]"""
-_HARMLESS_FILTER = re.compile(r"\|\s*(?:float|int|is_defined|default|round)\b(?:\([^()]*\))?")
+_HARMLESS_FILTER = re.compile(
+    r"\|\s*(?:float|int|is_defined|default|round)\b(?:\((?![^()]*base)[^()]*\))?"
+)
+_GET = re.compile(r"""\.get\((['"][^'"]*['"])(?:,[^()]*)?\)""")
+# Ways to give nothing while a field is missing, as the agent does too.
+_GUARDS = re.compile(
+    r"\{%-?\s*if value_json\S* is defined\s*-?%\}|\{%-?\s*endif\s*-?%\}"
+    r"| if value_json\S* is defined(?: else [\w.'\"]+)?(?=\s*-?\}\})"
+)
 _FACTOR = r"(?:([*/])|\|\s*multiply)\s*(\d+\.?\d*)"
 _TEMPLATE = re.compile(
     rf"\{{\{{\s*(?:value|value_json((?:{_STEP})*))\s*(?P<factor>{_FACTOR})?\s*\}}\}}"
@@ -70,8 +78,9 @@ def sensors_in(topic: str, payload: bytes) -> Iterator[Sensor]:
 
 def point_of(topic: str, template: str, scale: float) -> Settings | None:
     """Turn a value template into a field and a scale, if it does no more than that."""
-    plain = _HARMLESS_FILTER.sub("", template.strip()[:300] or "{{value}}")
-    plain = re.sub(r"\bfloat\(|[()]", " ", re.sub(r"\.get\((['\"][^'\"]*['\"])\)", r"[\1]", plain))
+    plain = _GUARDS.sub("", template.strip()[:300] or "{{value}}")
+    plain = _GET.sub(r"[\1]", _HARMLESS_FILTER.sub("", plain))
+    plain = re.sub(r"\bfloat\(|[()]|(?<=\{\{)-|-(?=\}\})", " ", plain)
     if not (match := _TEMPLATE.fullmatch(" ".join(plain.split()))):
         return None
     point: Settings = {"topic": topic}

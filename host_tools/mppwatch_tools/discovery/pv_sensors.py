@@ -22,20 +22,27 @@ def _set(words: str) -> set[str]:
     return set(words.split())
 
 
-_PV = _set("pv vpv upv ipv ppv solar panel panels string mppt tracker array photovoltaic")
+_PV = _set("pv solar panel panels string mppt tracker array photovoltaic")
 _OTHER_SIDE = _set(
     "ac grid netz mains phase l eps backup load output out bus battery batt bat batterie akku bms "
     "cell charge charging charger discharge generator inverter plug socket meter sub breaker led"
 )
-_NOT_A_READING = _set("max maximum min minimum peak average avg limit setpoint rated start main")
+_NOT_A_READING = _set(
+    "max maximum min minimum peak average avg limit setpoint rated start main today yesterday total"
+)
+_SHORT_NAMES = {  # of a quantity and its side in one word, as in Vpv1 or Idc2
+    quantity + side: [quantity, side] for quantity in "vuip" for side in ("pv", "dc", "ac")
+}
 _QUANTITY = _set(
     "voltage volt volts v u spannung current amp amps a i strom power watt watts w p leistung "
     "frequency factor apparent reactive dc input in calculated sensor"
 )
+_INPUTS = _set("input module modul")
 _SOLAR_DEVICE = _set("pv solar inverter wechselrichter mppt")
 _MODULE_DEVICE = _set("string panel array")
 _BATTERY_DEVICE = _set("battery bms")
-_ENGLISH = _PV | _OTHER_SIDE | _NOT_A_READING | _QUANTITY | _SOLAR_DEVICE
+_AC_METER_DEVICE = _set("plug socket shelly")
+_ENGLISH = _PV | _OTHER_SIDE | _NOT_A_READING | _QUANTITY | _SOLAR_DEVICE | _INPUTS
 # For a word of another language, by what the table reader knows it to stand for.
 _TRANSLATIONS = {
     **{word: word for word in ("voltage", "current", "power", "pv", "string", "dc", "input")},
@@ -56,11 +63,13 @@ def find_pv_sensors(sensors: list[Sensor]) -> Survey:
         pairs = []
         for name, group in _inputs(of_device):
             pair = {each.quantity: each for each in group}
-            if "ac" in pair or "voltage" not in pair or len(pair) < 2:
+            if "ac" in pair or "voltage" not in pair:
                 continue
-            used = [pair["voltage"], pair.get("current") or pair["power"]]
-            where = f"{used[0].name or name} of {used[0].device}"
-            if sum(each.quantity in (used[0].quantity, used[1].quantity) for each in group) > 2:
+            used = [pair[each] for each in ("voltage", "current", "power") if each in pair][:2]
+            where = " of ".join(filter(None, (used[0].name or name, used[0].device)))
+            if len(used) < 2:
+                survey.left_out.append(f"{where}: no current or power has a name like it.")
+            elif sum(each.quantity in (used[0].quantity, used[1].quantity) for each in group) > 2:
                 survey.left_out.append(f"{where}: several sensors have nearly the same name.")
             elif any(each.point is None for each in used):
                 survey.left_out.append(f"{where}: its value template is more than a field.")
@@ -73,10 +82,12 @@ def find_pv_sensors(sensors: list[Sensor]) -> Survey:
 def _inputs(sensors: list[Sensor]) -> Iterator[tuple[str, list[Sensor]]]:
     """Group one device's PV sensors by what their names have beside the quantity."""
     device_words = set(_words(f"{sensors[0].device} {sensors[0].model}"))
+    if device_words & _AC_METER_DEVICE:
+        return
     own_words = {word for each in sensors for word in _own_words(each, each.name)}
     has_ac = any(each.quantity == "ac" for each in sensors) or bool(own_words & {"ac", "grid"})
     has_battery = any(word.startswith("bat") for word in own_words)
-    dc_is_pv = (has_ac or bool(_SOLAR_DEVICE & device_words)) and not has_battery
+    is_converter = has_ac or bool(_SOLAR_DEVICE & device_words)
     # A meter of its own on one string: the device "String 1", with "Voltage" and "Current".
     all_is_pv = not has_ac and not (device_words | own_words) & (_OTHER_SIDE | _NOT_A_READING)
     all_is_pv &= bool(_MODULE_DEVICE & device_words)
@@ -85,17 +96,16 @@ def _inputs(sensors: list[Sensor]) -> Iterator[tuple[str, list[Sensor]]]:
     doubted = _set("solar panel" * is_meter + " string" * bool(device_words & _BATTERY_DEVICE))
     groups = defaultdict(list)
     for sensor in sensors:
-        words = _pv_words(sensor, dc_is_pv)
+        words = _pv_words(sensor, is_converter, has_battery)
         if words and "dc" not in words and doubted and _PV.intersection(words) <= doubted:
             continue
         if words := words or (_own_words(sensor, sensor.name) if all_is_pv else None):
-            words = ["pv" if word in ("vpv", "upv", "ipv", "ppv") else word for word in words]
             groups[tuple(word for word in words if word not in _QUANTITY)].append(sensor)
     for stem in sorted(groups, key=lambda words: [word.zfill(9) for word in words]):
         yield "".join(stem) or "pv", groups[stem]
 
 
-def _pv_words(sensor: Sensor, dc_is_pv: bool) -> list[str] | None:
+def _pv_words(sensor: Sensor, is_converter: bool, has_battery: bool) -> list[str] | None:
     """Return the words of the first of its names that tells the side, if that side is PV."""
     field = (sensor.point or {}).get("field", "")
     level = _NUMBERED_LEVEL.search(sensor.topic)
@@ -106,8 +116,12 @@ def _pv_words(sensor: Sensor, dc_is_pv: bool) -> list[str] | None:
         # The last such word counts: "Solar charger PV voltage", but "Solar battery voltage".
         if sides := [word for word in words if word in _PV or word in _OTHER_SIDE]:
             return words if sides[-1] in _PV else None
-        is_numbered_input = "input" in words and any(map(str.isdigit, words))
-        if dc_is_pv and ("dc" in words or is_numbered_input):
+        is_numbered = any(map(str.isdigit, words))
+        if has_battery:  # "DC voltage" may be the battery's, but "DC voltage 2" is a string's
+            is_input = "dc" in words and is_numbered
+        else:
+            is_input = "dc" in words or (is_numbered and bool(_INPUTS.intersection(words)))
+        if is_converter and is_input:
             return words
     return None
 
@@ -126,6 +140,8 @@ def _words(name: str) -> list[str]:
 
 
 def _in_english(word: str) -> list[str]:
+    if word in _SHORT_NAMES:
+        return _SHORT_NAMES[word]
     terms = () if word in _ENGLISH else terms_of(Header(word, (word,), None))
     if not any(term.concept in _TRANSLATIONS for term in terms):
         return [word]
@@ -139,7 +155,7 @@ def _sources(pairs: list[tuple[str, list[Sensor]]]) -> Iterator[Found]:
     tables = [_table(sensors) for _, sensors in pairs]
     if not tables:
         return
-    device = pairs[0][1][0].device
+    device = pairs[0][1][0].device or "PV"
     what = f"{device}, as announced to Home Assistant"
     numbers = [int(found[0]) for name, _ in pairs if (found := re.search(r"[0-9]{1,2}$", name))]
     common = _common(tables, numbers) if len(set(numbers)) == len(tables) else None

@@ -33,6 +33,8 @@ def device(name, **sensors):
         ("Inversor", "Tensión FV1", "Corriente FV1"),
         ("Falownik", "Napięcie PV1", "Prąd PV1"),
         ("Growatt inverter", "Input 1 voltage", "Input 1 current"),
+        ("Solis inverter", "Vdc1", "Idc1"),
+        ("Balcony inverter", "Module 1 voltage", "Module 1 current"),
     ],
 )
 def test_names_that_say_pv(name, voltage, current):
@@ -45,6 +47,9 @@ def test_names_that_say_pv(name, voltage, current):
     [
         ("PV", "PV", {}),  # a plug on a balcony plant
         ("Solar panel plug", "", {}),
+        ("Shelly Plus 1PM", "PV", {}),
+        ("Solar inverter", "PV total", {}),
+        ("Solar inverter", "Module 1", {"b": "Battery level in W"}),
         ("Solar panel", "", {"f": "Frequency in Hz"}),
         ("Garage", "PV", {"f": "PV frequency in Hz"}),
         ("Solar inverter", "Grid", {}),
@@ -65,6 +70,23 @@ def test_names_that_say_pv(name, voltage, current):
 def test_the_grid_side_and_batteries_are_left_out(name, side, more):
     sensors = device(name, v=f"{side} voltage in V", i=f"{side} current in A", **more)
     assert survey_of(*sensors).found == []
+
+
+def test_a_hybrids_numbered_dc_inputs_are_pv():
+    sensors = device(
+        "Solis inverter",
+        v1="DC voltage 1 in V",
+        i1="DC current 1 in A",
+        bus="DC bus voltage in V",
+        b="Battery voltage in V",
+    )
+    [found] = survey_of(*sensors).found
+    assert found.keys["voltage"] == {"topic": "t/v1"}
+
+
+def test_a_voltage_with_no_current_is_named():
+    survey = survey_of(*device("PIP", v="PV voltage in V", i="PV current for battery in A"))
+    assert survey.left_out == ["PV voltage of PIP: no current or power has a name like it."]
 
 
 def test_power_stands_in_for_current_and_units_become_a_scale():
@@ -104,6 +126,12 @@ def test_a_whole_device_in_one_message_with_long_keys():
         ("{{ (value_json.get('v') | float / 10) | round(1) }}", {"field": "v", "scale": 0.1}),
         ("{{ float(value_json.v) * 0.01 }}", {"field": "v", "scale": 0.01}),
         ("{{ value_json.v | multiply(0.1) }}", {"field": "v", "scale": 0.1}),
+        ("{{- value_json.get('v', 0) -}}", {"field": "v"}),
+        ("{{ value_json.v if value_json.v is defined else None }}", {"field": "v"}),
+        ("{% if value_json.v is defined %}{{ value_json.v }}{% endif %}", {"field": "v"}),
+        ("{{ value_json.v if value_json.v is defined else value_json.w / 2 }}", None),
+        ("{% if value_json.id == 2 and x is defined %}{{value_json.v}}{% endif %}", None),
+        ("{{ value_json.v | int(base=16) }}", None),
         ("{{ value_json.v - 100 }}", None),
         ("{{ value_json.v / 0 }}", None),
         ("{{ value_json.p / value_json.v }}", None),
