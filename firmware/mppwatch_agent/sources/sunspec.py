@@ -40,7 +40,8 @@ _STATES = {
     701: (4, 0, 3),
 }
 _COMMON = 1
-_BATTERY_LABELS = ("stcha", "stdischa", "bat", "storage")  # the first two are Fronius's
+# Parts of a label, in small letters and with a space in front. The first two are Fronius's.
+_BATTERY_LABELS = ("stcha", "discha", "bat", "storage", "akku", "speicher", " ess", " bess")
 _OPTIMISER_MAKER = "solaredge"
 
 OPTIMISERS = (
@@ -89,7 +90,7 @@ class Inverter:
         states = self._states()
         if self._model == 160:
             found.label = text_of(block[1:9])
-            found.is_pv = not any(word in found.label.lower() for word in _BATTERY_LABELS)
+            found.is_pv = not any(word in " " + found.label.lower() for word in _BATTERY_LABELS)
             states.append(_is_tracking(block[17], 1, 4))
         elif self._model == 714:
             found.label = text_of(block[2:10])
@@ -128,7 +129,13 @@ class Inverter:
 
     def _words(self, model: int, count: int) -> list[int]:
         address, length = self.models[model]
-        words = self._read(HOLDING, address, count)
+        try:
+            words = self._read(HOLDING, address, count)
+        except Refused:
+            raise Refused(
+                "it lists SunSpec model %d, but refuses to send it. "
+                "It may be starting up, or need newer firmware." % model
+            )
         if words[:2] != [model, length]:
             raise OSError("its SunSpec models have moved, and will be looked up again.")
         return words

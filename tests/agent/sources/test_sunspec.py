@@ -60,7 +60,11 @@ def test_a_current_that_is_not_implemented_follows_from_the_power():
 
 @pytest.mark.parametrize(
     "inputs",
-    [trackers(4, labels=["MPPT 1", "MPPT 2", "StCha 3", "StDisCha 4"]), der_ports(0, 0, 1, 2)],
+    [
+        trackers(4, labels=["MPPT 1", "MPPT 2", "StCha 3", "StDisCha 4"]),
+        trackers(4, labels=["East", "Business unit", "Akku", "ESS 1"]),
+        der_ports(0, 0, 1, 2),
+    ],
 )
 def test_a_battery_is_not_read_as_pv(inputs):
     assert measured(reader(inputs), 2)[0] == 300_200
@@ -74,6 +78,11 @@ def test_a_battery_is_not_read_as_pv(inputs):
 def test_any_end_of_the_chain_keeps_the_models_before_it(elsewhere, end):
     read = reader(scaled_inverter(), trackers(2), end, elsewhere=elsewhere)
     assert measured(read, 2)[0] == 300_200
+
+
+def test_a_model_that_breaks_off_blames_no_address():
+    with pytest.raises(OSError, match="lists SunSpec model 160, but refuses"):
+        measured(reader(scaled_inverter(), trackers(2)[:12]))
 
 
 @pytest.mark.parametrize("base", [0, 50000])

@@ -111,8 +111,9 @@ def test_a_state_is_compared_by_its_meaning(bench, payload, values, tracking):
     assert source.hear({"t": payload}) == {"tracking": tracking}
 
 
-def test_a_stated_unit_in_small_letters(bench):
-    assert bench(PAIR).hear({"i": '{"value": 950, "unit": "ma"}'}) == {"i_ma": 950}
+def test_a_stated_unit_in_other_spellings(bench):
+    messages = {"v": '{"value": 0.4, "uom": "kV"}', "i": '{"value": 950, "Unit": "ma"}'}
+    assert bench(PAIR).hear(messages) == {"v_mv": 400_000, "i_ma": 950}
 
 
 @pytest.mark.parametrize(
@@ -126,11 +127,23 @@ def test_a_stated_unit_in_small_letters(bench):
         ('field = "temperature_F"', {"temperature_F": 95}),
         ('field = "t"', {"t": 35, "unit": "V"}),
         ('unit = "F"', 95),
+        ('field = "t"', {"t": 95, "tempUnit": "degrees F"}),
+        ('field = "t"', {"t": 95, "temp_unit": "Fahrenheit"}),
+        ('field = "t"', {"t": 95, "Units": "imperial"}),
+        ('field = "t"', {"t": 35, "temperature_unit": "celsius"}),
+        ('field = "t", unit = "C"', {"t": 35, "temperature_unit": "fahrenheit"}),
     ],
 )
 def test_a_temperature_in_any_unit(bench, point, content):
     source = bench(f'kind = "mqtt"\ntemperature = {{topic = "t", {point}}}')
     assert source.hear({"t": json.dumps(content)}) == {"temp_cdeg": 3500}
+
+
+def test_a_unit_that_may_only_be_that_of_a_display_is_asked_about(bench):
+    source = bench('kind = "mqtt"\ntemperature = "t"')
+    values = source.hear({"t": '{"value": 35, "temperature_unit": "fahrenheit"}'})
+    assert values == {"temp_cdeg": None}
+    assert 'Set unit = "F" or "C"' in source.problem
 
 
 @pytest.mark.parametrize("scale", [1, 0.001])

@@ -6,7 +6,7 @@ NUMBERS = ("voltage", "current", "power", "temperature")
 
 # For each quantity's units: the factor and then the offset that give V, A, W or °C.
 UNITS: dict[str, dict[str, tuple[float, float]]] = {
-    "voltage": {"V": (1, 0), "mV": (1e-3, 0)},
+    "voltage": {"V": (1, 0), "mV": (1e-3, 0), "kV": (1e3, 0)},
     "current": {"A": (1, 0), "mA": (1e-3, 0)},
     "power": {"W": (1, 0), "kW": (1e3, 0), "mW": (1e-3, 0)},
     "temperature": {"C": (1, 0), "F": (5 / 9, -160 / 9), "K": (1, -273.15)},

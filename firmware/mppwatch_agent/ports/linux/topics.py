@@ -2,7 +2,7 @@
 
 from mppwatch_agent.interfaces import Message, Put, Settings
 from mppwatch_agent.ports.linux import payload_values
-from mppwatch_agent.ports.linux.payload_values import ABSENT, quoted
+from mppwatch_agent.ports.linux.payload_values import ABSENT, Labels, quoted
 from mppwatch_agent.ports.linux.quantities import NUMBERS, converted, put_numbers
 
 
@@ -21,7 +21,7 @@ class _Point:
     def hear(self, payload: bytes, content: object, retained: bool, now_ms: int) -> bool:
         """Return whether the message has this quantity."""
         field = self.settings["field"]
-        found, units = payload_values.value_at(content, field)
+        found, labels = payload_values.value_at(content, field)
         if found is ABSENT:
             self._instead = (
                 f"The messages lack the field {field or 'value'}, as in {quoted(payload)}."
@@ -31,16 +31,23 @@ class _Point:
             self._instead = "There is only a retained message, which may be days old."
             return False
         self.heard_ms, self._instead = now_ms, ""
-        if self.name == "tracking":
-            self.value = payload_values.is_one_of(found, self.settings["values"])
-        elif (raw := payload_values.number(found)) is None:
-            self.value = None
-        else:
-            unit = payload_values.stated_unit(self.name, units, field or self.settings["topic"])
-            self.value = converted(self.name, self.settings, raw, unit)
-        wanted = "a state" if self.name == "tracking" else "a plain number"
-        self.fault = f"{quoted(payload)}, which is not {wanted}" if self.value is None else None
+        try:
+            self.value, self.fault = self._value(found, labels, payload), None
+        except ValueError as error:
+            self.value, self.fault = None, str(error)
         return True
+
+    def _value(self, found: object, labels: Labels, payload: bytes) -> float:
+        settings = self.settings
+        if self.name == "tracking":
+            if (state := payload_values.is_one_of(found, settings["values"])) is None:
+                raise ValueError(f"{quoted(payload)}, which is not a state")
+            return state
+        if (raw := payload_values.number(found)) is None:
+            raise ValueError(f"{quoted(payload)}, which is not a plain number")
+        name = settings["field"] or settings["topic"]
+        unit = settings.get("unit") or payload_values.stated_unit(self.name, labels, name)
+        return converted(self.name, settings, raw, unit)
 
     def place(self) -> str:
         field = self.settings["field"]
