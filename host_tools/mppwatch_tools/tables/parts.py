@@ -60,7 +60,7 @@ class Parts:
         width = len(first)
         if table.length and not layout.keys and not layout.filters:
             limits.check_values(self._values + table.length * width)
-        day = day_of_clocks(table, layout.times, origin.file) if layout.dateless else None
+        day = day_of_clocks(table, origin) if layout.dateless else None
         if day:
             self._reading.note("the rows have no date; it is taken from the file's name or title")
         self._reading.origins.append(origin)
@@ -92,7 +92,8 @@ class Parts:
         layout = layout_of(table, f"{origin.file} {origin.sheet}", self._reading.options)
         sources = layout.sources.get((), ())
         electrical = any(source.role in ELECTRICAL for source in sources)
-        if electrical and len(table.sample[0]) >= _ROWS_THAT_SHOW_A_LAYOUT:
+        own_names = layout.offered == table.headers  # and not those of the file
+        if electrical and own_names and len(table.sample[0]) >= _ROWS_THAT_SHOW_A_LAYOUT:
             self._layouts[key] = layout
         return layout
 
@@ -100,7 +101,7 @@ class Parts:
         options = self._reading.options
         marks = _marks(table, layout, options)
         times = tuple(table.headers[column] for column in layout.times)
-        labels = tuple(table.headers[column] for column in layout.labels)
+        labels = tuple(map(table.header, layout.labels))
         zone = stated_zone(table, layout.times)
         readers = {}
         for entity, sources in layout.sources.items():
@@ -130,6 +131,7 @@ class _PartReader:
         self._values = [bytearray() for _ in sources]
         self._stamps = bytearray()
         self._waiting: list[str] = []
+        self._last_date = ""
 
     def add(self, chunk: list[Cells], day: str | None, origin: int) -> None:
         cells = iter(chunk)
@@ -137,7 +139,10 @@ class _PartReader:
             values += column.convert(next(cells)).data
         for label in self._labels:
             label.add(next(cells))
-        self._waiting += joined([[day] * len(chunk[0]), *cells] if day else list(cells))
+        times = [[day] * len(chunk[0]), *cells] if day else list(cells)
+        if len(times) > 1 and ":" not in times[0][0]:
+            times[0] = self._filled_down(times[0], times[1])
+        self._waiting += joined(times)
         self.counts[origin] += len(chunk[0])
         if len(self._waiting) >= _STAMPS_AT_ONCE:
             self._read_stamps()
@@ -165,6 +170,14 @@ class _PartReader:
             ),
             {signal: _as_one(signal, each, reading) for signal, each in found.items()},
         )
+
+    def _filled_down(self, dates: Cells, clocks: Cells) -> Cells:
+        """A merged cell is written once, at its top."""
+        if "" in dates:
+            last = self._last_date
+            dates = [(last := d or last) if c else d for d, c in zip(dates, clocks, strict=True)]
+        self._last_date = dates[-1]
+        return dates
 
     def _read_stamps(self) -> None:
         if self._waiting:

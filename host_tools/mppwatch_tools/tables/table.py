@@ -13,6 +13,7 @@ Cells = Sequence[str]
 Dropped = Counter[str]  # rows, by the reason for dropping them
 
 _CELLS_AT_ONCE = 20_000  # more is slower: the garbage collector walks every row held
+TITLED = -1  # as a column: the device that the last title above each row names
 _SAMPLE_ROWS = 300
 
 
@@ -39,6 +40,10 @@ class Table:
     chunks: Callable[[Sequence[int], Dropped], Iterator[list[Cells]]]
     title: str = ""  # all the text above the rows
     length: int | None = None  # about how many rows there are, if that is known before reading
+    titled: bool = False  # its title names a device, so `chunks` can be asked for TITLED
+
+    def header(self, column: int) -> Header:
+        return Header.read("Device") if column == TITLED else self.headers[column]
 
     @cached_property
     def sample(self) -> list[Cells]:

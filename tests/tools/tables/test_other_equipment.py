@@ -31,13 +31,13 @@ def test_an_input_that_stays_up_at_night_is_left_out(system, names, volts, amps)
     others = names.replace("/0/", "/1/").replace("3", "1")
     [log] = system(day(f"Time;{names};{others}", volts, amps, VOLTS, AMPS))
     np.testing.assert_allclose(log.v_mp, VOLTS, atol=0.01)
-    assert "stays up at night" in system.notes
+    assert "as steady as the grid" in system.notes
 
 
 @pytest.mark.parametrize(("flow", "values"), [("Current", AMPS), ("Power", 230 * AMPS)])
 def test_an_export_of_the_grid_side_alone_is_refused(system, flow, values):
     table = day(f"Time;Voltage;{flow}", MAINS, values)
-    with pytest.raises(InputError, match="it is the grid's"):
+    with pytest.raises(InputError, match="as steady as the grid"):
         system(table)
     assert len(system(table, voltage_column="Voltage")) == 1
 

@@ -113,7 +113,7 @@ def test_an_unknown_zone(refusal, zone):
 @pytest.mark.parametrize(
     ("stamps", "cause"),
     [
-        (["12:00", "12:10", "12:20"], "not a date with a time"),
+        (["12:00", "12:10", "12:20"], "Put the date in the file's name"),
         (["0", "600", "1200"], "not a date with a time"),
         (["2024-03-25", "2024-03-26", "2024-03-27"], "no times of day"),
     ],

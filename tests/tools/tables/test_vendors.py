@@ -54,6 +54,9 @@ STRINGS = "string1=v1,i1 string2=v2,i2"
         ("太陽電池#電圧", "太陽電池#電流", TWO),
         ("PV# 입력전압", "PV# 입력전류", TWO),
         ("Điện áp PV# (V)", "Dòng điện PV# (A)", TWO),  # of no language that the reader knows
+        ("I#V", "I#A", TWO),
+        ("Tegangan PV#", "Arus PV#", TWO),
+        ("pv_#_spannung", "pv_#_stromstarke", TWO),
         ("Pinge # (V)", "Vool # (A)", TWO),
     ],
 )
@@ -110,6 +113,11 @@ def test_numbered_inputs_in_any_spelling(system, voltage, current, channels):
             "DC current [B] (A)=i2",
             "pv_a=v1,i1 pv_b=v2,i2",
         ),
+        ("I1V=v1|I1A=i1|I1P=p1|I2V=v2|I2A=i2|G1V=ac|G1A=x|FRQ=x|INVT=hot", TWO),
+        ("U1=v1|I1=i1|U2=v2|I2=i2|UL1=ac|IL1=x|f [Hz]=x", TWO),
+        ("Udc1=v1|Idc1=i1|Udc2=v2|Idc2=i2|Speicher DC U=v3|Speicher DC I=i3", TWO),
+        ("Udc=v1|Pdc=p1|DCI(mA)=x|Pack 1 module voltage=v2|Pack 1 module current=i2", "log=v1,i1"),
+        ("Udc Mittelwert=v1|Udc Maximalwert=v2|Idc media=i1|Idc máxima=i2", "log=v1,i1"),
         # Strings that share a voltage.
         ("PV1 V=v1|PV3 V=v3|PV1 I=i1|PV2 I=i2|PV3 I=i3", "pv1=v1,i1 pv2=v1,i2 pv3=v3,i3"),
         ("PV1/2 V=v1|PV3/4 V=v3|PV1 I=i1|PV2 I=i2|PV4 I=i3", "pv1=v1,i1 pv2=v1,i2 pv4=v3,i3"),
@@ -231,6 +239,12 @@ def test_the_air_inside_an_inverter_is_known_by_its_heat(system):
         system(table, air_temperature_column="Sonde 8")
 
 
+@pytest.mark.parametrize(("ambient", "is_outside"), [("air", True), ("module", False)])
+def test_the_air_inside_an_inverter_is_nearly_as_hot_as_the_rest(system, ambient, is_outside):
+    [log] = system(text(rows(f"Vpv=v1|Ipv=i1|Ambient temp={ambient}|Inverter temp=module")))
+    assert (log.temp_air is not None) == is_outside
+
+
 def test_each_input_takes_its_own_probe_and_state(system):
     columns = "v1=v1|i1=i1|t1=module|MPPT1 state='MPPT|v2=v2|i2=i2|t2=hot|MPPT2 state='Limited"
     first, second = system(text(rows(columns)))
@@ -279,6 +293,13 @@ SMA_NAMES = (
             ";V;W;V;V;W;V\n",
             "inverter279=v1,i1 inverter288=v2,i2",
         ),
+        ("", "String 1=v1|String 2=v2|String 1=i1|String 2=i2", ";V;V;A;A\n", STRINGS),
+        (
+            "250614;000000;webserver\n[wr_def_start]\n" + "0182G221;TLX;Roof\n" * 9 + "[wr]\n",
+            "P_AC=p1|U_AC=ac|U_DC_1=v1|I_DC_1=i1|U_DC_2=v2|I_DC_2=i2",
+            "",
+            TWO,
+        ),
         (";PV1;;PV2;;Grid;\n", "U=v1|I=i1|U=v2|I=i2|U=ac|I=x", "", TWO),
         (
             ";Garage;;;;House;;;\n;PV1;;PV2;;PV1;;PV2;\n",
@@ -299,9 +320,10 @@ def test_a_date_order_that_the_header_states(system):
     assert system(text(table))[0].time_s[0] == plants.UNIX_S[0] - 7 * 86_400
 
 
-def test_days_whose_date_is_only_in_the_files_name(system):
+@pytest.mark.parametrize("name", ["2025-06-{}.csv", "int_2506{}.csv", "2025-06/{}.csv"])
+def test_days_whose_date_is_only_in_the_files_name(system, name):
     day = text(rows("Upv-Ist=v1|Upv-Soll=v2|Ipv=i1|Uac=ac", time="%H:%M"))
-    [log] = system({"2025-06-14.csv": day, "2025-06-15.csv": day})
+    [log] = system({name.format(14): day, name.format(15): day})
     assert log.time_s[[0, plants.ROWS]].tolist() == [plants.UNIX_S[0], plants.UNIX_S[0] + 86_400]
 
 

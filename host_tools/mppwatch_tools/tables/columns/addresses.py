@@ -62,14 +62,16 @@ def _marks(header: Header) -> Address:
 
 def _repeats(headers: Sequence[Header]) -> dict[int, Address]:
     """Number the columns of a logger that repeats one block of names for each inverter."""
-    counts = Counter(header.name for header in headers if header.name)
-    first = next((header.name for header in headers if counts[header.name] > 1), None)
+    # Under one name, a row of units may tell the voltage from the current.
+    names = [name and name + (unit.quantity if unit else "") for name, _, unit, _ in headers]
+    counts = Counter(filter(None, names))
+    first = next((name for name in names if counts[name] > 1), None)
     blocks, turns = [], []
     seen: Counter[str] = Counter()
-    for header in headers if first else ():
-        seen[header.name] += 1
-        blocks.append((header.name, seen[first or ""]))
-        turns.append(seen[header.name] * (counts[header.name] > 1))
+    for name in names if first else ():
+        seen[name] += 1
+        blocks.append((name, seen[first or ""]))
+        turns.append(seen[name] * (counts[name] > 1))
     named = [block for block in blocks if block[0]]
     repeated = {name for name, count in counts.items() if count > 1}
     if len(set(named)) == len(named) and len(repeated) > 2:

@@ -3,12 +3,16 @@
 import re
 from collections.abc import Collection, Sequence
 
+import numpy as np
+
 from mppwatch_tools.log import Floats
 from mppwatch_tools.tables.columns.meanings import LIKELY, PLAIN, Meaning, meaning_of
 from mppwatch_tools.tables.columns.vocabulary import concepts_of, terms_of
 from mppwatch_tools.tables.headers import Header
 from mppwatch_tools.tables.numerals import NumberColumn, is_number
 from mppwatch_tools.tables.table import Table
+
+_WARMED_K = 6  # an inverter at work is at least this much warmer than the air around it
 
 
 def in_company(headers: Sequence[Header], taken: Collection[int], name: str) -> dict[int, Meaning]:
@@ -74,28 +78,34 @@ class _Logger:
         return meaning._replace(elsewhere=meaning.elsewhere or foreign)
 
 
-def power_stages(table: Table) -> list[int]:
-    """Return each "module temperature" that is of an inverter's own power module.
+def inverters_own(table: Table) -> list[int]:
+    """Return each "module" or "ambient" temperature that is measured inside an inverter.
 
-    That is never colder than its heat sink, as a PV module is at dawn.
+    Its power module is never colder than its heat sink, as a PV module is at dawn. When it works
+    hardest, the air in it is nearly as hot as its other parts, and the air outside is not.
     """
     meanings = [meaning_of(header) for header in table.headers]
     concepts = [concepts_of(header) for header in table.headers]
-    if not any(each.other_side for each in meanings) or any("irradiance" in c for c in concepts):
+    if any("irradiance" in each for each in concepts):
         return []
 
-    def having(concept: str) -> dict[int, Floats]:
+    def having(quantity: str, *wanted: str) -> dict[int, Floats]:
         return {
             column: NumberColumn(".", table.headers[column].unit).convert(
                 [cell.replace(",", ".") if is_number(cell) else "" for cell in table.sample[column]]
             )
             for column, meaning in enumerate(meanings)
-            if meaning.quantity == "temperature" and concept in concepts[column]
+            if meaning.quantity == quantity and concepts[column].intersection(wanted)
         }
 
-    sinks = having("heatsink").values()
-    return [
-        column
-        for column, degrees in (having("module") if sinks else {}).items()
-        if any((degrees > sink - 3).sum() > 20 * (degrees <= sink - 3).sum() for sink in sinks)
-    ]
+    own = []
+    if any(each.other_side for each in meanings):
+        for sink in having("temperature", "heatsink").values():
+            for column, degrees in having("temperature", "module").items():
+                own += [column] * int((degrees > sink - 3).sum() > 20 * (degrees <= sink - 3).sum())
+    for heat in having("temperature", "heatsink", "converter", "device").values():
+        if (known := heat[heat > 0]).size:  # a sensor that is not fitted reads 0
+            hot = heat >= max(np.percentile(known, 75), known.min() + _WARMED_K)
+            for column, degrees in having("air_temperature", "air").items():
+                own += [column] * int((degrees > heat - _WARMED_K)[hot].sum() > 0.8 * hot.sum())
+    return own

@@ -12,7 +12,7 @@ from mppwatch_tools.log import Floats
 from mppwatch_tools.tables.columns.vocabulary import concepts_of
 from mppwatch_tools.tables.headers import Header
 from mppwatch_tools.tables.numerals import is_number
-from mppwatch_tools.tables.table import Cells, Table
+from mppwatch_tools.tables.table import TITLED, Cells, Table
 from mppwatch_tools.tables.time.stamps import is_stamp
 
 _THINGS = {
@@ -35,11 +35,15 @@ def label_columns(table: Table, taken: Collection[int]) -> list[int]:
     """Return the columns to watch: first those named as labels, then others that could be."""
     free = [at for at, header in enumerate(table.headers) if at not in taken and not header.unit]
     named = [column for column in free if _is_named(table.headers[column])]
-    return named + [
-        column
-        for column in free
-        if column not in named and _could_be_labels(table.sample[column][:20], column)
-    ]
+    return (
+        [TITLED] * table.titled
+        + named
+        + [
+            column
+            for column in free
+            if column not in named and _could_be_labels(table.sample[column][:20], column)
+        ]
+    )
 
 
 def _could_be_labels(cells: Cells, column: int) -> bool:

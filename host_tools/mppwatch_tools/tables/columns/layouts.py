@@ -2,17 +2,23 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from mppwatch_model.errors import InputError
+from mppwatch_tools.tables import limits
 from mppwatch_tools.tables.columns import roles
-from mppwatch_tools.tables.columns.addresses import Address
-from mppwatch_tools.tables.columns.company import power_stages
+from mppwatch_tools.tables.columns.addresses import LEVELS, Address
+from mppwatch_tools.tables.columns.company import inverters_own
 from mppwatch_tools.tables.columns.labels import label_columns
+from mppwatch_tools.tables.columns.meanings import meaning_of
+from mppwatch_tools.tables.columns.vocabulary import Term, terms_of
 from mppwatch_tools.tables.headers import Header, listed, required_columns
+from mppwatch_tools.tables.numerals import is_number
 from mppwatch_tools.tables.options import LogOptions
 from mppwatch_tools.tables.table import Table
+from mppwatch_tools.tables.time.stamps import is_stamp
 from mppwatch_tools.tables.time.time_columns import lacks_date, time_columns
 
 # The columns of a long-form history, best first.
@@ -50,16 +56,17 @@ class Layout(NamedTuple):
 def layout_of(table: Table, name: str, options: LogOptions) -> Layout:
     """`name` is that of the file and the sheet."""
     headers = table.headers
-    entity, value, unit = (_first_named(headers, names) for names in (_ENTITY, _VALUE, _UNIT))
-    is_long = entity is not None and value is not None and not roles.names_a_voltage(headers)
+    value, unit = (_first_named(headers, names) for names in (_VALUE, _UNIT))
+    is_long = value is not None and not roles.names_a_voltage(headers)
+    entity = _entity_column(table, (value, unit)) if is_long else None
     try:
         times = time_columns(table, options.time_column)
     except InputError:
         needed = {*roles.ELECTRICAL[:2], "temperature"}
-        if is_long or needed & roles.choose(headers, (), options).keys():
+        if entity is not None or needed & roles.choose(headers, (), options).keys():
             raise
         return Layout(headers, {})  # a list of events or of totals
-    if is_long and entity is not None and value is not None:
+    if entity is not None and value is not None:
         layout = _long(table, entity, value, unit, options)
     else:
         layout = _wide(table, times, name, options)
@@ -75,7 +82,10 @@ def layout_of(table: Table, name: str, options: LogOptions) -> Layout:
 
 def _wide(table: Table, times: list[int], name: str, options: LogOptions) -> Layout:
     headers = table.headers
-    taken = times if options.temperature_column else [*times, *power_stages(table)]
+    chosen = any(map(options.columns, (*roles.ELECTRICAL, *roles.TEMPERATURES)))
+    if not chosen and not any(meaning_of(headers[at]).quantity for at in _others(table, times)):
+        headers = _with_quantity_of(name, table, times)
+    taken = [*times, *inverters_own(table)]
     sources = [
         Source(role, address, column, headers[column], roles.pick_of(headers, column))
         for role, columns in roles.choose(headers, taken, options, name).items()
@@ -87,6 +97,43 @@ def _wide(table: Table, times: list[int], name: str, options: LogOptions) -> Lay
         if sources and _SWEEP_COLUMN.fullmatch(header.name)
     ]
     return Layout(headers, {(): tuple(sources)} if sources else {})
+
+
+def _others(table: Table, columns: Collection[int | None]) -> list[int]:
+    return [column for column in range(len(table.headers)) if column not in columns]
+
+
+def _with_quantity_of(name: str, table: Table, times: list[int]) -> list[Header]:
+    """In a sheet "Voltage", "String 1" is a voltage; so is "Value" in pv1_voltage.csv."""
+    terms = terms_of(Header.read(name))
+    title = " ".join(
+        word
+        for before, (concept, word) in zip((Term("", ""), *terms), terms, strict=False)
+        if (concept != "number" and concept) or (len(word) < 3 and before.concept in LEVELS)
+    )
+    meaning, headers = meaning_of(Header.read(title)), list(table.headers)
+    is_probe = meaning.place and meaning.quantity in roles.TEMPERATURES
+    if is_probe or meaning.quantity in ("voltage", "current"):
+        for column in _others(table, times):
+            if any(map(is_number, table.sample[column])):
+                headers[column] = Header.read(f"{title} {headers[column].name}")
+    return headers
+
+
+def _entity_column(table: Table, taken: Collection[int | None]) -> int | None:
+    """Return the column that says what each row's value is: by its cells, or else by its name."""
+    places = (_first_named(table.headers, name) for name in _ENTITY.split())
+    named = [column for column in places if column is not None]
+    worded = [
+        column
+        for column in _others(table, taken)
+        if not any(is_number(cell) or is_stamp(cell) for cell in table.sample[column][:20])
+    ]
+    for column in dict.fromkeys([*named, *worded]) if worded != named else ():
+        cells = islice(table.distinct(column), limits.COLUMNS)
+        if roles.names_a_voltage([Header.read(cell) for (cell,) in cells]):
+            return column
+    return next(iter(named), None)
 
 
 def _long(table: Table, entity: int, value: int, unit: int | None, options: LogOptions) -> Layout:

@@ -15,7 +15,7 @@ PLAIN, LIKELY, SURE = range(3)
 _AT_MODULES = {"pv", "string", "mppt", "module"}
 _DC_SIDE = {"dc", "input", "combiner"}
 _FOREIGN = {"other side", "heatsink", "inside", "elsewhere", "energy", "irradiance"}
-_PHASE = re.compile(r"(?i)(?<![a-z])l[123](?!\d)")
+_PHASE = re.compile(r"(?i)(?<![a-z])[uvip]?l[123](?!\d)")
 _NUMBERED_INPUT = re.compile(r"(?i)(?<![a-z])(?:pv|mppt?|string)[ _]?\d")
 _DEVICE_BREAK = re.compile(r" \| |(?<=\))/")  # as in "Voltage DC MPP1 | Symo 8.2-3-M"
 
@@ -39,7 +39,7 @@ def meaning_of(header: Header) -> Meaning:
         return _temperature(terms, concepts, other_side)
     place = SURE if concepts & _AT_MODULES else LIKELY if concepts & _DC_SIDE else PLAIN
     elsewhere |= not place and bool(concepts & {"converter", "appliance", "whole", "total"})
-    elsewhere |= place != SURE and bool(concepts & {"air", "weather"})
+    elsewhere |= place != SURE and bool(concepts & {"air", "weather", "store"})
     elsewhere |= quantity == "voltage" and "signal" in concepts
     if (elsewhere or "statistic" in concepts) and (own := _without_device(header, quantity)):
         return own

@@ -22,6 +22,10 @@ _VENDORS = {
     r"fronius|\bsymo\b|\bprimo\b|gen24": (
         "For Fronius, make a custom report in Solar.web with the DC voltage and current channels."
     ),
+    r"enphase|energy produced \(wh\)": (
+        "For Enphase, the owner's reports have only energy. Ask the installer for the DC voltage "
+        "and current of each micro-inverter."
+    ),
     r"fusionsolar|sun2000|manageobject": (
         "For Huawei, export the inverter's historical data in FusionSolar, with the PV inputs."
     ),
@@ -39,6 +43,11 @@ def explain_missing(role: str, headers: Sequence[Header], title: str, options: L
     given = [*options.columns(role), *(options.power_column if role == "current" else ())]
     if message := absent_columns(headers, given):
         return message
+    if all(header.name.isdigit() for header in headers):
+        return (
+            "no row names its columns. Add such a row above the readings, or give each column's "
+            "number, as in --voltage-column 2 --current-column 3."
+        )
     meanings = {header.name: meaning_of(header) for header in headers}
     alike = {name: meaning for name, meaning in meanings.items() if meaning.quantity == role}
     if extremes := [name for name, each in alike.items() if each.statistic and not each.elsewhere]:

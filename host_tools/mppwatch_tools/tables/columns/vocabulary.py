@@ -14,15 +14,16 @@ QUANTITIES = ("voltage", "current", "power", "temperature")
 _CONCEPTS = {
     "voltage": """v u vol volt volts voltage voltages spannung tension tensione tensao voltaje
         voltagem spanning napiecie napeti napatie napetost napon feszultseg* gerilim* voltaj*
-        tensiune spänning spænding spenning jannite напряжение напруга напрежение τάση
+        tensiune spänning spænding spenning jannite напряжение напруга напрежение τάση tegangan
         电压 電壓 電圧 전압""",
-    "current": """i amp amps cur curr current currents amperage strom corriente corrente
-        courant intensidad intensite stroom prad natezenie proud prud struja aram akım akımı curent
-        strøm virta ток струм ρεύμα 电流 電流 전류""",
+    "current": """i amp amps cur curr current currents amperage strom stromstarke corriente
+        corrente courant intensidad intensite stroom prad natezenie proud prud struja aram akım
+        akımı curent strøm virta arus ток струм ρεύμα 电流 電流 전류""",
     "power": """p watt watts pwr power leistung potencia potenza puissance vermogen moc vykon
-        snaga teljesitmeny guc gucu putere effekt teho мощность потужність ισχύς 功率 電力 전력""",
+        snaga teljesitmeny guc gucu putere effekt teho daya мощность потужність ισχύς 功率 電力
+        전력""",
     "temperature": """t tmp temp temperature temperatur temperatura temperatuur teplota
-        homerseklet* sıcaklık sıcaklıgı lampotila температура θερμοκρασία 温度 溫度 온도""",
+        homerseklet* sıcaklık sıcaklıgı lampotila suhu температура θερμοκρασία 温度 溫度 온도""",
     # Where on the side of the modules.
     "pv": "pv fv fve fotov* photov* solar solaire solare array 光伏 太阳能 태양광",
     "string": """string strings str strang stringa stringhe cadena chaine lancuch* retez* dizi
@@ -40,25 +41,27 @@ _CONCEPTS = {
     "converter": """inverter controller charger converter optimiser optimizer wechselrichter
         inversor onduleur omvormer falownik* menic* stridac* invertor инвертор* 逆变器 逆變器
         パワコン 인버터""",
-    "other side": """bat batt battery batterie bateri* batteria akku* accu bms ac grid netz mains
-        line phase phs load out output charge charging discharge rms ca reseau rete griglia rede
-        red siec* sebeke halozat* fase faz* ausgang ausgangs lade salida saida sortie uscita
-        uitgang wyjsc* vystup* carga eps wechsel δικτυ* μπαταρ* сет* мереж* батаре* аккум* фаз*
-        выход* 电网 電網 交流 电池 電池 输出 輸出 出力 负载 系統 相 계통 출력 배터리""",
+    "other side": """bat batt battery batterie bateri* batteria baterai akku* accu pack bms ac
+        grid netz mains line phase phs load out output charge charging discharge rms ca reseau
+        rete griglia rede red siec* sebeke halozat* fase faz* ausgang ausgangs lade salida
+        saida sortie uscita uitgang wyjsc* vystup* carga eps wechsel δικτυ* μπαταρ* сет*
+        мереж* батаре* аккум* фаз* выход* 电网 電網 交流 电池
+        電池 输出 輸出 出力 负载 系統 相 계통 출력 배터리""",
     "air": """amb ambient ambiente ambiental ambiante air aire aria luft outdoor outside aussen
-        umgebung umgebungs exterior exterieur* esterna buiten omgeving* environment* otoczenia
+        umgebung umgebungs exterior exterieur* esterna buiten ext omgeving* environment* otoczenia
         zewnetrzna powietrza venkovni okoli ortam ute воздуха окружающ* 环境 環境 外気
         외기""",
     "heatsink": "heatsink sink radiator radiador dissipatore kuhlkorper 散热",
     "inside": """internal inside inner interior intern interna interne innen cabinet box cjc cpu
-        igbt ipm logger внутр* 内部 机内 模块""",
+        igbt ipm logger board plate внутр* 内部 机内 模块""",
     "appliance": """meter backup genset pump conditioner boost transformer indoor room enclosure
         case inlet intake exhaust""",
+    "store": "storage speicher ess ev wallbox",  # may also name the device that has the inputs
     "elsewhere": """bus link supply aux ref reference set setpoint limit target rated nominal
-        expected forecast model modeled modelled predicted corrected stc oc sc open short ground
-        earth leakage insulation isolation iso residual fault pid factor reactive apparent dew
-        feels chill coef coeff coefficient uncertainty error offset diff delta bulb soll sf tank
-        water collector flag qc quality 母线 绝缘 对地""",
+        expected forecast model modeled modelled predicted corrected stc oc sc open short
+        ground dci injection earth leakage insulation isolation iso residual fault pid factor
+        reactive apparent dew feels chill coef coeff coefficient uncertainty error offset diff
+        delta bulb soll sf tank water collector flag qc quality 母线 绝缘 对地""",
     "energy": """energy yield ertrag gesamtertrag tagesertrag energia energie today daily
         发电量 發電量""",
     "irradiance": "irradiance irradiation irr irrad pyranometer poa ghi einstrahlung 辐照",
@@ -67,18 +70,18 @@ _CONCEPTS = {
         ambientais ambientales 风速 湿度 气象""",
     "frequency": "frequency freq frequenz frecuencia frequenza frequencia fac 频率",
     "signal": "shunt thermistor thermocouple ntc",  # a sensor's own voltage
-    "statistic": "max min maximum minimum peak std stdev sd 最大 最小",
+    "statistic": "max min maxim* minim* massim* peak std stdev sd 最大 最小",
     "whole": "active system",
     "total": "total sum summe gesamt",
     "state": "state status mode stage",
     # In the name of a column that tells devices apart.
     "device": """channel ch device inv wr site plant source host unit object manage equipment
-        slave node
+        slave node port
         gerat anlage dispositivo appareil apparaat equipo kanal canal canale urzadzeni* 设备""",
     "identity": """id name key serial sn no nr num number alias address seriennummer nummer numero
         numer nome nombre nom naam nazwa serie 名称 编号 序列号""",
-    "filler": """avg average mean smp value sensor probe deg degrees de del della da do du di of
-        the on ist mini""",
+    "filler": """avg average mean mittelwert media smp value sensor probe deg degrees de del
+        della da do du di of the on ist mini""",
 }
 _PHRASES = {
     r"(?:max|maximum|peak) power(?: point)?": "mp",
@@ -87,8 +90,11 @@ _PHRASES = {
     r"solar (?:edge|log|assistant)": "",
     r"(?:inverter|inv|power|boost) module(?= te?mp)|(?<=inverter temperature )module": "igbt",
     r"corrente continua|corriente continua|courant continu": "dc",
-    r"^u(?:[abc]|ab|bc|ca)$": "phase voltage",
+    r"^u(?:[abc]|ab|bc|ca|l [123])$": "phase voltage",
     r"(pv(?: \d+)?) charg(?:e|ing) power": r"\1 power",
+    r"^i (\d) ([vap])$": r"input \1 \2",  # 123solar's I1V, and its G1V
+    r"^g \d [vap]$": "grid",
+    r"(?<=^input \d )a$": "current",
     r"φ β": "pv",
     r"dca": "dc current",
     r"dcw": "dc power",

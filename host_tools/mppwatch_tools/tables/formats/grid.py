@@ -9,18 +9,23 @@ from mppwatch_model.errors import InputError
 from mppwatch_tools.tables import limits
 from mppwatch_tools.tables.headers import Header, unit_named
 from mppwatch_tools.tables.numerals import is_no_value, is_number
-from mppwatch_tools.tables.table import Cells, Dropped, NoReadingsError, Table, rows_at_once
+from mppwatch_tools.tables.table import TITLED, Cells, Dropped, NoReadingsError, Table, rows_at_once
 from mppwatch_tools.tables.time.stamps import is_stamp
 from mppwatch_tools.tables.time.time_columns import is_named_time
 
 Row = list[str]
 
 HEAD_ROWS = 400
+_LONGEST_TITLE = 100  # rows, as where it lists the inverters
 MISALIGNED = "whose cells do not match the header"
 CUT_SHORT = "at the end that looks cut short. If it is whole, end it with a line break"
 CUT_ROW: Row = []  # stands in for such a row
 # What Campbell's and SMA's header rows hold besides names and units.
 _KINDS = re.compile(r"avg|smp|min|max|tot|std|ts|rn|counter|analog|\[?(?:dd|mm|hh|yyyy)\W[dmy].*")
+_DEVICE_TITLE = re.compile(
+    r"(?i)(?:inv(?:erter|ersor)?|wr|wechselrichter|onduleur|device|gerät|string|serial|sn)(?![a-z])"
+)
+_DATED = re.compile(r"\d[-/.:]\d\d|(?<!\w)20\d{2,6}(?!\w)")
 
 
 @lru_cache(maxsize=4096)
@@ -41,20 +46,36 @@ def grid_table(
     headers = _with_row_names(_headers(above, head[start:]), head[start])
     shape = _Shape(len(headers), head[start:], spaced)
     width, names = len(headers), [header.name for header in headers]
+    # A logger may write one block of rows after another, each under its device's name.
+    titles = [row for row in above if _name_count(row) <= max(width / 2, 1)]
+    first_device = next(filter(None, map(_device_named, reversed(titles))), "")
 
     def chunks(columns: Sequence[int], dropped: Dropped) -> Iterator[list[Cells]]:
         body, count = islice(head if len(head) < HEAD_ROWS else rows(), start, None), 0
+        device = first_device
         while batch := list(islice(body, rows_at_once(width))):
             limits.check_rows(count := count + len(batch))
+            _check_same_header(batch, above, names)
             if set(map(len, batch)) != {width}:
                 dropped[CUT_SHORT] += any(row is CUT_ROW for row in batch)
                 batch = shape.aligned(batch, dropped)
             if batch:
                 cells = list(chain.from_iterable(batch))
-                _check_same_header(batch, cells[::width], above, names)
-                yield [cells[column::width] for column in columns]
+                devices = _devices_above(batch, device) if TITLED in columns else [""]
+                device = devices[-1]
+                yield [devices if at == TITLED else cells[at::width] for at in columns]
 
-    return Table(headers, chunks, " ".join(chain.from_iterable(above)), length)
+    return Table(headers, chunks, " ".join(chain.from_iterable(above)), length, bool(first_device))
+
+
+def _device_named(row: Row) -> str:
+    """Return a title such as "#INV1 ESN:21010", unless it has a date, as each day's would."""
+    title = " ".join(filter(None, row)).strip("#[] ")
+    return title[:100] if _DEVICE_TITLE.match(title) and not _DATED.search(title) else ""
+
+
+def _devices_above(rows: list[Row], device: str) -> list[str]:
+    return [device := (not any(row[2:]) and _device_named(row)) or device for row in rows]
 
 
 class _Shape:
@@ -108,13 +129,17 @@ def _first_data_row(head: list[Row]) -> int:
         words = sum(not is_value(cell) and not is_no_value(cell) for cell in cells)
         return values > words or (values > 0 and is_stamp(row[0]))
 
+    def is_header(row: Row) -> bool:
+        return _name_count(row) > max(len(valued) / 2, 1)
+
     for place, number in enumerate(filled):
         if is_data(head[number]):
             # A date or a number in a title is followed by the header; readings are not.
-            following = [head[later] for later in filled[place + 1 : place + 6]]
+            before = [_stripped(head[earlier]) for earlier in filled[:place]]
+            reach = 5 if any(map(is_header, before)) else _LONGEST_TITLE
+            following = [head[later] for later in filled[place + 1 : place + 1 + reach]]
             others = [_stripped(row) for row in following if not is_data(row)]
-            others = [row for row in others if row not in map(_stripped, head[:number])]
-            if all(_name_count(row) <= max(len(valued) / 2, 1) for row in others):
+            if not any(is_header(row) and row not in before for row in others):
                 return number
     raise NoReadingsError(
         "it has no rows of readings"
@@ -203,14 +228,12 @@ def _under_groups(groups: Row, names: Row) -> Row:
     return full_names
 
 
-def _check_same_header(batch: list[Row], first_cells: Cells, above: list[Row], names: Row) -> None:
+def _check_same_header(batch: list[Row], above: list[Row], names: Row) -> None:
     """Files joined end to end repeat their header. It must say the same each time."""
-    known = set(names) - {""}
-    if known.isdisjoint(first_cells):
-        return
-    for row in batch:
+    known = {*names, f"#{names[0]}"} - {""}
+    for row in [row for row in batch if row and row[0] in known]:
         cells = [cell.strip() for cell in row if cell.strip()]
-        is_header = row[0] in known and len(cells) > 1 and not any(map(is_value, cells))
+        is_header = len(cells) > 1 and not any(map(is_value, cells))
         if is_header and cells not in [list(filter(None, each)) for each in above]:
             raise InputError(
                 "a second header, part-way down, has other columns or another order. "

@@ -5,14 +5,17 @@ import csv
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from functools import lru_cache
 from itertools import chain, islice, repeat
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.tables import limits
+from mppwatch_tools.tables.columns.vocabulary import terms_of
 from mppwatch_tools.tables.formats.dialects import is_solar_log, rewriter, solar_log_rows
 from mppwatch_tools.tables.formats.grid import CUT_ROW, HEAD_ROWS, Row, grid_table, is_value
 from mppwatch_tools.tables.formats.last_line import ROWS_TO_COMPARE, looks_cut
 from mppwatch_tools.tables.formats.markup import markup_rows
+from mppwatch_tools.tables.headers import Header
 from mppwatch_tools.tables.table import NoReadingsError, Table
 
 Lines = tuple[list[str], bool]  # and whether a line break ends each
@@ -23,6 +26,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_CODE_PAGES = ("utf-8", "cp1250", "cp1251", "cp1253", "cp1254", "gbk", "cp932", "cp949", "big5")
+_NAMES_BYTES = 1 << 13
 _SEPARATORS = "\t;,|"
 _SPACES = " "
 # Between spaces, a date stays with its time of day, and a name with its unit.
@@ -43,6 +48,8 @@ codecs.register_error("mppwatch.western", _as_western)
 
 def text_table(blocks: Callable[[], Iterator[bytes]], encoding: str | None, large: bool) -> Table:
     start = next(_decoded(blocks(), encoding)).lstrip()[:2000]
+    if "ustar" in start[:600] and next(blocks())[257:262] == b"ustar":
+        raise InputError("this is a tar archive. Unpack it and name the folder.")
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", start)) > len(start) / 50:
         raise InputError("this is not a text table. Save the readings as CSV, xlsx or Parquet.")
     if re.match(r"<[?!a-zA-Z][^>]*>", start):
@@ -128,7 +135,26 @@ def _encoding(start: bytes) -> str:
     even, odd = start[:200:2].count(0), start[1:200:2].count(0)
     if abs(even - odd) > len(start[:200]) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"
+    return _code_page(start[:_NAMES_BYTES])
+
+
+def _code_page(start: bytes) -> str:
+    """Return the encoding in which the most words are known. UTF-8 stands for Western too."""
+    with suppress(UnicodeDecodeError):
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+        return "utf-8"
+    names = {name for name in re.split(rb"[;,\t\r\n]", start) if not name.isascii()}
+    return _best_known(frozenset(sorted(names)[:40]))
+
+
+@lru_cache(maxsize=16)  # a folder's files repeat their names
+def _best_known(names: frozenset[bytes]) -> str:
+    def known(encoding: str) -> int:
+        headers = (Header.read(name.decode(encoding, "mppwatch.western")) for name in names)
+        terms = (term for header in headers for term in terms_of(header))
+        return sum(len(word) > 1 and concept not in ("", "number") for concept, word in terms)
+
+    return max(_CODE_PAGES, key=known)
 
 
 def _separator(lines: list[str]) -> str:

@@ -59,7 +59,7 @@ def _label(header: Header, text: str) -> str:
     if not text.isdecimal() and len(text) != 1:
         return text
     kinds = [term.concept for term in terms_of(header) if term.concept in LEVELS]
-    kinds += ["channel"] * bool({"channel", "ch", "input"} & set(header.words))
+    kinds += ["channel"] * bool({"channel", "ch", "input", "port"} & set(header.words))
     return f"{kinds[0] if kinds else 'inverter'}{'' if text.isdecimal() else '-'}{text}"
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from mppwatch_model.daily.day import DAY_S
 from mppwatch_model.errors import InputError
 from mppwatch_tools.log import Floats
 from mppwatch_tools.tables.headers import listed
@@ -14,36 +15,60 @@ from mppwatch_tools.tables.system.inputs import Input, peak
 _STEADY_SHARE = 0.1  # of the voltage, either way. An open circuit is further from the working point
 _LEAST_NIGHT_SHARE = 0.2  # of the rows
 _LEAST_NIGHT_ROWS = 12
+_LEAST_DAY_ROWS = 40
+_HIGHEST_MODULE_V = 80
 _MAINS_V = ((100, 130), (205, 255))
 
 
 def without_supplies(
     inputs: list[Input], is_marked_pv: Callable[[Input], bool], reading: Reading
 ) -> list[Input]:
-    """Leave out each input whose voltage stays up at night. No module's does.
+    """Leave out each input whose voltage stays up at night, as no module's does, or is the mains.
 
-    Its name is overruled only if the voltage of another input falls in the same night.
+    A name that says PV is overruled only by the other inputs: by one whose voltage falls in the
+    same night, or by their being single modules, as on a micro-inverter.
     """
     supplies = []
+    high = [each for each in inputs if peak(each.values["voltage"]) > _HIGHEST_MODULE_V]
+    fed = [each for each in high if _is_fed_mains(each)]
     for each in inputs:
-        if (night := _night_of_supply(each, inputs)) is None:
-            continue
-        usual_v = np.nanmedian(each.values["voltage"])
-        is_mains = any(low < usual_v < high for low, high in _MAINS_V)
-        if (is_mains and not is_marked_pv(each)) or any(
-            _falls(peer.values["voltage"], night) for peer in _peers(each, inputs)
-        ):
-            supplies.append(each)
+        if (night := _night_of_supply(each, inputs)) is not None:
+            is_mains = _is_mains(np.nanmedian(each.values["voltage"])) and not is_marked_pv(each)
+            falling = (_falls(peer.values["voltage"], night) for peer in _peers(each, inputs))
+            supplies += [each] * (is_mains or any(falling))
+        elif each in fed:
+            # A string that its inverter holds at its lowest voltage looks the same.
+            unlike_a_string = not is_marked_pv(each) and (fed == inputs or not each.address)
+            supplies += [each] * (unlike_a_string or (fed == high and 2 * len(fed) <= len(inputs)))
     names = [reading.name(each.signals["voltage"]) for each in supplies]
     if supplies and len(supplies) == len(inputs):
         raise InputError(
-            f"the voltage in {listed(dict.fromkeys(names), 4)} stays up at night, so it is the "
+            f"the voltage in {listed(dict.fromkeys(names), 4)} is as steady as the "
             "grid's. Export the inverter's DC voltage and current. If it is the modules' after "
             "all, name it with --voltage-column."
         )
     for name in names:
-        reading.leave(name, "not used: it stays up at night, as the grid or a battery does")
+        reading.leave(name, "not used: it is as steady as the grid or a battery")
     return [each for each in inputs if each not in supplies]
+
+
+def _is_mains(usual_v: float) -> bool:
+    return any(low < usual_v < high for low, high in _MAINS_V)
+
+
+def _is_fed_mains(own: Input) -> bool:
+    """The modules' voltage wanders, and sinks as the sun heats them. Feeding lifts the grid's."""
+    working = (own.values["voltage"] > 0) & (_flow(own) > 0)
+    if working.sum() < _LEAST_DAY_ROWS or np.ptp(own.time_s[working]) < DAY_S:
+        return False
+    volts, flow = own.values["voltage"][working], _flow(own)[working]
+    low, usual, high = np.percentile(volts, (1, 50, 99))
+    steady = _is_mains(usual) and 0 < high - low < _STEADY_SHARE * usual
+    return steady and bool(volts[flow >= np.median(flow)].mean() > volts.mean())
+
+
+def _flow(own: Input) -> Floats:
+    return own.values["current" if "current" in own.values else "power"]
 
 
 def _night_of_supply(own: Input, inputs: list[Input]) -> NDArray[np.bool_] | None:
@@ -57,8 +82,7 @@ def _night_of_supply(own: Input, inputs: list[Input]) -> NDArray[np.bool_] | Non
         return None
     night = known.copy()
     for peer in _peers(own, inputs):
-        flow = peer.values["current" if "current" in peer.values else "power"]
-        night &= ~(flow > 0.02 * peak(flow))
+        night &= ~(_flow(peer) > 0.02 * peak(_flow(peer)))
     if night.sum() < max(_LEAST_NIGHT_ROWS, _LEAST_NIGHT_SHARE * known.sum()):
         return None
     # A logger that repeats the evening's last value shows nothing.

@@ -38,6 +38,7 @@ _ZONE = (
     r"(?: ?(?P<sign>[-+−])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?"
     r"(?: ?[\[(].*[\])]| [a-z]{3,5})?"
 )
+_END = r"(?: [-–] .*)?"  # of an interval, which counts as its start
 _WEEKDAY = r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,? +)?"
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
 _YEAR = r"(?P<year>0000|00)"
@@ -46,14 +47,14 @@ _FIELDS = r"(?P<a>0000|00?) ?(?P<mark>[-/.年]) ?(?P<b>00?) ?[-/.月] ?(?P<c>000
 _DATES = (
     _FIELDS,
     rf"(?P<year>0000)[-/ ]{_NAME}[-/ ]{_DAY}",
-    rf"{_DAY}[-/ ]?{_NAME}[-/, ]*{_YEAR}",
+    rf"{_DAY}(?: de |[-/ ])?{_NAME}(?: de |[-/, ]*){_YEAR}",
     rf"{_NAME}[-/ ]+{_DAY}[-/, ]+{_YEAR}",
 )
 _COMPACT = r"(?P<year>0000)(?P<month>00)(?P<day>00)"
 _SPELLINGS = [
     _WEEKDAY + spelling  # compiled when first tried: most logs need only the first
     for spelling in (
-        *(rf"{date}(?:(?:[t_:]|,? +(?:at |- )?){_CLOCK}{_ZONE})?" for date in _DATES),
+        *(rf"{date}(?:(?:[t_:]|,? +(?:at |- )?){_CLOCK}{_ZONE}{_END})?" for date in _DATES),
         rf"{_COMPACT}[t_ -]?(?P<hour>00)(?P<minute>00)(?P<second>00)?{_ZONE}",
         rf"{_COMPACT}[t_ :]{_CLOCK}{_ZONE}",
         rf"{_NAME} +{_DAY} {_CLOCK}{_ZONE} (?P<year>0000)",  # as `date` prints it
@@ -61,12 +62,13 @@ _SPELLINGS = [
         rf"{_FIELDS} ?(?P<half_first>{'|'.join(_HALF_DAYS)}) ?{_CLOCK}",
     )
 ]
-_TIME_OF_DAY = re.compile(rf"(?=.*:|00?\.00\.00$){_CLOCK}{_ZONE}")
+_TIME_OF_DAY = re.compile(rf"(?=.*:|00?\.00\.00$|00?h00$){_CLOCK}{_ZONE}")
 _TO_SHAPE = str.maketrans("123456789\xa0\u202f\t", "000000000   ")
 _PADDING = " \n'\"="
 _LONGEST = 80
-# A number is a time if it falls between 1980 and 2100 in one of these: (lowest, highest, seconds).
-_EPOCHS = [(3.2e8 * 1000**power, 4.1e9 * 1000**power, 1000.0**-power) for power in range(4)]
+# A number is a time if it falls between 1990 and 2100 in one of these: (lowest, highest, seconds).
+# A lower one is rather the seconds that an inverter has run.
+_EPOCHS = [(6.3e8 * 1000**power, 4.1e9 * 1000**power, 1000.0**-power) for power in range(4)]
 _SHEET_DAYS = (29_221, 73_051)
 _SHEET_DAY_1970 = 25_569
 

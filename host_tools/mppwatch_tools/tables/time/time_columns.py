@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mppwatch_model.errors import InputError
 from mppwatch_tools.tables.headers import Header, listed, required_columns
 from mppwatch_tools.tables.numerals import is_no_value, is_number, patterns
-from mppwatch_tools.tables.table import Cells, Table
+from mppwatch_tools.tables.table import Cells, Origin, Table
 from mppwatch_tools.tables.time.stamps import SETTLED, UNREADABLE, is_time_of_day, read_stamps
 from mppwatch_tools.tables.time.zones import zone_in_header
 
@@ -34,7 +34,9 @@ _PLAIN_PAIR = re.compile(r"\d+[-/.]\d+[-/.]\d\d+"), re.compile(r"\d+:[\d:]+(?: [
 _FORMATS = {"dmy": r"(?<![yj]\W)(?:dd|tt)\W?mm\W?[yj]{2}", "mdy": r"mm\W?dd\W?yy"}
 _YEAR_FIRST = re.compile(r"(?<!\d)(20\d\d)[-_./]?(0[1-9]|1[0-2])[-_./]?([0-3]\d)(?!\d)")
 _YEAR_LAST = re.compile(r"(?<!\d)\d\d?[-_./]\d\d?[-_./]20\d\d(?!\d)")
+_SHORT_DATE = re.compile(r"(?<!\d)([0-3]\d)([01]\d)([0-3]\d)(?!\d)")
 _SAME_TIME_S = 300  # as between an inverter's clock and the portal's
+_LONGEST_INTERVAL_S = 3600
 _DUMMY_DATE = re.compile("1899-12-3|1900-01-01")  # as a sheet's time of day may carry
 
 
@@ -79,14 +81,20 @@ def lacks_date(table: Table, times: Sequence[int]) -> bool:
     return kinds[0] == "clock" and "date" not in kinds and "full" not in kinds
 
 
-def day_of_clocks(table: Table, times: Sequence[int], name: str) -> str:
+def day_of_clocks(table: Table, origin: Origin) -> str:
     """Return the date for a day's file whose rows have only times of day."""
-    for text in (name, table.title):
+    name = f"{origin.sheet} {origin.file}"
+    for text in (origin.sheet, origin.file, table.title, f"{origin.folder[-12:]}/{origin.file}"):
         if len(dates := {"-".join(date) for date in _YEAR_FIRST.findall(text)}) == 1:
             return dates.pop()
     if len(dates := set(_YEAR_LAST.findall(f"{name} {table.title}"))) == 1:
         return dates.pop().replace("_", "-")
-    raise _no_date(table, times[0])
+    if len(short := _SHORT_DATE.findall(name)) == 1:
+        return "-".join(short[0])  # in an order that the other days' names may settle
+    raise InputError(
+        "its rows have times of day, and neither its name nor its title has the date. "
+        "Put the date in the file's name, as in roof-2024-03-31.csv."
+    )
 
 
 def is_named_time(header: Header) -> bool:
@@ -125,7 +133,7 @@ def _date_and_clock(table: Table) -> list[int]:
 def _no_date(table: Table, column: int) -> InputError:
     cells = table.sample[column]
     example = cells[int(np.argmax(read_stamps(cells)["kind"] == UNREADABLE))]
-    counted = " It seems to count from the start of the recording." * is_number(example)
+    counted = " It seems to count from the start of the device or of the log." * is_number(example)
     return InputError(
         f"{listed([table.headers[column].name])} holds {example[:60]!r}, which is not a date with "
         f"a time.{counted} Export times as 2024-03-31 14:00 or Unix time, or name another column "
@@ -202,6 +210,8 @@ def _kind(header: Header, cells: Cells) -> str | None:
     if numbers := _mostly(is_number, forms):
         if header.name and not header.name.isdigit() and not is_named_time(header):
             return None
+        if header.words[1:] and "t" in header.words and header.words[0] != "t":
+            return None  # "DC1 T" is a temperature
         if header.unit and header.unit.quantity != "time":
             return None
         if _mostly(re.compile(r"(19|20)\d{6}").fullmatch, cells):
@@ -236,7 +246,11 @@ def _best(table: Table, columns: list[int]) -> int:
     best = max(columns, key=merit)
     rivals = [column for column in columns if merit(column) == merit(best)]
     stamps = {column: read_stamps(table.sample[column]) for column in rivals}
-    if not merit(best)[1] and not all(_agree(stamps[best], each) for each in stamps.values()):
+    # Side by side, they may be the start and the end of each row's interval.
+    steps_s = np.abs(np.diff(stamps[best]["seconds"])) * (rivals[-1] - rivals[0] < len(rivals))
+    step_s = np.median(steps_s[steps_s > 0]) if steps_s.any() else 0
+    within_s = np.clip(step_s + 1, _SAME_TIME_S, _LONGEST_INTERVAL_S + 1)
+    if not merit(best)[1] and not all(_agree(stamps[best], s, within_s) for s in stamps.values()):
         names = [table.headers[column].name for column in rivals]
         pick = listed(names[:1]) if names[0] and names[0] not in names[1:] else rivals[0] + 1
         raise InputError(
@@ -247,10 +261,10 @@ def _best(table: Table, columns: list[int]) -> int:
     return max(rivals, key=lambda column: (stamps[column]["kind"] == SETTLED).sum())
 
 
-def _agree(first: NDArray[np.void], second: NDArray[np.void]) -> bool:
+def _agree(first: NDArray[np.void], second: NDArray[np.void], within_s: float) -> bool:
     """Do two columns give nearly the same time, however each orders its date?"""
     days = [np.sort(stamps["date"] % 100, axis=1) for stamps in (first, second)]
-    close = np.abs(first["seconds"] - second["seconds"]) < _SAME_TIME_S
+    close = np.abs(first["seconds"] - second["seconds"]) < within_s
     return bool((close & (days[0] == days[1]).all(axis=1)).mean() >= 0.8)
 
 
