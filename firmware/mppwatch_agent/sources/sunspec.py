@@ -33,12 +33,18 @@ _LAYOUTS = (  # the first that the device has is used
     (112, _FLOATS),
     (113, _FLOATS),
 )
-# The state of the whole inverter: its offset, its first value, and the value that means tracking.
+# What each value of a state says. It is held back when throttled or in standby; it has stopped
+# when off, asleep, starting, shutting down or in a fault.
+_TRACKING, _HELD_BACK, _STOPPED = range(3)
+_USUAL_STATES = {**dict.fromkeys((1, 2, 3, 6, 7), _STOPPED), 4: _TRACKING}
+_DER_STATES = {**dict.fromkeys((0, 1, 2, 5, 6), _STOPPED), 3: _TRACKING}
+# The state of the whole inverter: its offset, and its values.
 _STATES = {
-    **dict.fromkeys((101, 102, 103), (38, 1, 4)),
-    **dict.fromkeys((111, 112, 113), (48, 1, 4)),
-    701: (4, 0, 3),
+    **dict.fromkeys((101, 102, 103), (38, _USUAL_STATES)),
+    **dict.fromkeys((111, 112, 113), (48, _USUAL_STATES)),
+    701: (4, _DER_STATES),
 }
+_NO_CURRENT_MA = 50
 _COMMON = 1
 # Parts of a label, in small letters and with a space in front. The first two are Fronius's.
 _BATTERY_LABELS = ("stcha", "discha", "bat", "storage", "akku", "speicher", " ess", " bess")
@@ -91,13 +97,17 @@ class Inverter:
         if self._model == 160:
             found.label = text_of(block[1:9])
             found.is_pv = not any(word in " " + found.label.lower() for word in _BATTERY_LABELS)
-            states.append(_is_tracking(block[17], 1, 4))
+            states.append(_meaning(block[17], _USUAL_STATES))
         elif self._model == 714:
             found.label = text_of(block[2:10])
             found.is_pv = block[0] in (0, _NOT_IMPLEMENTED)
-            states.append(False if block[22] in (0, 3) else None)  # off, or in error
+            states.append(_STOPPED if block[22] in (0, 3) else None)  # off, or in error
         # An input may call itself tracking while the inverter as a whole is throttled.
-        found.tracking = False if False in states else True if True in states else None
+        state = max([each for each in states if each is not None], default=None)
+        # "Not tracking" excuses a lack of output. An inverter that stands in the sun has no excuse.
+        idle = found.v_mv and found.i_ma is not None and found.i_ma < _NO_CURRENT_MA
+        if state is not None and not (idle and state == _STOPPED and _HELD_BACK not in states):
+            found.tracking = state == _TRACKING
         return found
 
     def _names(self) -> tuple[str, str]:
@@ -107,10 +117,10 @@ class Inverter:
             words = []
         return text_of(words[2:18]), text_of(words[18:34])
 
-    def _states(self) -> "list[bool | None]":
+    def _states(self) -> "list[int | None]":
         return [
-            _is_tracking(self._words(model, offset + 1)[offset], first, tracking)
-            for model, (offset, first, tracking) in _STATES.items()
+            _meaning(self._words(model, offset + 1)[offset], values)
+            for model, (offset, values) in _STATES.items()
             if self.models.get(model, (0, 0))[1] + 2 > offset
         ]
 
@@ -178,8 +188,8 @@ class SunSpec:
         return "%s is a battery or another port that is not PV. %s" % (what, remedy)
 
 
-def _is_tracking(state: int, first: int, tracking: int) -> "bool | None":
-    return state == tracking if first <= state < _NOT_IMPLEMENTED else None
+def _meaning(state: int, values: dict[int, int]) -> "int | None":
+    return values.get(state, None if state in (0, _NOT_IMPLEMENTED) else _HELD_BACK)
 
 
 def _milli(head: list[int], block: list[int], offset: int, kind: int, scale: int) -> "int | None":

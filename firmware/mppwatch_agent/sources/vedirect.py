@@ -40,6 +40,7 @@ def _label(text: bytes) -> int:
 _FIELDS = (_label(b"VPV"), _label(b"PPV"), _label(b"MPPT"), _label(b"CS"))
 _CHECKSUM_LABEL = _label(b"Checksum")
 _TRACKING = 2  # of MPPT
+_FAULT = 2  # of CS
 _MAY_BE_TRACKING = (None, 3)  # of CS: unknown, or bulk
 
 
@@ -152,7 +153,9 @@ class VeDirect:
         put("v_mv", v_mv)
         # The block's own current is the battery's.
         put("i_ma", mul_div(power_w * 1000, 1000, v_mv) if v_mv else 0)
-        if tracker is not None:
+        if charge_state == _FAULT and not power_w:  # "not tracking" would excuse its lack of output
+            put("tracking", None)
+        elif tracker is not None:
             put("tracking", tracker == _TRACKING)
         else:  # older firmware: bulk charging may still be limited by current
             put("tracking", None if charge_state in _MAY_BE_TRACKING else False)

@@ -46,6 +46,14 @@ def test_a_throttled_inverter_of_any_model_is_not_tracking(throttled, inputs):
     assert measured(reader(throttled, inputs), 2) == (300_200, 2000, False, None)
 
 
+@pytest.mark.parametrize(("state", "tracking"), [(7, None), (3, None), (5, False), (8, False)])
+def test_only_holding_back_excuses_an_input_with_no_current(state, tracking):
+    model = scaled_inverter(state=state)
+    assert measured(reader(model))[2] is False
+    model[27] = 0
+    assert measured(reader(model)) == (412_300, 0, tracking, None)
+
+
 @pytest.mark.parametrize("port", [1, 6])
 def test_an_inverter_with_only_the_der_models(port):
     read = reader(common(), der_ac(), der_ports(*[0] * 6))

@@ -167,7 +167,8 @@ HALF = {"limit_relative": 50, "limit_absolute": 800}
     [
         (opendtu(), True),
         (opendtu(amps=13), False),  # at its rated power
-        (opendtu(producing=0), False),
+        (opendtu(amps=0.02, producing=0), None),  # it has tripped, and that is no excuse
+        (opendtu(amps=0.02, producing=0, limit_relative=0, limit_absolute=0), False),
         (opendtu(**HALF), None),
         (opendtu(amps=6.5, **HALF), False),
         (opendtu(**HALF) | {f"solar/{SERIAL}/2/current": 6.5}, False),  # at its share

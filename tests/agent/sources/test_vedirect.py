@@ -111,6 +111,12 @@ def test_a_full_battery_is_not_tracking(fields, tracking):
     assert measure(source, Bench()) == {"v_mv": 40000, "i_ma": 2250, "tracking": tracking}
 
 
+@pytest.mark.parametrize(("charge_state", "tracking"), [(2, None), (5, False)])
+def test_a_fault_does_not_pass_for_a_full_battery(charge_state, tracking):
+    source = VeDirect(io.BytesIO(vedirect_block(VPV=44000, PPV=0, CS=charge_state, MPPT=0)))
+    assert measure(source, Bench())["tracking"] is tracking
+
+
 @pytest.mark.parametrize(("data", "cause"), [(b"", "silent"), (b"$GPGGA,1" * 9, "not VE.Direct")])
 def test_a_wrong_line_is_named(data, cause):
     with pytest.raises(OSError, match=cause):

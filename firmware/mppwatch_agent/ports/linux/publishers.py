@@ -67,11 +67,12 @@ class _Dtu(Topics):
         return problem
 
     def _tracking(self) -> bool | None:
+        """False also excuses a lack of output, so it must mean that a limit holds it back."""
         limit_w = self._limit_w()
-        if self._is_idle() or (limit_w is None and self._is_limited()):
-            return False
+        if self._is_idle():
+            return False if self._latest.get(self.LIMIT_PERCENT) == 0 else None
         if limit_w is None:
-            return None
+            return False if self._is_limited() else None
         inputs = [found[1] for found in map(self._input_voltage.fullmatch, self._latest) if found]
         if sum(map(self._power_w, inputs)) >= _NEAR_LIMIT * limit_w:
             return False
