@@ -30,6 +30,10 @@ def config_text(
     parts = [["# Written by mppwatch init. Every key is explained in docs/reference/config.md."]]
     parts.append([*_pairs(top)])
     parts.append(["[mqtt]", *_pairs(mqtt)] if mqtt else _no_broker())
+    if mqtt and "dialect" in mqtt:
+        parts[-1].append(
+            "# commands = true  # gives each channel a button to relearn after a repair"
+        )
     for name, found in zip(names, survey.found, strict=True):
         table = [f"[sources.{name}]", *_pairs(found.keys)]
         remarks = [found.what + "."]

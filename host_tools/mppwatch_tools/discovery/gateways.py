@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
+from mppwatch_agent.interfaces import Settings
 from mppwatch_agent.ports.linux.payload_values import number, parse, value_at
 from mppwatch_tools.discovery.survey import Found, Survey
 
@@ -14,6 +15,7 @@ _BASE = r"([^#+\x00]{1,180})"
 _OPENDTU_INPUT = re.compile(_BASE + r"(?<!/)/([1-9])/(?:voltage|current|yieldtotal)")
 _OPENDTU_SIGN = re.compile(_BASE + r"/status/reachable")
 _HOYMILES_SERIAL = re.compile(r"[12][0-9a-fA-F]{11}$")
+_HOYMILES_MODEL = re.compile(r"(?i)(?<![a-z])HM[ST]?[-_ ]?([3-9]\d0|[12]\d\d0)(?!\d)")
 # AhoyDTU retains only the yields. With its JSON option, an input has one topic.
 _AHOY_INPUT = re.compile(_BASE + r"(?<!/)/ch([1-9])(/U_DC|/I_DC|/YieldTotal|/YieldDay)?")
 _AHOY_SIGN = re.compile(_BASE + r"/last_success")
@@ -58,7 +60,10 @@ def _ahoydtus(heard: Mapping[str, bytes]) -> Iterator[Found]:
             inputs[match[1]].add(int(match[2]))
     for base, numbers in sorted(inputs.items()):
         name = base.rpartition("/")[2]
-        keys = {"kind": "ahoydtu", "topic": base}
+        keys: Settings = {"kind": "ahoydtu", "topic": base}
+        # It gives a limit only in percent. Owners often name an inverter after its model.
+        if model := _HOYMILES_MODEL.search(name):
+            keys["rated_w"] = int(model[1])
         yield Found(name, f"AhoyDTU, inverter {name}", keys, dict.fromkeys(sorted(numbers), ""))
 
 

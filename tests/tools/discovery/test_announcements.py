@@ -148,6 +148,15 @@ def test_a_template_that_cannot_be_followed_is_named():
     assert (survey.found, "value template" in survey.left_out[0]) == ([], True)
 
 
+@pytest.mark.parametrize(
+    ("name", "rated_w"),
+    [("HM-800", 800), ("shed_hms1600-4T", 1600), ("HM 12", None), ("800", None)],
+)
+def test_an_inverter_that_is_named_after_its_model_gets_its_rated_power(name, rated_w):
+    [found] = survey_of({f"inverter/{name}/ch1/U_DC": "30"}).found
+    assert found.keys.get("rated_w") == rated_w
+
+
 def test_nothing_is_found_twice_and_mppwatch_does_not_find_itself():
     again = [
         announced(name, f"PV {quantity}", unit, f"{base}/{quantity}")
