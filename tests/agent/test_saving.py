@@ -119,6 +119,7 @@ def test_a_full_or_read_only_disk_does_not_stop_monitoring(tmp_path, monkeypatch
     assert len(waiting(offline(tmp_path, storage))) == 2
 
 
+@pytest.mark.slow
 def test_run_finds_a_crack_while_the_kernel_refuses_its_writes(tmp_path, cracked_log):
     (tmp_path / "m").write_bytes(simulated_model().to_bytes())
     write_log(read_log([cracked_log]).rows(slice(19 * 96, 27 * 96)), tmp_path / "week.csv")
@@ -185,6 +186,7 @@ def test_two_agents_cannot_share_a_folder(tmp_path):
     first.release()
 
 
+@pytest.mark.slow
 def test_kill_9_at_random_points_of_a_write_loses_nothing(tmp_path):
     """Forks keep 1,000 kills cheap."""
     with_a_crack(tmp_path, FolderStorage(tmp_path / "state"))

@@ -104,6 +104,7 @@ def test_json_keys(pin, mppwatch, inputs, mosquitto, tmp_path):
     pin("json", names)
 
 
+@pytest.mark.slow
 def test_files_and_columns(pin, mppwatch, inputs, tmp_path):
     out = tmp_path / "out"
     out.mkdir()

@@ -46,6 +46,7 @@ def test_it_agrees_with_the_command_line(logs, mppwatch, tmp_path):
     assert api.replay(frame, model) == events != []
 
 
+@pytest.mark.slow
 def test_a_system_goes_through_the_same_calls(roof, mppwatch, tmp_path):
     log_file, model_file = tmp_path / "roof.csv", tmp_path / "model.json"
     write_siblings(iter([roof[:2]]), log_file)
@@ -99,6 +100,7 @@ def test_bad_input(logs, call, cause):
         call(logs["healthy"])
 
 
+@pytest.mark.slow
 def test_the_examples_in_the_docs_run(logs, roof, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     write_log(logs["crack"], "roof.csv")

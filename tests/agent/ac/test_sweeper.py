@@ -292,6 +292,7 @@ class Stopwatch:
         pass
 
 
+@pytest.mark.slow
 @settings(max_examples=50)
 @given(st.lists(st.tuples(st.integers(0, 60_000), st.integers(300, 9000)), min_size=20))
 def test_no_caller_can_pass_the_on_time_or_the_duty_cycle(calls):

@@ -59,8 +59,9 @@ def server_that_says(answer):
         clients = []
 
         def serve():
-            clients.append(listener.accept()[0])
-            clients[0].sendall(answer)
+            with contextlib.suppress(OSError):  # a test that skips closes the listener first
+                clients.append(listener.accept()[0])
+                clients[0].sendall(answer)
 
         threading.Thread(target=serve, daemon=True).start()
         yield listener.getsockname()[1]

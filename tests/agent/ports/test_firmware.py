@@ -118,6 +118,7 @@ except machine.Restarted:
         assert printed.splitlines()[-1] == ending
 
 
+@pytest.mark.slow
 def test_the_esp32_example_starts_its_radio_first_and_reads_its_charger(mppwatch, tmp_path):
     source = """
 import sys

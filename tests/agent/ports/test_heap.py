@@ -16,6 +16,7 @@ def life(tmp_path_factory):
     return live_heap(board, DAYS, offline_days=(DAYS - 1, DAYS))
 
 
+@pytest.mark.slow
 def test_the_whole_bundle_samples_sweeps_learns_and_publishes(life):
     [state] = life["states"]
     sweep = state["impedance"]
@@ -35,6 +36,7 @@ def test_no_overlay_is_loaded_for_a_sample_or_a_state_message(life):
     assert max(life["loads"].values()) < 8 * DAYS  # there are 24 states a day
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("probe", [True, False], ids=["probe", "no_probe"])
 def test_two_strings_stay_under_100_kb_while_one_dies(tmp_path, probe):
     roof = Roof(3, strings=2, probe=probe, calibrated=True, fault_day=1, current_share=0)

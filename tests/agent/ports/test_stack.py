@@ -10,6 +10,7 @@ from support.roof import Roof
 FAULTY = Roof(12, calibrated=True, sample_s=600, fault_day=4, extra_rs=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strings", [1, 2])
 def test_judging_a_fault_leaves_1_kb_of_stack_under_the_worst_interrupts(tmp_path, strings):
     depth = deepest(tmp_path, replace(FAULTY, strings=strings))

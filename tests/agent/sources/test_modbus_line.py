@@ -81,6 +81,7 @@ def test_a_late_rtu_answer_is_not_taken_for_the_next_register(read):
     assert values == {"v_mv": 5000, "i_ma": 9000}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("early", ["ignore", "hang up", "busy"])
 def test_a_dongle_that_is_not_ready_at_first_is_read(read, early):
     with dongle(early) as address:
@@ -140,6 +141,7 @@ def test_a_port_that_is_absent_or_taken_is_named_as_such(read, tmp_path):
             read(f'port = "{port}"')
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("unit", "flags"), [(1, [3]), (2, [3, 0])])
 def test_an_exar_adapter_is_put_in_rs485_mode_if_that_helps(read, monkeypatch, unit, flags):
     """The adapter's driver is faked: it sends nothing until the mode is on."""

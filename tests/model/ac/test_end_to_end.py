@@ -38,11 +38,13 @@ def raised(log, model):
     return [(event["flag"], event["evidence"]) for event in replay(log, model) if event["active"]]
 
 
+@pytest.mark.slow
 def test_a_7_percent_crack_in_two_sunny_days(model):
     [(flag, evidence)] = raised(sunny(replace(HEALTHY, defects=(Defect(crack=0.07),)), 2), model)
     assert (flag, evidence[-1]) == ("crack", "ac")
 
 
+@pytest.mark.slow
 def test_a_tracker_that_steps_every_second_neither_hides_nor_fakes_a_crack():
     model = calibrate(sunny(HEALTHY, LEARNING_DAYS, 0, tracker_s=1)).model
     assert raised(sunny(HEALTHY, 3, tracker_s=1), model) == []
@@ -61,6 +63,7 @@ def test_20_milliohms_in_one(model):
     assert (event["flag"], event["size"]) == ("series_resistance", pytest.approx(0.02, abs=0.003))
 
 
+@pytest.mark.slow
 def test_a_loose_probe_is_a_sensor_fault(model):
     log = sunny(HEALTHY, 5)
     log = replace(log, temp_module=log.temp_module - 2 * log.i_mp)
@@ -76,6 +79,7 @@ def test_current_held_below_imp_is_not_tracking(model):
         assert detector.status == "not_tracking"
 
 
+@pytest.mark.slow
 def test_a_spring_reference_is_quiet_in_summer_and_in_winter(model):
     assert raised(sunny(HEALTHY, 5, 140), model) == raised(sunny(HEALTHY, 5, 310), model) == []
 
@@ -95,6 +99,7 @@ def test_sweeps_at_the_default_interval_cost_under_a_hundredth_of_a_percent():
     assert 0 < lost_j < 1e-4 * 600 * (log.v_mp * log.i_mp).sum()
 
 
+@pytest.mark.slow
 def test_a_repaired_crack_clears_even_if_sweeps_are_slow_to_say_so(model):
     cracked = sunny(replace(HEALTHY, defects=(Defect(crack=0.14),)), 4)
     unswept = replace(sunny(HEALTHY, 6, LEARNING_DAYS + 4), extra={})

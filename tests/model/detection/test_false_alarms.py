@@ -212,6 +212,7 @@ def test_a_clock_that_jumps(log, jump_s):
     assert events + feed(detector, rest, int(rest.time_s[0]) - jump_s) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start_s", [1733011200, 1751328000], ids=["winter", "summer"])
 def test_seasons_that_the_reference_has_not_seen(start_s):
     log = healthy_log(420, step_s=3600, start_s=start_s, latitude_deg=55)

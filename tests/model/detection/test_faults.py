@@ -42,12 +42,14 @@ def test_a_fault_is_raised_once_and_cleared_once_after_repair(fault, flag, size)
     assert raised.size == pytest.approx(size, rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fault", "flag", "size"), FAULTS, ids=str)
 def test_a_fault_stays_one_flag_through_the_seasons(fault, flag, size):
     events = watch(with_fault(healthy_log(400, step_s=3600), 40, **fault))
     assert story(events) == [f"+{flag}"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shunt_ratio", [0.6, 1.7, 5, 30])
 def test_a_crack_is_named_whatever_the_cells_shunt(shunt_ratio):
     string = equivalent_string(60, 8.1, shunt_ratio=shunt_ratio)
@@ -77,6 +79,7 @@ def test_a_sudden_loss_that_is_no_whole_substring_is_voltage_loss():
     assert "Likely causes" in events[0].message
 
 
+@pytest.mark.slow
 def test_a_slow_decline_is_not_absorbed():
     events = watch(with_fault(healthy_log(1100, step_s=3600), 20, decline_per_year=0.02))
     assert story(events) == ["+voltage_loss"]

@@ -120,6 +120,7 @@ def test_a_new_reference_clears_the_flags(replace_reference):
     assert detector.findings == {}
 
 
+@pytest.mark.slow
 def test_a_sample_a_second_through_a_trackers_dither():
     log = with_fault(healthy_log(4, step_s=1, cloudiness=0), 0, extra_rs=0.15)
     dither = 1 + 0.02 * np.sign(np.sin(np.arange(len(log)) + 0.5))

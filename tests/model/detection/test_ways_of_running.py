@@ -98,6 +98,7 @@ def test_a_module_added_or_swapped_for_a_larger_one(change):
     assert "relearn" in events[0].message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("crack", [0.2, 0.3])
 def test_a_crack_in_a_half_cell_and_its_cost(crack):
     log = with_fault(

@@ -11,6 +11,7 @@ from mppwatch_tools.simulation.faults import equivalent_string
 from mppwatch_tools.simulation.string import Defect
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", range(0, len(signatures.CRACK_PERCENT), 3))
 def test_the_table_is_the_simulators(size):
     stored = signatures.CRACK_TABLE_BP[3 * size : 3 * size + 3]

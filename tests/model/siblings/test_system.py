@@ -192,6 +192,7 @@ def eventful():
     return with_fault(first, 20, 32, crack=0.14), scaled(second, 40, 43, amps=0)
 
 
+@pytest.mark.slow
 def test_a_restart_at_any_moment_changes_no_event():
     expected = play(eventful())
     assert [event[1] for event in expected] == ["crack", "crack", "no_output", "no_output"]

@@ -15,6 +15,7 @@ from support.needs import ROOT, program
 EXAMPLE = ROOT / "deploy/examples/pico_w.toml"
 
 
+@pytest.mark.slow
 def test_the_example_holds_only_what_it_uses_and_keeps_its_secrets_private(mppwatch, tmp_path):
     outcome = mppwatch("bundle", EXAMPLE, "--board", "pico_w", "-o", tmp_path, "--json")
     files = [path for path in tmp_path.rglob("*") if path.is_file()]
@@ -49,6 +50,7 @@ def test_the_largest_pico_w_bundle_is_within_128_kib(tmp_path, certificates):
 ABSURD_OVERLAYS = {"some": ["*[sy]"], "most": ["*[!npt]"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dialect", "days", "ac", "sign", "overlays"),
     [
@@ -129,6 +131,7 @@ def test_tls_is_a_warning_where_it_may_not_fit(mppwatch, tmp_path, monkeypatch, 
     assert (outcome.status, "may not fit" in outcome.err) == (0, warned)
 
 
+@pytest.mark.slow
 def test_a_bundle_replaces_only_a_bundle(mppwatch, tmp_path):
     old = {
         "main.py": b"",

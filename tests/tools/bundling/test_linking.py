@@ -161,6 +161,7 @@ def test_portable_code_never_builds_the_name_of_an_attribute(portable_code):
     assert [ast.unparse(n) for n in lookups if not isinstance(n, ast.Name | ast.Constant)] == []
 
 
+@pytest.mark.slow
 def test_every_pattern_of_the_overlay_map_names_something(portable_code):
     linked = link(gather(portable_code))
     names = Uses([statement for body in linked.values() for statement in body]).named

@@ -63,6 +63,7 @@ def test_channels_are_ranked_by_loss_past_a_bad_file(mppwatch, folder, tmp_path)
     assert Model.from_bytes((tmp_path / "shed.model.json").read_bytes()).cells in range(33, 40)
 
 
+@pytest.mark.slow
 def test_saved_models_judge_a_log_that_is_faulty_throughout(mppwatch, logs, tmp_path):
     write_log(logs["healthy"], tmp_path / "roof.csv")
     assert mppwatch("fleet", tmp_path, "-o", tmp_path / "models").status == 0
@@ -71,6 +72,7 @@ def test_saved_models_judge_a_log_that_is_faulty_throughout(mppwatch, logs, tmp_
     assert [line.split()[:2] for line in table] == [["Channel", "Status"], ["roof", "fault"]]
 
 
+@pytest.mark.slow
 def test_a_system_takes_fleet_s_models_and_calibrate_s(mppwatch, roof, tmp_path):
     logs, first, second = (tmp_path / name for name in ("logs", "first", "second"))
     logs.mkdir()
@@ -84,6 +86,7 @@ def test_a_system_takes_fleet_s_models_and_calibrate_s(mppwatch, roof, tmp_path)
         assert ranking(outcome) == [("home.pv1", "ok"), ("home.pv2", "ok")]
 
 
+@pytest.mark.slow
 def test_a_recorded_device_is_one_system(mppwatch, roof, tmp_path):
     Recorder(tmp_path / "in")
     for log in roof[:2]:
@@ -119,6 +122,7 @@ def test_an_awkward_name_affects_only_its_own_system(mppwatch, logs, tmp_path):
     assert [line.split()[0] for line in lines if " error " in line] == ["damaged", "gone"]
 
 
+@pytest.mark.slow
 def test_half_cells_are_counted_as_on_a_data_sheet(mppwatch, folder, tmp_path):
     mppwatch("fleet", folder / "shed", "-o", tmp_path, "--cells", 72, "--half-cut", "--jobs", 1)
     model = Model.from_bytes((tmp_path / "march.model.json").read_bytes())
@@ -130,6 +134,7 @@ class EndsItsWorker:
         return os._exit, (1,)
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_costs_one_system(folder):
     good = Job("good", {"good": folder / "new.csv"}, {})
     outcomes = run_here([replace(good, paths={"bad": folder}, cells=EndsItsWorker()), good], 1)
@@ -139,6 +144,7 @@ def test_a_worker_that_dies_costs_one_system(folder):
     }
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_ranking(mppwatch, folder):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(
@@ -165,6 +171,7 @@ def test_files_of_one_name_stay_apart(tmp_path):
     assert list(find_systems([tmp_path])) == names
 
 
+@pytest.mark.slow
 def test_the_benchmark_finds_the_same_logs_under_the_same_names(mppwatch, logs, tmp_path):
     for name in ("a.csv", "a.txt", "~$a.csv", "README.txt"):
         write_log(logs["healthy"].rows(slice(None, None, 4)), tmp_path / name)
@@ -174,6 +181,7 @@ def test_the_benchmark_finds_the_same_logs_under_the_same_names(mppwatch, logs, 
     assert "left out" not in outcome.err
 
 
+@pytest.mark.slow
 def test_refusals(mppwatch, folder, tmp_path):
     assert "holds no logs" in mppwatch("fleet", tmp_path).refusal
     assert "No such file" in mppwatch("fleet", tmp_path / "typo").refusal

@@ -55,6 +55,7 @@ def test_sweeps_are_compared_first_with_latest(logs):
     np.testing.assert_allclose(latest, [[10, 1, 0], [3000, 0.9, -29]], atol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_page_in_a_browser(logs, mppwatch, tmp_path):
     path, page_file = tmp_path / f"{MARKUP}.csv", tmp_path / "report.html"
     write_log(with_sweeps(logs["crack"]), path)
@@ -71,6 +72,7 @@ def test_the_page_in_a_browser(logs, mppwatch, tmp_path):
         assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 7
 
 
+@pytest.mark.slow
 def test_a_hundred_channels_in_a_browser(roof, tmp_path, monkeypatch):
     monkeypatch.setattr("mppwatch_tools.report.charts.draw", lambda *_, **__: {})  # for speed
     reviews = review_system(roof)

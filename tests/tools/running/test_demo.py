@@ -41,6 +41,7 @@ def test_the_demo_on_another_broker_keeps_its_files(
     assert "RAISED  crack" in mppwatch("replay", tmp_path / "out/simulated.csv").out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_the_installed_demo(tmp_path, source):
     """From a wheel with the plain dependencies alone; from git with the embedded broker too."""

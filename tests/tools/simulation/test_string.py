@@ -57,6 +57,7 @@ def test_the_papers_four_shifts(mppwatch, suns, fault, shift_v):
     assert faulty["v_mp"] - healthy["v_mp"] == pytest.approx(shift_v, abs=0.05)
 
 
+@pytest.mark.slow
 @given(st.floats(0, 1), st.floats(0, 1), st.floats(0.05, 1.2), st.integers(1, 14))
 def test_the_peak_found_is_the_global_one(crack, shade, suns, modules):
     string = String(modules=modules, defects=(Defect(0, crack), Defect(20, shade=shade)))
@@ -110,6 +111,7 @@ def test_a_crack_in_one_half_cell_against_a_separate_model(mppwatch, crack, shif
     assert shifts == pytest.approx(shifts_percent, abs=0.15)
 
 
+@pytest.mark.slow
 @given(st.floats(0, 1), st.floats(0, 1), st.floats(0, 1.3), st.sampled_from([-30, -4]))
 def test_two_chains_share_a_current_at_one_voltage(crack, shade, suns, breakdown_v):
     cell = Cell(breakdown_voltage=breakdown_v)
