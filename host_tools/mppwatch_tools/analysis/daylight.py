@@ -50,11 +50,16 @@ def solar_days(log: Log) -> NDArray[np.int64]:
 
 
 def energy_kwh(log: Log, weight: Floats | float = 1) -> float:
-    """Integrate the power. A gap in the log counts as no energy."""
+    return float(np.nansum(rows_kwh(log) * weight))
+
+
+def rows_kwh(log: Log) -> Floats:
+    """Return the energy of each row. A gap in the log counts as no energy."""
     if len(log) < 2:
-        return 0.0
+        return np.zeros(len(log))
     steps_s = np.diff(log.time_s)
     usual_s = np.median(steps_s)
-    power_w = np.maximum(log.v_mp, 0) * np.maximum(log.i_mp, 0) * weight
+    power_w = np.maximum(log.v_mp, 0) * np.maximum(log.i_mp, 0)
     held_s = np.append(np.where(steps_s > max(3 * usual_s, 3600), usual_s, steps_s), usual_s)
-    return float(np.nansum(power_w * held_s)) / _JOULES_PER_KWH
+    kwh: Floats = power_w * held_s / _JOULES_PER_KWH
+    return kwh

@@ -1,6 +1,6 @@
 """What happened in a system's logs: each channel's flags, what they cost, and its verdict."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -25,6 +25,10 @@ from mppwatch_tools.terminal.progress import Progress, no_progress
 
 Status = Literal["fault", "sensor", "unknown", "ok"]
 
+SIBLINGS_UNLEARNED = (
+    "The comparison with the other channels is still being learned. It needs more sunny days on "
+    "which they all work."
+)
 _DAYS_TO_JUDGE = 5
 _STALE_DAYS = 30
 # Readings this far from the reference are not of the same modules. Without a probe, the seasons
@@ -135,6 +139,8 @@ class Review:
         )
 
     def _why_unknown(self) -> str:
+        if not (self.log.v_mp * self.log.i_mp > 0).any():
+            return "No row shows any power. Check that the export has this input's DC readings."
         if self.model is None:
             return (
                 "The log has too few sunny days with usable readings to learn a reference. "
@@ -185,29 +191,49 @@ def review_system(
         warnings |= {name: [_NOT_CALIBRATED] for name in system.left_out}
         calibrated = dict.fromkeys(models, until_s)
     replay = SystemReplay(logs, models, cells or 0, half_cut, progress=progress)
-    episodes = {name: Episodes(channel.detector) for name, channel in replay.channels.items()}
-    for event in replay:
-        episodes[event["channel"]].take(event)
     reviews = []
-    for log in logs:
-        detector, learned_s = replay.channels[log.name].detector, replay.learned_s[log.name]
-        if learned_s is not None and log.name not in warnings:
-            warnings[log.name] = _doubts_about(log.between(None, learned_s + 1), cells, half_cut)
+    for review in reviews_of(replay, logs):
+        name, learned_s = review.log.name, review.reference_until_s
+        if learned_s is not None and name not in warnings:
+            warnings[name] = _doubts_about(review.log.between(None, learned_s + 1), cells, half_cut)
+        reference_s = calibrated.get(name) if learned_s is None else learned_s
         reviews.append(
-            Review(
-                log=log,
-                model=detector.model,
-                reference_until_s=calibrated.get(log.name) if learned_s is None else learned_s,
-                warnings=warnings.get(log.name, []),
-                events=episodes[log.name].events,
-                episodes=episodes[log.name].finish(),
-                lost_kwh=detector.lost_wh / 1000,
-                rests_on=tuple(detector.rests_on),
-                smallest=_smallest(detector),
-                note=detector.note,
-            )
+            replace(review, reference_until_s=reference_s, warnings=warnings.get(name, []))
         )
     return reviews
+
+
+def reviews_of(
+    replay: SystemReplay, logs: Sequence[Log], on_event: Callable[[Event], None] = lambda _: None
+) -> list[Review]:
+    """Play the replay of these logs to its end, and review each."""
+    episodes = {name: Episodes(channel.detector) for name, channel in replay.channels.items()}
+    for event in replay:
+        on_event(event)
+        episodes[event["channel"]].take(event)
+    detectors = [replay.channels[log.name].detector for log in logs]
+    return [
+        Review(
+            log=log,
+            model=detector.model,
+            reference_until_s=replay.learned_s[log.name],
+            warnings=[],
+            events=episodes[log.name].events,
+            episodes=episodes[log.name].finish(),
+            lost_kwh=detector.lost_wh / 1000,
+            rests_on=tuple(detector.rests_on),
+            smallest=_smallest(detector),
+            note=_note(detector, has_siblings=len(logs) > 1),
+        )
+        for log, detector in zip(logs, detectors, strict=True)
+    ]
+
+
+def _note(detector: Detector, has_siblings: bool) -> str:
+    working = NO_OUTPUT not in detector.findings
+    if has_siblings and working and "siblings" not in detector.rests_on:
+        return f"{SIBLINGS_UNLEARNED} {detector.note}".strip()
+    return detector.note
 
 
 def _rows_until(until_s: int, log: Log) -> Log:

@@ -3,6 +3,8 @@ Without a model it learns one from the start of the log, as a device would. A lo
 channels is judged as one system."""
 
 import argparse
+from collections import defaultdict
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from mppwatch_tools.mqtt.options import add_broker_options, broker_settings, topic_name
@@ -13,7 +15,7 @@ from mppwatch_tools.terminal.output import add_json_option, note, warn
 from mppwatch_tools.terminal.progress import progress_lines
 
 if TYPE_CHECKING:
-    from mppwatch_agent.channel import Channel
+    from mppwatch_tools.analysis.review import Review
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,6 +47,7 @@ def run(args: argparse.Namespace) -> None:
     from dataclasses import replace
 
     from mppwatch_tools.analysis.replaying import SystemReplay
+    from mppwatch_tools.analysis.review import reviews_of
     from mppwatch_tools.model_file import models_for, read_models
     from mppwatch_tools.tables import read_system_from_args
 
@@ -60,23 +63,28 @@ def run(args: argparse.Namespace) -> None:
     replay = SystemReplay(
         logs, models, cells or 0, args.half_cut, args.device, progress_lines("judging", note)
     )
-    for event in replay:
-        print_event(event, args.json, len(logs) > 1)
-    for log in logs:
-        _sum_up(f"{log.name}: " if len(logs) > 1 else "", len(log), replay.channels[log.name])
+    _sum_up(reviews_of(replay, logs, lambda event: print_event(event, args.json, len(logs) > 1)))
     if broker:
         replay.publish(broker, args.timeout)
         note(f"The broker has confirmed every message under mppwatch/{args.device}/.")
 
 
-def _sum_up(label: str, rows: int, channel: "Channel") -> None:
-    detector, events = channel.detector, channel.events
-    active = ", ".join(sorted(detector.findings)) or "none"
-    note(f"{label}{rows:,} rows, {events} event{'s' * (events != 1)}. Flags at the end: {active}.")
-    if detector.model is None:
-        warn(
-            f"{label}the log ended before a reference was learned, so the modules were not "
-            "judged. Give a longer log, or --model."
-        )
-    if detector.note:
-        note(label + detector.note)
+def _sum_up(reviews: "list[Review]") -> None:
+    """Say once what holds for several channels, so that a plant's faults do not scroll away."""
+    said: dict[tuple[Callable[[str], None], str], list[str]] = defaultdict(list)
+    for review in reviews:
+        status, doubt = review.verdict
+        flags = ", ".join(sorted(each.flag for each in review.active)) or "none"
+        events = f"{len(review.events)} event{'s' * (len(review.events) != 1)}"
+        lines = [(note, f"{len(review.log):,} rows, {events}. Flags at the end: {flags}.")]
+        if status == "unknown":
+            lines.append((warn, f"the modules were not judged. {doubt}"))
+        elif doubt:
+            lines.append((warn, doubt))
+        if review.note:
+            lines.append((note, review.note))
+        for line in lines:
+            said[line].append(review.log.name)
+    for (say, text), names in sorted(said.items(), key=lambda each: "Flags at" not in each[0][1]):
+        label = "every channel" if len(names) == len(reviews) else ", ".join(names)
+        say(f"{label}: {text}" if reviews[1:] else text)

@@ -11,6 +11,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mppwatch_model.flags import CURRENT_LOSS
 from mppwatch_model.model import Model
 from mppwatch_tools.analysis.daylight import BRIGHT, usable_rows
 from mppwatch_tools.analysis.review import Review
@@ -71,11 +72,14 @@ def draw(review: Review, corrected: Log, in_full: bool) -> dict[str, str]:
     charts = {
         "raw": _svg(partial(_raw, measured, span_v, by_heat)),
         "corrected": _svg(curve),
-        "cracks": _svg(partial(_beside_faults, model, latest, cracks, v_label)),
-        "resistances": _svg(partial(_beside_faults, model, latest, resistances, v_label)),
         "time_narrow": _svg(timeline),
         "time_wide": _svg(timeline, _FULL_WIDTH_IN),
     }
+    # Where the weather or a lost current moves the dots, they would seem to show these faults.
+    can_show = review.has_probe or review.smallest.resistance_ohm or review.smallest.crack_percent
+    if can_show and all(each.flag != CURRENT_LOSS for each in review.faults):
+        charts["cracks"] = _svg(partial(_beside_faults, model, latest, cracks, v_label))
+        charts["resistances"] = _svg(partial(_beside_faults, model, latest, resistances, v_label))
     if spectra := curves.spectra(log):
         charts["magnitude"] = _svg(partial(_impedance, spectra, 1, "|Z| × Imp / Vmp"))
         low = {name: rows[rows[:, 0] <= _CABLE_FROM_HZ] for name, rows in spectra.items()}

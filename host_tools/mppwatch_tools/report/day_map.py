@@ -12,9 +12,9 @@ import numpy as np
 
 from mppwatch_model.daily.day import DAY_S
 from mppwatch_model.flags import CALL_OUT_FLAGS
-from mppwatch_tools.analysis.daylight import solar_days
+from mppwatch_tools.analysis.daylight import rows_kwh, solar_days
 from mppwatch_tools.analysis.review import Review
-from mppwatch_tools.log import Floats, Log, usual_step_s
+from mppwatch_tools.log import Floats, Log
 
 # The page's class for each level, and the least share of the expected energy that it stands for.
 LEVELS = {"dead": 0, "half": 0.1, "weak": 0.6, "low": 0.8, "usual": 0.93}
@@ -22,6 +22,7 @@ _DULL_SHARE = 0.08  # of a good day; in less light, a ratio shows only sensors' 
 _NOTHING_SHARE = 0.003
 _GOOD_DAY_PERCENTILE = 90
 _MIDDAY_S = 3 * 3600  # either side of noon
+_NIGHT_S = 3 * 3600  # either side of midnight
 _SIZING_DAYS = 30
 _SCATTER_PERCENTILE, _SCATTER_MARGIN = 90, 1.5  # of the changes from one day to the next
 _ALIKE_SPREAD = 0.03  # between the quartiles of two channels' daily ratio
@@ -41,8 +42,11 @@ class DayMap:
     def __init__(self, reviews: list[Review]) -> None:
         logs = [review.log for review in reviews]
         self._midnight_s = _solar_midnight_s(max(logs, key=lambda log: np.nansum(log.i_mp)))
-        self._first_day = min(int(log.time_s[0]) - self._midnight_s for log in logs) // DAY_S
-        self.days = max(self._day_of(int(log.time_s[-1])) for log in logs) + 1
+        # A log from midnight to midnight by the clock has a little of one more solar day.
+        first_s = min(int(log.time_s[0]) for log in logs) + _NIGHT_S
+        last_s = max(int(log.time_s[-1]) for log in logs) - _NIGHT_S
+        self._first_day = (first_s - self._midnight_s) // DAY_S
+        self.days = self._day_of(last_s) + 1
         kwh = np.array([self._daily_kwh(log) for log in logs])
         self.strips = {
             review.log.name: Strip(
@@ -71,18 +75,16 @@ class DayMap:
         return [tick for tick in ticks if tick[0] < _LAST_TICK_PERCENT]
 
     def _day_of(self, time_s: int) -> int:
-        return (time_s - self._midnight_s) // DAY_S - self._first_day
+        return max((time_s - self._midnight_s) // DAY_S - self._first_day, 0)
 
     def _daily_kwh(self, log: Log) -> Floats:
         """NaN for a day with no reading around noon. A gap counts as no energy."""
-        step_s = usual_step_s(log.time_s)
-        steps_s = np.diff(log.time_s, append=log.time_s[-1] + step_s)
-        held_s = np.where(steps_s > max(3 * step_s, 3600), step_s, steps_s)
-        joules = np.maximum(log.v_mp, 0) * np.maximum(log.i_mp, 0) * held_s
-        known = np.isfinite(joules)
-        days, seconds = np.divmod(log.time_s[known] - self._midnight_s, DAY_S)
+        each_kwh = rows_kwh(log)
+        days, seconds = np.divmod(log.time_s - self._midnight_s, DAY_S)
         days -= self._first_day
-        kwh = np.bincount(days, joules[known], self.days) / 3.6e6
+        known = np.isfinite(each_kwh) & (days >= 0) & (days < self.days)
+        days, seconds = days[known], seconds[known]
+        kwh = np.bincount(days, each_kwh[known], self.days)
         midday = np.abs(seconds - DAY_S // 2) <= _MIDDAY_S
         return np.where(np.bincount(days[midday], minlength=self.days) > 0, kwh, np.nan)
 

@@ -32,7 +32,8 @@ def quality_facts(review: Review, date: DateWriter) -> dict[str, str]:
     if log.tracking is not None and lit.any():
         facts["Not tracking, in daylight"] = _share(float((log.tracking[lit] == 0).mean()))
     sunny_days = len(np.unique(solar_days(usable_rows(log, model, BRIGHT))))
-    facts["Days with usable sun"] = f"{sunny_days:,} of {np.ptp(solar_days(log)) + 1:,}"
+    days = max(round(np.ptp(log.time_s) / DAY_S), sunny_days)
+    facts["Days with usable sun"] = f"{sunny_days:,} of {days:,}"
     if len(usable := usable_rows(log, model)):
         scatter = robust_deviation(residual_percent(model, usable))
         facts["Scatter about the reference"] = f"{figure(scatter)} %"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from mppwatch_model import flags
 from mppwatch_tools.analysis.ranking import Row
-from mppwatch_tools.analysis.review import Review, Smallest, Status
+from mppwatch_tools.analysis.review import SIBLINGS_UNLEARNED, Review, Smallest, Status
 from mppwatch_tools.report.wording import TITLES, DateWriter, figure, joined
 
 _HEADLINES = {
@@ -95,14 +95,17 @@ def of_system(ranking: Sequence[tuple[Row, Review]], date: DateWriter) -> Summar
     if groups["unknown"]:
         sentences.append(f"Not judged: {_named(groups['unknown'])}.")
     if worst.status == "unknown":
-        sentences.append(f"For {reviews[0].log.name}: {reviews[0].verdict.doubt}")
+        shared = len({each.verdict.doubt for each in groups["unknown"]}) == 1
+        sentences.append(f"For {reviews[0].log.name}: " * (not shared) + reviews[0].verdict.doubt)
     if worst.status == "ok":
         sentences.append("At the end of the log, no lasting loss is flagged.")
     elif well := groups["ok"]:
         where = f"the other {len(well)}" if len(well) > _MOST_NAMED else _named(well)
         sentences.append(f"{_all_clear(well)} in {where}.")
     sentences.append(_energy_lost(reviews) if groups["fault"] else _earlier_faults(reviews, date))
-    return Summary(worst.status, headline, " ".join(sentences).strip(), _basis(reviews))
+    learning = all(SIBLINGS_UNLEARNED in review.note for review in reviews)
+    basis = _basis(reviews) + f" {SIBLINGS_UNLEARNED}" * learning
+    return Summary(worst.status, headline, " ".join(sentences).strip(), basis)
 
 
 def _all_clear(reviews: Sequence[Review]) -> str:

@@ -75,4 +75,4 @@ def test_a_dead_day_is_one_day_of_the_map_anywhere(logs, hours_east):
     two = replace(one, i_mp=np.where(dead, 0, log.i_mp), name="two")
     strips = DayMap(review_system([one, two])).strips
     assert "dead" not in strips["one"].levels
-    assert strips["two"].levels["dead"] == "M4 0h1"
+    assert strips["two"].levels["dead"] == "M3 0h1"  # the first evening's hour of dark is no day

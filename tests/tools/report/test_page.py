@@ -56,6 +56,12 @@ def test_sweeps_are_compared_first_with_latest(logs):
 
 
 @pytest.mark.slow
+def test_faults_are_drawn_beside_the_readings_only_where_they_could_show(logs, roof):
+    assert "Beside simulated cracks" in api.report(logs["healthy"])
+    assert "Beside simulated" not in api.report(roof[1])
+
+
+@pytest.mark.slow
 def test_the_page_in_a_browser(logs, mppwatch, tmp_path):
     path, page_file = tmp_path / f"{MARKUP}.csv", tmp_path / "report.html"
     write_log(with_sweeps(logs["crack"]), path)

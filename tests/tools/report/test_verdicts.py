@@ -8,6 +8,7 @@ from mppwatch_tools.analysis.ranking import ranked
 from mppwatch_tools.analysis.review import review_system
 from mppwatch_tools.report import verdicts
 from mppwatch_tools.report.wording import date_writer
+from mppwatch_tools.simulation.siblings import write_siblings
 from support import needs
 
 
@@ -43,6 +44,29 @@ def test_one_channel_that_cannot_be_judged_spoils_the_clean_verdict(roof):
     assert verdict.headline == "1 of 3 channels could not be judged"
     assert "Not judged: new." in verdict.text
     assert "found in pv2 and pv4." in verdict.text
+
+
+def test_it_says_when_the_siblings_are_still_being_learned(roof):
+    pair = [roof[1], roof[3]]
+    first_days = [log.rows(slice(3 * 48)) for log in pair]
+    assert "still being learned" in verdict_on(first_days).basis
+    assert "still being learned" in api.rank(first_days, api.calibrate(pair).model)[0]["note"]
+    assert "still being learned" not in str(verdict_on(pair))
+    assert "still being learned" not in str(verdict_on(first_days[:1]))
+
+
+def test_replay_names_the_channels_that_it_could_not_judge(roof, mppwatch, tmp_path):
+    noise_v = np.random.default_rng(0).normal(0, 0.3, len(roof[1]))
+    held = replace(roof[1], v_mp=380 + noise_v, i_mp=roof[1].v_mp * roof[1].i_mp * 12 / 380)
+    write_siblings(iter([[held, roof[1], roof[3]]]), tmp_path / "roof.csv")
+    lines = mppwatch("replay", tmp_path / "roof.csv").err.splitlines()
+    [doubt] = [line for line in lines if "not judged" in line]
+    assert doubt.startswith("warning: pv1: the modules were not judged. The voltage is not")
+    assert sum("Flags at the end" in line for line in lines) == 1
+
+
+def test_an_export_of_zeros_is_not_called_too_short(roof):
+    assert "No row shows any power" in verdict_on([replace(roof[1], i_mp=0 * roof[1].i_mp)]).text
 
 
 def test_a_system_s_verdict_names_each_fault_and_the_energy(roof):

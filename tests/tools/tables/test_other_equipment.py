@@ -65,7 +65,7 @@ def test_devices_that_take_turns_are_told_apart_by_a_late_column(system, label, 
     assert [len(log) for log in system(in_turns(label, names))] == [len(TIMES)] * 2
 
 
-@pytest.mark.parametrize("typed", ["SÜD", "Süd.", "Su\u0308d"])
+@pytest.mark.parametrize("typed", ["SÜD", "Süd.", "**Süd**", "Su\u0308d"])
 def test_a_label_that_is_typed_another_way_is_the_same_device(system, typed):
     logs = system(typed.join(in_turns("Device", ("Nord", "Süd")).rsplit("Süd", 1)))
     assert [(log.name, len(log)) for log in logs] == [("Nord", len(TIMES)), ("Süd", len(TIMES))]

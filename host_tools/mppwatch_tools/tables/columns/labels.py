@@ -139,7 +139,7 @@ def _usual_spellings(texts: list[str], numbers: NDArray[np.int16]) -> NDArray[np
     usual = np.arange(len(texts), dtype=np.int16)
     commonest: dict[str, int] = {}
     for at in np.argsort(-counts, kind="stable").tolist():
-        plain = unicodedata.normalize("NFKC", texts[at]).casefold().rstrip(".")
+        plain = unicodedata.normalize("NFKC", texts[at]).casefold().strip(".*_`'\"")
         if 10 * counts[at] < counts[commonest.setdefault(plain, at)]:
             usual[at] = commonest[plain]
     return usual

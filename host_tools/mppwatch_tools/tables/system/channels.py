@@ -136,8 +136,6 @@ def _in_use(names: dict[Input, str], reading: Reading) -> list[Input]:
     amps = {each: peak(each.values.get("current", np.zeros(0))) for each in names}
     offset_a = max(_OFFSET_A, max(amps.values()) / 200)  # the unit may yet prove to be mA
     most_w = max(each.watts[1] for each in names)
-    if not most_w:
-        reading.note("warning: no row shows any power. Check that the export has the DC readings")
     used = []
     for each, name in names.items():
         if amps[each] > offset_a or each.watts[1] >= _OFFSET_SHARE * most_w:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from unicodedata import normalize
 
 from mppwatch_tools.tables.columns.addresses import LEVELS, Address, Mark, input_of, reduced
 from mppwatch_tools.tables.columns.vocabulary import terms_of
@@ -51,7 +52,8 @@ def _address(own: Input) -> Address:
 
 def _device_words(device: Device) -> list[str]:
     texts = [*device.origin, *(_label(header, text) for header, text in device.label)]
-    joined = re.sub(r"(?<=[^\W\d_])[ :#_]+(?=\d{1,3}\b)", "", "/".join(texts))  # INV:1 is INV1
+    # INV:1 is INV1.
+    joined = re.sub(r"(?<=[^\W\d_])[ :#_]+(?=\d{1,3}\b)", "", normalize("NFC", "/".join(texts)))
     return [word for each in _BREAKS.split(joined) if (word := each.strip("-"))]
 
 
