@@ -55,9 +55,10 @@ def test_it_says_when_the_siblings_are_still_being_learned(roof):
     assert "still being learned" not in str(verdict_on(first_days[:1]))
 
 
+@pytest.mark.slow
 def test_replay_names_the_channels_that_it_could_not_judge(roof, mppwatch, tmp_path):
-    noise_v = np.random.default_rng(0).normal(0, 0.3, len(roof[1]))
-    held = replace(roof[1], v_mp=380 + noise_v, i_mp=roof[1].v_mp * roof[1].i_mp * 12 / 380)
+    bus_v = np.random.default_rng(0).normal(380, 0.3, len(roof[1])) * (roof[1].v_mp > 5)
+    held = replace(roof[1], v_mp=bus_v, i_mp=roof[1].v_mp * roof[1].i_mp * 12 / 380)
     write_siblings(iter([[held, roof[1], roof[3]]]), tmp_path / "roof.csv")
     lines = mppwatch("replay", tmp_path / "roof.csv").err.splitlines()
     [doubt] = [line for line in lines if "not judged" in line]

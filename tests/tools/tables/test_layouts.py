@@ -59,9 +59,18 @@ def test_a_title_a_cell_or_the_files_name_says_what_a_reading_is(system, content
     assert_channels(system(content), channels)
 
 
-def test_files_of_one_inverter_with_dated_titles_are_one_channel(system):
-    files = {f"{n}.csv": f"Inverter report 2025-07-0{n}\n" + text(FIRST) for n in "12"}
-    assert len(system(files)) == 1
+@pytest.mark.parametrize("title", ["Inverter: A, 2025-07-0{}", "Inverter report no. {}"])
+def test_overlapping_files_whose_titles_differ_are_one_channel(system, title):
+    assert len(system({f"{n}.csv": f"{title.format(n)}\n{text(FIRST)}" for n in "12"})) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "columns"),
+    [("current_prices.csv", "Price=x"), ("alarms.csv", "Alarm='PV voltage low|State='cleared")],
+)
+def test_a_file_that_only_sounds_like_readings_is_passed_over(system, name, columns):
+    [log] = system({"roof.csv": text(FIRST), name: text(rows(columns))})
+    np.testing.assert_allclose(log.i_mp, plants.amps(1))
 
 
 @pytest.mark.parametrize(

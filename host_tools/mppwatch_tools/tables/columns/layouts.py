@@ -57,8 +57,8 @@ def layout_of(table: Table, name: str, options: LogOptions) -> Layout:
     """`name` is that of the file and the sheet."""
     headers = table.headers
     value, unit = (_first_named(headers, names) for names in (_VALUE, _UNIT))
-    is_long = value is not None and not roles.names_a_voltage(headers)
-    entity = _entity_column(table, (value, unit)) if is_long else None
+    is_long = not roles.names_a_voltage(headers)
+    entity = _entity_column(table, value, unit) if value is not None and is_long else None
     try:
         times = time_columns(table, options.time_column)
     except InputError:
@@ -115,19 +115,24 @@ def _with_quantity_of(name: str, table: Table, times: list[int]) -> list[Header]
     is_probe = meaning.place and meaning.quantity in roles.TEMPERATURES
     if is_probe or meaning.quantity in ("voltage", "current"):
         for column in _others(table, times):
-            if any(map(is_number, table.sample[column])):
+            # "Price" in current_prices.csv is no current.
+            own = "".join(headers[column].words)
+            fits = meaning.place or own in _VALUE.split() or re.search(r"\d", own)
+            if fits and any(map(is_number, table.sample[column])):
                 headers[column] = Header.read(f"{title} {headers[column].name}")
     return headers
 
 
-def _entity_column(table: Table, taken: Collection[int | None]) -> int | None:
+def _entity_column(table: Table, value: int, unit: int | None) -> int | None:
     """Return the column that says what each row's value is: by its cells, or else by its name."""
     places = (_first_named(table.headers, name) for name in _ENTITY.split())
     named = [column for column in places if column is not None]
+    has_numbers = any(map(is_number, table.sample[value]))  # a list of alarms has none
     worded = [
         column
-        for column in _others(table, taken)
-        if not any(is_number(cell) or is_stamp(cell) for cell in table.sample[column][:20])
+        for column in _others(table, (value, unit))
+        if has_numbers
+        and not any(is_number(cell) or is_stamp(cell) for cell in table.sample[column][:20])
     ]
     for column in dict.fromkeys([*named, *worded]) if worded != named else ():
         cells = islice(table.distinct(column), limits.COLUMNS)

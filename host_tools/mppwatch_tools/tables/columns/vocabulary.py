@@ -48,12 +48,12 @@ _CONCEPTS = {
         мереж* батаре* аккум* фаз* выход* 电网 電網 交流 电池
         電池 输出 輸出 出力 负载 系統 相 계통 출력 배터리""",
     "air": """amb ambient ambiente ambiental ambiante air aire aria luft outdoor outside aussen
-        umgebung umgebungs exterior exterieur* esterna buiten ext omgeving* environment* otoczenia
+        umgebung umgebungs exterior exterieur* esterna buiten omgeving* environment* otoczenia
         zewnetrzna powietrza venkovni okoli ortam ute воздуха окружающ* 环境 環境 外気
         외기""",
     "heatsink": "heatsink sink radiator radiador dissipatore kuhlkorper 散热",
     "inside": """internal inside inner interior intern interna interne innen cabinet box cjc cpu
-        igbt ipm logger board plate внутр* 内部 机内 模块""",
+        igbt ipm logger board внутр* 内部 机内 模块""",
     "appliance": """meter backup genset pump conditioner boost transformer indoor room enclosure
         case inlet intake exhaust""",
     "store": "storage speicher ess ev wallbox",  # may also name the device that has the inputs
@@ -85,6 +85,9 @@ _CONCEPTS = {
 }
 _PHRASES = {
     r"(?:max|maximum|peak) power(?: point)?": "mp",
+    r"maxima potencia|massima potenza": "mp",
+    r"single plate": "board",
+    r"ext$": "outdoor",
     r"charge controller": "controller",
     r"(?:solar|pv|mppt) (?:charger|controller|inverter)": "converter",  # a device, not a side of it
     r"solar (?:edge|log|assistant)": "",

@@ -24,6 +24,7 @@ CUT_ROW: Row = []  # stands in for such a row
 _KINDS = re.compile(r"avg|smp|min|max|tot|std|ts|rn|counter|analog|\[?(?:dd|mm|hh|yyyy)\W[dmy].*")
 _DEVICE_TITLE = re.compile(
     r"(?i)(?:inv(?:erter|ersor)?|wr|wechselrichter|onduleur|device|gerät|string|serial|sn)(?![a-z])"
+    r"(?: (?:name|id|no|nr|sn|number)\b\.?)? ?(?:[:#]|\S*\d|[a-z]$)"
 )
 _DATED = re.compile(r"\d[-/.:]\d\d|(?<!\w)20\d{2,6}(?!\w)")
 

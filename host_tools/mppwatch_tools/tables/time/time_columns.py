@@ -210,7 +210,7 @@ def _kind(header: Header, cells: Cells) -> str | None:
     if numbers := _mostly(is_number, forms):
         if header.name and not header.name.isdigit() and not is_named_time(header):
             return None
-        if header.words[1:] and "t" in header.words and header.words[0] != "t":
+        if header.words[-1:] == ("t",) and any(map(str.isdigit, header.words)):
             return None  # "DC1 T" is a temperature
         if header.unit and header.unit.quantity != "time":
             return None
