@@ -144,7 +144,7 @@ class Review:
         if self.model is None:
             return (
                 "The log has too few sunny days with usable readings to learn a reference. "
-                "Give a longer log, or a model."
+                "A verdict takes about three weeks with sun. Give a longer log, or a model."
             )
         if self.model.voltage_held:
             return "The voltage is not that of the modules, so their health is not known."

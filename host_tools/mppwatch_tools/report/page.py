@@ -12,6 +12,7 @@ from mppwatch_tools.report import charts, findings, verdicts, wording
 from mppwatch_tools.report.day_map import DayMap
 from mppwatch_tools.report.quality import quality_facts
 from mppwatch_tools.report.siblings import Siblings
+from mppwatch_tools.tables.system.channels import NEVER_USED
 from mppwatch_tools.terminal.progress import Progress, no_progress
 
 # The first of the ranking get every chart. For 100 channels that would take minutes and 40 MB.
@@ -73,6 +74,8 @@ def render(
         in_full=IN_FULL,
         # The first note has the file's whole path, which is not for whoever gets the page.
         reader_notes=[note.strip() for note in reader_notes[1:]],
+        # A string that was dead from the first day looks unused, so the verdict must not hide it.
+        unused=[note.strip() for note in reader_notes if note.endswith(NEVER_USED)],
         zone=timezone or "UTC",
         version=version("mppwatch"),
     )

@@ -56,6 +56,15 @@ def test_sweeps_are_compared_first_with_latest(logs):
 
 
 @pytest.mark.slow
+def test_an_input_that_never_worked_is_named_with_the_verdict(roof, mppwatch, tmp_path):
+    day = roof[1].rows(slice(48))
+    write_siblings(iter([[day, replace(day, i_mp=0 * day.i_mp)]]), tmp_path / "roof.csv")
+    mppwatch("report", tmp_path / "roof.csv", "-o", tmp_path / "roof.html")
+    verdict = (tmp_path / "roof.html").read_text().partition("</section>")[0]
+    assert "&#39;pv2&#39;: left out, for never carrying current" in verdict
+
+
+@pytest.mark.slow
 def test_faults_are_drawn_beside_the_readings_only_where_they_could_show(logs, roof):
     assert "Beside simulated cracks" in api.report(logs["healthy"])
     assert "Beside simulated" not in api.report(roof[1])

@@ -23,6 +23,7 @@ from mppwatch_tools.tables.system.timing import pieces_of
 from mppwatch_tools.tables.values import plausible
 from mppwatch_tools.tables.values.alternation import check_one_device
 
+NEVER_USED = "left out, for never carrying current. If in use, check the fuse"
 # An input with nothing on it still shows its sensor's offset.
 _OFFSET_A = 0.25
 _OFFSET_SHARE = 0.02  # of the strongest input's power
@@ -141,7 +142,7 @@ def _in_use(names: dict[Input, str], reading: Reading) -> list[Input]:
         if amps[each] > offset_a or each.watts[1] >= _OFFSET_SHARE * most_w:
             used.append(each)
         else:
-            reading.leave(name, "left out, for never carrying current. If in use, check the fuse")
+            reading.leave(name, NEVER_USED)
     return used
 
 
