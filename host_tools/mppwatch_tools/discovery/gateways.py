@@ -20,7 +20,7 @@ _HOYMILES_MODEL = re.compile(r"(?i)(?<![a-z])HM[ST]?[-_ ]?([3-9]\d0|[12]\d\d0)(?
 _AHOY_INPUT = re.compile(_BASE + r"(?<!/)/ch([1-9])(/U_DC|/I_DC|/YieldTotal|/YieldDay)?")
 _AHOY_SIGN = re.compile(_BASE + r"/last_success")
 _GX_INPUT = re.compile(
-    r"(N/[^/#+]{1,64}/(?:solarcharger|multi|inverter)/\d{1,9})/Pv/(?:([0-8])/)?V"
+    r"(N/[^/#+\x00]{1,64}/(?:solarcharger|multi|inverter)/\d{1,9})/Pv/(?:([0-8])/)?V"
 )
 
 

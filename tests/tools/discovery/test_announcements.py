@@ -157,6 +157,10 @@ def test_an_inverter_that_is_named_after_its_model_gets_its_rated_power(name, ra
     assert found.keys.get("rated_w") == rated_w
 
 
+def test_a_topic_that_no_config_can_hold_is_passed_over():
+    assert survey_of({"N/\0c/multi/0/Pv/1/V": '{"value": 3}'}).found == []
+
+
 def test_nothing_is_found_twice_and_mppwatch_does_not_find_itself():
     again = [
         announced(name, f"PV {quantity}", unit, f"{base}/{quantity}")
