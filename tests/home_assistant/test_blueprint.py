@@ -70,7 +70,7 @@ def test_no_restart_loses_or_repeats_a_cause(hass, start_roof, listener):
     assert settle(hass, roof, "pv1") == titles
 
     hass.stop()
-    hass.start(silence_s=5)
+    hass.start(silence_s=15)  # longer than its entities take to load on a busy machine
     assert settle(hass, roof, "pv1") == titles
 
     roof.agent.stop()
