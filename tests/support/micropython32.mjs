@@ -5,6 +5,18 @@ import { pathToFileURL } from "node:url";
 
 const [packageFolder, script, ...folders] = process.argv.slice(2);
 const { loadMicroPython } = await import(pathToFileURL(path.join(packageFolder, "micropython.mjs")));
+
+// The collector takes any word that looks like an address for one. Near zero, where this heap would
+// begin, so do millivolts and seconds. So it is moved up to where a Pico's memory lies: the loader
+// sets this global just before it allocates the heap.
+const PICO_RAM_ADDRESS = 0x20000000;
+Object.defineProperty(globalThis, "Module", {
+  configurable: true,
+  set(module) {
+    Object.defineProperty(globalThis, "Module", { value: module, writable: true });
+    module._malloc(PICO_RAM_ADDRESS);
+  },
+});
 const python = await loadMicroPython({
   url: path.join(packageFolder, "micropython-ulab.wasm"),
   heapsize: 16 * 1024 * 1024,
