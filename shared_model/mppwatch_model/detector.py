@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from mppwatch_model.ac.sweep import Sweep
     from mppwatch_model.siblings.evidence import SiblingEvidence
 
-STATE_VERSION = 2  # 2 only adds fields, which start empty when version 1 is read
+STATE_VERSION = 3  # each version has only added fields
 
 _DARK_WEEK_MIN = 7 * 1440
 _OPEN_CIRCUIT_PART = 32  # a voltage this far above any Vmp, with no current, is open circuit
@@ -124,7 +124,7 @@ class Detector:
         if self._ac.untracked_s:
             self._ac.untracked_s = max(self._ac.untracked_s - dt_s, 0)
             tracking = False
-        if siblings and v_mv and i_ma and tracking is not False:
+        if siblings and v_mv is not None and i_ma and tracking is not False:
             siblings.trace.add(v_mv, i_ma)
         lit = i_ma is not None and i_ma >= self._lit_ma
         if lit and not (self.model and self.model.thermometer == PROBE):

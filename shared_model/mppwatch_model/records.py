@@ -36,5 +36,7 @@ def stored(part: "Any") -> "dict[str, Any]":
 
 
 def restore(part: "Any", values: "dict[str, Any]") -> None:
+    """An attribute that an older version did not store keeps its starting value."""
     for name in part.STORED:
-        setattr(part, name, values[name])
+        if name in values:
+            setattr(part, name, values[name])

@@ -124,6 +124,15 @@ def current_loss(loss_ppm: int, evidence: tuple[str, ...]) -> Finding:
     return Finding(flags.CURRENT_LOSS, 100 * loss_ppm, "percent", loss_ppm, message, evidence)
 
 
+def collapsing_voltage() -> Finding:
+    message = (
+        "For weeks, this input has shown current with no voltage for hours on end, and its siblings "
+        "have not. By day, that is a short circuit or an earth fault. At night, the input measures "
+        "wrongly, which misleads its tracker. Have the input and its cables checked at the inverter."
+    )
+    return Finding(flags.VOLTAGE_LOSS, None, "percent", None, message, ("siblings",))
+
+
 def no_output(output: OutputWatch) -> Finding:
     symptom, together = output.symptom(), output.stopped_together()
     if symptom == NO_READINGS:

@@ -26,7 +26,7 @@ class Change:
     def trades_current_for_voltage(self) -> bool:
         """True if the two moved apart in bright light, as only a crack or a limit makes them."""
         v_bp, i_bp = self.shifts_bp[BRIGHT_V], self.shifts_bp[BRIGHT_I]
-        return self.lead != DIM_I and 2 * v_bp * i_bp < -(v_bp**2)
+        return self.lead != DIM_I and 10 * v_bp * i_bp < -9 * v_bp**2
 
     def size_bp(self) -> int:
         """Return the shift that says who has lost: it is negative if this channel has."""

@@ -30,13 +30,15 @@ _LEAST_NOISE_BP = (20, 40, 40, 40)
 _LEAST_STEP_BP = (150, 500, 400, 3500)
 _LEAST_ON_A_MODULE_BP = 115  # of bright voltage: that of a small crack, or of 0.07 Ω
 _LEAST_STEP_NOISES = (4, 6, 7, 4)  # what lasts for days is not averaged away
+_HIGH_SUN_NOISES = 3  # of bright voltage, while shadows are short
 _LEAST_PEAK_STEP_BP, _PEAK_STEP_NOISES = 4000, 3  # the same, for the peak currents
 
 _FLAT_PERCENT = 60  # of a step, which a fault shows in the other light too
 _BRIGHT_ONLY_STEPS = 2  # resistance need not, but in a string it must then stand out from shade
 _LONG_DAY_S = 9 * 3600  # of usable light
 _SNOW_DAYS = 7  # a step that only dim days show must last this long
-_ONE_PLANE_BP = 300  # a noisier ratio of bright currents follows the sun, not the modules
+# A noisier ratio of bright currents follows the sun. Modules need it more: only it names a crack.
+_ONE_PLANE_BP = (300, 600)  # for strings, and for few cells
 _STEADY_BP = 2000  # a fault of voltage moves the current by less than this
 _LEAST_DRIFT_BP = (500, 0, 0, 4500)  # shade and dirt move a ratio this far in a year
 _DRIFT_STEPS = 2  # and a slow change must be this many of the smallest steps
@@ -82,15 +84,12 @@ class Comparison:
             if measured:
                 slow_bp[ratio] += self.tracks[ratio].add(day, *measured)
         gain = None
-        proof = USUAL if own and max(own) - min(own) >= _LONG_DAY_S else PATIENT
+        low_sun = not own or max(own) - min(own) < _LONG_DAY_S
+        proof = PATIENT if low_sun else USUAL
         for ratio in RATIOS:
-            hasty = self.few_cells and ratio == BRIGHT_V and self.is_one_plane()
-            track = self.tracks[ratio]
-            step = ratios[ratio] and track.find_step(
-                self.least_bp(ratio), HASTY if hasty else proof
-            )
+            step = ratios[ratio] and self._find_step(ratio, low_sun)
             change = step and self._measure(ratio, day, *step)
-            if step and change and not self._may_be_weather(change, step[0], day):
+            if step and change and not self._may_be_weather(change, day - step[0], low_sun):
                 gain = self._accept(change, step[0], history) or gain
         peak = None if self.is_one_plane() else peak_ratio(own, other)
         if peak:
@@ -110,14 +109,23 @@ class Comparison:
             self.other = None
         return gain
 
-    def least_bp(self, ratio: int) -> int:
+    def least_bp(self, ratio: int, noises: int = 0) -> int:
         """Return the smallest step that this ratio can show."""
         sharp = self.few_cells and ratio == BRIGHT_V
         least_bp = _LEAST_ON_A_MODULE_BP if sharp else _LEAST_STEP_BP[ratio]
-        return max(least_bp, _LEAST_STEP_NOISES[ratio] * self.tracks[ratio].noise)
+        return max(least_bp, (noises or _LEAST_STEP_NOISES[ratio]) * self.tracks[ratio].noise)
 
     def shows(self, loss: Change, ratio: int) -> bool:
         return 100 * abs(loss.shifts_bp[ratio]) >= _GONE_PERCENT * self.least_bp(ratio)
+
+    def denies(self, loss: Change, since_day: int) -> bool:
+        """True if these ratios would show a loss that another comparison has found, and do not."""
+        track = self.tracks[loss.lead]
+        shift = track.shift_since(since_day)
+        if not shift or track.learned_day > loss.day - _SNOW_DAYS:
+            return False  # a younger level may have been learned with the loss in it
+        shift_bp = shift[0] + (0 if loss.sudden else self.drift_bp[loss.lead])
+        return 2 * max(abs(shift_bp), shift[1]) < abs(loss.shifts_bp[loss.lead])
 
     def is_too_slight_for_resistance(self, step_bp: int) -> bool:
         return not self.few_cells and abs(step_bp) < _BRIGHT_ONLY_STEPS * self.least_bp(BRIGHT_V)
@@ -132,7 +140,15 @@ class Comparison:
 
     def is_one_plane(self) -> bool:
         track = self.tracks[BRIGHT_I]
-        return track.usual is not None and track.noise <= _ONE_PLANE_BP
+        return track.usual is not None and track.noise <= _ONE_PLANE_BP[self.few_cells]
+
+    def _find_step(self, ratio: int, low_sun: bool) -> tuple[int, int] | None:
+        least_bp, proof = self.least_bp(ratio), PATIENT if low_sun else USUAL
+        if ratio == BRIGHT_V and not low_sun:
+            least_bp = self.least_bp(ratio, _HIGH_SUN_NOISES)
+        if self.few_cells and self.is_one_plane() and ratio in (BRIGHT_V, BRIGHT_I):
+            proof = HASTY if ratio == BRIGHT_V else PATIENT
+        return self.tracks[ratio].find_step(least_bp, proof)
 
     def _accept(self, change: Change, first_day: int, history: Track) -> Change | None:
         for track, shift_bp in zip(self.tracks, change.shifts_bp):
@@ -160,7 +176,7 @@ class Comparison:
             shifts_bp[BRIGHT_I] = shifts_bp[DIM_I]
         return Change(lead, shifts_bp, day, True)
 
-    def _may_be_weather(self, change: Change, first_day: int, day: int) -> bool:
+    def _may_be_weather(self, change: Change, days: int, low_sun: bool) -> bool:
         """Shade, snow and limits are told from faults by the other light and the other quantity."""
         lead = change.lead
         step_bp, twin = change.shifts_bp[lead], self.tracks[TWINS[lead]]
@@ -170,15 +186,14 @@ class Comparison:
             return True  # the current will tell, if it is a fault
         may_be_a_crack = self.few_cells and self.is_one_plane()
         if change.is_of_voltage() and change.trades_current_for_voltage():
-            return not may_be_a_crack or (lead == DIM_V and day - first_day < _SNOW_DAYS)
-        shown = twin.shift_since(first_day)
+            return not may_be_a_crack or (lead == DIM_V and days < _SNOW_DAYS)
+        shown = twin.shift_since(change.day - days)
         if lead == BRIGHT_I:
             return not (may_be_a_crack or _confirms(shown, step_bp))
         if not shown:
-            if lead != BRIGHT_V:
-                return twin.usual is None or day - first_day < _SNOW_DAYS
-            current = self.tracks[BRIGHT_I].shift_since(first_day)
-            return not (self.is_one_plane() or (current and abs(current[0]) < _STEADY_BP))
+            if lead == BRIGHT_V:
+                return (low_sun or days < _SNOW_DAYS) and not self.is_one_plane()
+            return twin.usual is None or days < _SNOW_DAYS
         if _shortfall_bp(shown[0], step_bp) <= shown[1]:
             return False
         if lead != BRIGHT_V or not self.is_one_plane():

@@ -2,9 +2,10 @@
 
 from mppwatch_model.detection import messages
 from mppwatch_model.faults import signatures
+from mppwatch_model.flags import VOLTAGE_LOSS
 from mppwatch_model.model import Model
 from mppwatch_model.records import restore, stored
-from mppwatch_model.siblings.change import share_ppm
+from mppwatch_model.siblings.change import Change, share_ppm
 from mppwatch_model.siblings.comparison import Comparison
 from mppwatch_model.siblings.naming import MOST_CELLS_FOR_A_CRACK, name_loss
 from mppwatch_model.siblings.ratios import BRIGHT_I, BRIGHT_V, DIM_I, own_voltage
@@ -33,10 +34,11 @@ _LARGE_LOSS_BP = -2000
 _HALF_BP = -7000  # a deeper loss gets no lower bar, which the peaks before it could still pass
 _YOUNG_LOSS_DAYS = 14  # later, the spring may raise the peak of a channel that has seen no summer
 _SEASON_DAYS = 100
+_SHORTED_DAYS = 14  # until then, the `sensor` flag is enough
 
 
 class SiblingEvidence:
-    STORED = ("clock_s", "days", "learned_ma", "peak_pm")
+    STORED = ("clock_s", "days", "learned_ma", "peak_pm", "shorted_days")
 
     def __init__(self, name: str, detector: "Detector", system: "System") -> None:
         self.name = name
@@ -73,7 +75,7 @@ class SiblingEvidence:
         """
         self.comparisons = {}
         self._history = Track(100)
-        self.days = self.learned_ma = self.peak_pm = 0
+        self.days = self.learned_ma = self.peak_pm = self.shorted_days = 0
         self.trace.full_ma = 0
         for sibling in self.system.members.values():
             theirs = sibling.comparisons.get(self.name)
@@ -90,6 +92,7 @@ class SiblingEvidence:
         if not own:
             return
         self.days += 1
+        self._count_shorts(len(own))
         peak_pm = sorted([slot[0] for slot in own.values()])[-min(2, len(own))]
         self.peak_pm = max(peak_pm, self.peak_pm - self.peak_pm // _PEAK_FADING_PART)
         voltage = own_voltage(own)
@@ -109,7 +112,7 @@ class SiblingEvidence:
 
     def cross_check(self, day: int) -> None:
         """Withdraw a loss that was really the sibling's gain. All have compared by now."""
-        denied = [name for name in self.comparisons if self._others_deny(name, day)]
+        denied = [name for name, each in self.comparisons.items() if self._others_deny(each.own, day)]
         for name, comparison in sorted(self.comparisons.items()):
             loss, sibling = comparison.own, self.system.members.get(name)
             if loss and (name in denied or self._still_peaks(comparison, day)):
@@ -131,6 +134,10 @@ class SiblingEvidence:
                 found = name_loss(comparison, name, self._model(), self.detector.findings)
                 if found:
                     return found
+        standing = VOLTAGE_LOSS in self.detector.findings
+        alone = sum([each.shorted_days > 0 for each in self.system.members.values()]) == 1
+        if self.shorted_days and (standing or (alone and self.shorted_days == _SHORTED_DAYS)):
+            return [messages.collapsing_voltage()]
         return []
 
     def sees_the_current_change(self) -> bool:
@@ -166,6 +173,12 @@ class SiblingEvidence:
                     if signatures.shift_ppm(shape, 800, 4000, model.cells) >= least_ppm:
                         limits.sees_crack(shape)
 
+    def _count_shorts(self, lit_slots: int) -> None:
+        """A dead voltage sensor never works. This counts the days that show both states."""
+        shorted = 2 * self.trace.shorts >= lit_slots
+        self.shorted_days = max(min(self.shorted_days + (1 if shorted else -1), _SHORTED_DAYS), 0)
+        self.trace.shorts = 0
+
     def _able(self, ratio: int) -> list[Comparison]:
         since = self.system.day() - _STALE_DAYS
         return [
@@ -195,14 +208,11 @@ class SiblingEvidence:
         size_bp = max(loss.size_bp(), _HALF_BP)
         return trusted and self.peak_pm >= 1000 - share_ppm(size_bp // 3) // 1000
 
-    def _others_deny(self, name: str, day: int) -> bool:
+    def _others_deny(self, loss: Change | None, day: int) -> bool:
         """True if a second sibling, itself sound, would show the loss and does not."""
-        loss = self.comparisons[name].own
-        for other, each in self.comparisons.items() if loss else ():
-            if loss and not each.own and not self.system.members[other].has_loss():
-                size_bp = abs(loss.shifts_bp[loss.lead])
-                shift = each.tracks[loss.lead].shift_since(max(loss.day - 3, day - _RECENT_DAYS))
-                if shift and 2 * max(abs(shift[0]), shift[1]) < size_bp:
+        for name, each in self.comparisons.items():
+            if loss and not each.own and not self.system.members[name].has_loss():
+                if each.denies(loss, max(loss.day - 3, day - _RECENT_DAYS)):
                     return True
         return False
 

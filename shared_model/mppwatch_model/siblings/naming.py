@@ -61,6 +61,8 @@ def name_loss(
                 " Two channels cannot show which of them has changed: if %s was repaired, cleaned "
                 "or extended instead, relearn both." % sibling
             )
+            if comparison.few_cells and not comparison.is_one_plane() and loss.is_of_voltage():
+                finding.message += " A cracked cell in %s would look the same." % sibling
     return found
 
 

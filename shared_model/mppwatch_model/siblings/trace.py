@@ -20,17 +20,20 @@ SLOTS = 96
 
 _MAX_IN_SLOT = 512  # keeps the sums small integers
 _DIMMEST_PM = 30  # below this, a current sensor's offset spoils the ratio
+_SHORTED_PART = 12  # of the full current, which is more than an offset of a sound sensor
 _FULL_RISE_PART = 3  # of the way to a higher peak in one day, so that a glitch does little
 _FULL_FALL_PART = 1024  # a day; the summer's peak outlasts the winter
 
 
 class Trace:
-    STORED = ("full_ma", "samples", "v_mv", "i_ma", "last_mv", "last_ma")
+    STORED = ("full_ma", "samples", "v_mv", "i_ma", "last_mv", "last_ma", "shorted", "shorts")
 
     def __init__(self) -> None:
         self._slots = array("i", [0] * (2 * SLOTS))
         self.full_ma = 0  # the peak current of the brightest days
         self.samples = self.v_mv = self.i_ma = self.last_mv = self.last_ma = 0
+        self.shorted = False  # this slot has shown current with no voltage
+        self.shorts = 0  # such slots, since the day was last compared
 
     def state(self, count: int) -> "dict[str, Any]":
         state = stored(self)
@@ -43,13 +46,17 @@ class Trace:
             self._slots[: len(state["slots"])] = array("i", state["slots"])
 
     def add(self, v_mv: int, i_ma: int) -> None:
-        if self.samples < _MAX_IN_SLOT and v_mv >= MIN_V_MV and i_ma > 0:
+        if v_mv < MIN_V_MV:
+            self.shorted = self.shorted or i_ma > self.full_ma // _SHORTED_PART
+        elif self.samples < _MAX_IN_SLOT and i_ma > 0:
             self.samples += 1
             self.v_mv += v_mv
             self.i_ma += i_ma
 
     def finish_slot(self, at: int) -> int:
         """Store the slot's means, and return its light. A slot with nothing usable holds zeros."""
+        self.shorts += self.shorted and not self.samples and self.shorts < SLOTS
+        self.shorted = False
         samples = self.samples or 1
         v_mv, i_ma = self.v_mv // samples, self.i_ma // samples
         frozen = v_mv == self.last_mv and i_ma == self.last_ma

@@ -37,10 +37,11 @@ PATIENT = (110, 300, 11)  # a low sun brings snow and long shadows
 
 
 class Track:
-    STORED = ("usual", "noise")
+    STORED = ("usual", "noise", "learned_day")
 
     def __init__(self, least_noise: int) -> None:
         self.usual: int | None = None
+        self.learned_day = 0  # on which the usual level was first set
         self.noise = self._least_noise = least_noise
         self._packed = array("i")
 
@@ -59,7 +60,7 @@ class Track:
         before = self.usual
         if before is None:
             if len(days) >= _LEARNING_DAYS:
-                self.usual = self._level(days)
+                self.usual, self.learned_day = self._level(days), day
                 self.noise = max(spread([each[1] for each in days]), 2 * self._least_noise)
         else:
             while len(days) > _KEPT_DAYS or day - days[0][0] > _OLDEST_DAYS:
