@@ -50,7 +50,7 @@ _LOST_STRING_PM = 250  # a larger loss of current is no dirt: the light is as it
 _LEARNING = "It is still learning its reference, so cracks and joints cannot be judged yet."
 _RELEARNED = (
     "The first reference was made in weak light, or while the converter was curtailed. "
-    "It was learned again from later days."
+    "Later days are used instead."
 )
 
 
@@ -194,13 +194,17 @@ class Detector:
                 hints.current_in_doubt |= siblings.sees_the_current_change()
                 if not (probe or pipeline.changes.causes.known):
                     slots, pipeline.changes.pending = [], []  # siblings see all that it could
+            learner.keep_for_later(slots, pipeline.model)
             pipeline.close_day(slots, hints, start_min, self._clock_min)
         faulty = any(flag in self.findings for flag in MODULE_FLAGS)
         if (self._offered_s >= _OFFERED_S or (lost_the_air and not slots)) and not faulty:
             self._start_curve(None, learner.cells)
         elif pipeline and pipeline.changes.is_outgrown():
             self._start_curve(None, learner.cells)
+            self._learner.packed, self._learner.thermometer = learner.packed, learner.thermometer
             self._relearned = True
+        elif pipeline and not pipeline.changes.suspicious:
+            learner.packed = []
         self._offered_s = 0
         self.post_findings()
 
@@ -349,7 +353,6 @@ class Detector:
         detector._ceilings = state["ceilings"]
         for fields in state["findings"]:
             detector.findings[fields[0]] = Finding(*fields)
-        detector._learner.resume(state["learner"])
         restore(detector._sensors, state["channels"])
         if state["version"] > 1:
             restore(detector.output, state["output"])
@@ -358,6 +361,7 @@ class Detector:
             thermometer, detector.half_cut, relearned, detector._offered_s = state["setting"]
             detector._learner.thermometer, detector._relearned = thermometer, relearned
         detector._use(state["model"] and Model(state["model"]))
+        detector._learner.resume(state["learner"])
         if detector._pipeline:
             detector._pipeline.resume(state["judge"])
         detector.plan_next_day()

@@ -94,6 +94,7 @@ class ChangeFinder:
         if not self.pending and day.start_min - self.learned_min > _STALE_MIN:
             self._age_to(day.start_min)
             self.baseline.loosen(_AFTER_A_GAP_PPM)
+        hints.unreliability_ppm = self.baseline.unreliability_ppm()
         errors = self._errors(day.points())
         errors_ppm = [point[SHIFT] for point in errors]
         day.level_ppm, day.level_variance = self.baseline.day_level(errors, errors_ppm)
@@ -187,7 +188,8 @@ class ChangeFinder:
         if must_wait(case):
             return None
 
-        if cause.flag != SENSOR and cause.is_whole_substrings(self.causes.cells):
+        sudden = days[0].start_min != self.learned_min  # else it came at some time in a long gap
+        if sudden and cause.flag != SENSOR and cause.is_whole_substrings(self.causes.cells):
             cause.flag = SUBSTRING_LOSS
         self._release(len(self.pending) - len(days))
         cause.healthy_ppm = self.baseline.predict_ppm(BRIGHT_PM, points[-1][TEMP])

@@ -34,6 +34,7 @@ _A_CHANGED_STRING = 4
 _CURRENT_KEPT = 40
 _USUAL_PROBE_SHIFT_PM = 1300  # one standard deviation, about 3 K
 _MOST_FOR_A_SLOPE, _MOST_FOR_AN_OFFSET = 30, 12  # any error is possible in a broken probe
+_POOR_PROBE_PPM = 700  # each so much of lasting error favours the probe over a crack by one
 _STRAYED_PM = 2500  # a probe that has strayed this far will stray back, by any amount
 _STRAYS_BACK = -14
 _RISE_NOISE_CDEG = 500  # of the probe's daily rise over a few days, in the field logs
@@ -49,6 +50,7 @@ class Hints:
         self.sibling_shift: Callable[[int], tuple[int, int] | None] | None = None
         self.most_resistance_pm: int | None = None  # the largest scale that AC leaves possible
         self.peak_kept_pm = 0  # the days' peak current, over that of the weeks before
+        self.unreliability_ppm = 0  # the lasting error to expect of a poor probe
         self.gradual = False  # the shift built up slowly
         self.wait_for_ac = False  # before blaming either resistance or a loose probe
         self.rise_change_cdeg: int | None = None  # of the probe's daily rise in full light
@@ -63,6 +65,8 @@ def extra_cost(cause: Cause, causes: Causes, hints: Hints, brightest: Point) -> 
         return (_KNOWN + (_STRAYS_BACK if strayed else 0)) * CHI2
     if flag == SENSOR:
         cost = _probe_size_cost(cause, causes) + _probe_rise_cost(cause, hints)
+        if cause.scale_pm > 0:
+            cost -= hints.unreliability_ppm * CHI2 // _POOR_PROBE_PPM
         return cost + (_PROBE_AGAINST_HALF_CELL * CHI2 if causes.half_cut else 0)
     if flag == VOLTAGE_LOSS and hints.gradual:
         cost += _GRADUAL

@@ -8,12 +8,14 @@ from mppwatch_model.faults.signatures import (
     is_of_a_half_cell,
     shift_ppm,
 )
-from mppwatch_model.flags import CRACK, SENSOR
+from mppwatch_model.flags import CRACK, SENSOR, SERIES_RESISTANCE, VOLTAGE_LOSS
 from mppwatch_model.temperature import REFERENCE_CDEG
 
 _WHOLLY_REPAIRED_PM = 650  # of a cause; what is left is likelier an error of its size
 _LOOSE_PM = -3500  # a probe that reads 8 K low in the sun has come off
 _FIXED_AGAIN_PERCENT = 60  # of a loose probe's shift
+_SLIGHT_PM = -2000  # a probe wanders this far
+_TYPICAL_LIGHT_PERCENT = 60
 
 # How far out each kind of signature can be as the seasons turn.
 _FLAT_ERROR_PERCENT = 10
@@ -138,4 +140,12 @@ class Causes:
             same.shape, same.scale_pm = new.shape, new.scale_pm  # it was fitted afresh, as a whole
         else:
             same.scale_pm += new.scale_pm
+        self._fold_slight_resistance()
         return True
+
+    def _fold_slight_resistance(self) -> None:
+        """A decline tips the probe's wander over the bar, so beside one it is no second fault."""
+        lost, slope = self.of(VOLTAGE_LOSS), self.of(SERIES_RESISTANCE)
+        if lost and slope and slope.scale_pm > _SLIGHT_PM:
+            self.known.remove(slope)
+            lost.scale_pm += slope.scale_pm * _TYPICAL_LIGHT_PERCENT // 100

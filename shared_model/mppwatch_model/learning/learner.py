@@ -19,6 +19,8 @@ _PATIENCE_DAYS = 45  # after which it makes do with dull days
 _READINGS_A_DAY = 12
 _FEWEST_A_DAY = 3
 _DIMMEST_PART = 7  # of a day's peak current; dimmer readings are mostly noise
+_OUTSHINING_PERCENT = 130
+_DAYS_FOR_LATER = 7
 _DULL_TO_FULL = 3  # full light is at most about this many times a dull day's peak
 
 
@@ -67,10 +69,8 @@ class Learner:
 
     def add_day(self, slots: list[Slot]) -> Model | None:
         """Return the model, once there is enough to fit one."""
-        readings = pick_readings(slots, _READINGS_A_DAY)
-        if len(readings) < _FEWEST_A_DAY:
+        if not self._keep(slots):
             return None
-        self.packed.append(_pack(readings))
         self.days_seen += 1
         days = self.days()
         full_ma = full_light_ma(days)
@@ -85,6 +85,19 @@ class Learner:
             return fit_model(days, full_ma, self.cells, self.thermometer)
         except InputError:
             return None  # these days do not describe a PV string; later ones may
+
+    def keep_for_later(self, slots: list[Slot], model: Model) -> None:
+        """Keep the days that outshine a reference, so that a new one has a head start."""
+        peak_ma = max([slot[SLOT_MA] for slot in slots] or [0])
+        if 100 * peak_ma > _OUTSHINING_PERCENT * model.full_ma or (slots and self.packed):
+            self._keep(slots)
+            del self.packed[:-_DAYS_FOR_LATER]
+
+    def _keep(self, slots: list[Slot]) -> bool:
+        readings = pick_readings(slots, _READINGS_A_DAY)
+        if len(readings) >= _FEWEST_A_DAY:
+            self.packed.append(_pack(readings))
+        return len(readings) >= _FEWEST_A_DAY
 
     def _is_sunny(self, day: list[Reading], full_ma: int) -> bool:
         temps = [reading[READING_CDEG] for reading in day]
