@@ -22,6 +22,7 @@ _CLUSTER_SIGMAS = 4
 _CLUSTER_WIDENING_PART = 8  # of its distance from the usual value, as no signature is flat
 
 _IDLE_PPM = 150000  # a converter that takes almost nothing
+_TRACKING_PART = 6  # of a day's readings, at least
 _NEAR_S = 7500  # a charger tapers for hours before it floats
 _TAPER_SIGMAS = 2  # near an idle reading, one this high is throttled too
 
@@ -86,6 +87,8 @@ def _unthrottled(readings: list[Point], noise_ppm: list[int], season_ppm: int) -
     high = [reading for reading in readings if reading[SHIFT] > UNTRACKED_PPM + season_ppm]
     if not high or _is_plateau(high):
         return readings
+    if _TRACKING_PART * (len(readings) - len(high)) < len(readings):
+        return []  # what is left is likelier shade on a string that has been extended
     idle_s = [reading[_WHEN] for reading in high if reading[SHIFT] > _IDLE_PPM + season_ppm]
     return [
         reading

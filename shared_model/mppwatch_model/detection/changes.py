@@ -183,6 +183,8 @@ class ChangeFinder:
         case = Case(found, hints, self.causes.of(cause.flag) is not None)
         case.lasted, case.unbroken, case.overdue = lasted, unbroken, overdue
         case.has_probe = self._has_probe
+        if self._has_probe:
+            case.warmer_cdeg = points[-1][TEMP] - self.usual_cdeg(points[-1][LIGHT])
         for day in days:
             case.votes.append(vote(found, self._errors(day.points()), self.baseline))
         if must_wait(case):

@@ -25,6 +25,7 @@ _SLIGHT_PM = -1600  # hourly means read this low through a spell of broken cloud
 _SPELL_DAYS = 9
 _THAW_CDEG = 800  # snow can lie on modules that stay colder than this
 _THAW_WAIT_DAYS = 10
+_SUNLESS_CDEG = 700
 _SUNNY_PM, _SUNNY_DAYS, _WEEK_DAYS = 550, 3, 6
 _STEADY_PART = 8  # of the evidence, which the misfit of a true flat loss stays below
 _PLAIN_PPM = 40000  # a shift that is plain even in dull light
@@ -46,6 +47,7 @@ class Case:
         self.lasted = False  # for longer than snow usually lies
         self.unbroken = False  # every slot since its onset has shown a deep loss
         self.has_probe = True
+        self.warmer_cdeg = 0  # its brightest band, against what that current has brought of late
         self.overdue = False  # no more days can be kept, so waiting brings no more evidence
 
 
@@ -60,6 +62,7 @@ def must_wait(case: Case) -> bool:
         or lacks_evidence(case)
         or may_be_broken_cloud(case)
         or may_be_frost(case)
+        or may_be_the_first_tracking(case)
         or may_be_the_season(case)
         or lacks_bright_light(case)
         or is_too_small(case)
@@ -120,6 +123,11 @@ def may_be_frost(case: Case) -> bool:
     found = case.found
     frozen = max([point[TEMP] for point in found.points]) < _THAW_CDEG
     return frozen and min(found.effect_ppm) < -_PLAIN_PPM and len(case.votes) < _THAW_WAIT_DAYS
+
+
+def may_be_the_first_tracking(case: Case) -> bool:
+    """A reference made under a limit lies far above the cool, dull days on which it tracks."""
+    return min(case.found.effect_ppm) < -_DEEP_PPM and case.warmer_cdeg < -_SUNLESS_CDEG
 
 
 def lacks_bright_light(case: Case) -> bool:

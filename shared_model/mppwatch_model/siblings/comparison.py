@@ -14,6 +14,7 @@ from mppwatch_model.siblings.ratios import (
     DIM_V,
     RATIOS,
     TWINS,
+    UNCLEAR_BP,
     day_ratios,
     peak_ratio,
 )
@@ -23,11 +24,12 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from mppwatch_model.siblings.ratios import Ratio
     from mppwatch_model.siblings.trace import Lit
 
 # For each ratio. Dim light brings snow, frost and sensors' offsets; bright light brings shade.
 _LEAST_NOISE_BP = (20, 40, 40, 40)
-_LEAST_STEP_BP = (150, 500, 400, 3500)
+_LEAST_STEP_BP = (180, 500, 400, 3500)
 _LEAST_ON_A_MODULE_BP = 115  # of bright voltage: that of a small crack, or of 0.07 Ω
 _LEAST_STEP_NOISES = (4, 6, 7, 4)  # what lasts for days is not averaged away
 _HIGH_SUN_NOISES = 3  # of bright voltage, while shadows are short
@@ -43,6 +45,10 @@ _STEADY_BP = 2000  # a fault of voltage moves the current by less than this
 _LEAST_DRIFT_BP = (500, 0, 0, 4500)  # shade and dirt move a ratio this far in a year
 _DRIFT_STEPS = 2  # and a slow change must be this many of the smallest steps
 _GONE_PERCENT = 60  # of the smallest step: a standing loss this small is withdrawn
+
+_LIMITED_V_BP = 200  # a smaller rise costs no current
+_UNEVEN_BP = 150  # the doubt of a day's current
+_BEYOND_A_CRACK_BP = 7000
 
 _WEATHER_BP = 250  # moves a channel's own voltage from one week to the next
 _PRESUMED_CHI2 = 7  # a loss or a repair is some 30 times likelier than a gain
@@ -76,6 +82,9 @@ class Comparison:
     def add_day(self, day: int, own: "Lit", other: "Lit", history: Track) -> Change | None:
         """Return a gain of this channel that is no repair. `history` follows its own voltage."""
         ratios, light_pm = day_ratios(own, other)
+        if self._is_one_held_back(ratios):
+            return None
+        ratios = [each if each and each[1] < UNCLEAR_BP else None for each in ratios]
         if light_pm:
             self.light_pm += (light_pm - self.light_pm) // (_LIGHT_DAYS if self.light_pm else 1)
         standing = self.own or self.other
@@ -141,6 +150,18 @@ class Comparison:
     def is_one_plane(self) -> bool:
         track = self.tracks[BRIGHT_I]
         return track.usual is not None and track.noise <= _ONE_PLANE_BP[self.few_cells]
+
+    def _is_one_held_back(self, ratios: "list[Ratio | None]") -> bool:
+        """A limit trades current for voltage as a crack does, but not by a steady share."""
+        for v, i in ((BRIGHT_V, BRIGHT_I), (DIM_V, DIM_I)) if self.is_one_plane() else ():
+            voltage, current = ratios[v], ratios[i]
+            usual_v, usual_i = self.tracks[v].usual, self.tracks[i].usual
+            if voltage and current and usual_v is not None and usual_i is not None:
+                v_bp, i_bp = voltage[0] - usual_v, current[0] - usual_i
+                if abs(v_bp) > _LIMITED_V_BP and v_bp * i_bp < -(v_bp**2):
+                    uneven = current[1] > max(_UNEVEN_BP, self.tracks[i].noise)
+                    return uneven or abs(i_bp) > _BEYOND_A_CRACK_BP
+        return False
 
     def _find_step(self, ratio: int, low_sun: bool) -> tuple[int, int] | None:
         least_bp, proof = self.least_bp(ratio), PATIENT if low_sun else USUAL

@@ -27,6 +27,7 @@ _SHAPE_ERROR_BP = 30
 _PRIOR_CHI2 = 3  # for whole substrings where they fit, and otherwise for resistance
 _RENAME_CHI2 = 8  # a standing name gives way only to a clearly better one
 _MOST_RESISTANCE_BP = 800  # of a string's voltage; a joint that took more would have burnt
+_BELOW_A_HELD_VOLTAGE_BP = 1000  # it does not follow the weather, so its ratio moves this far
 _BESIDE_LOST_CURRENT_BP = 600  # with much less current, the voltage may move this far
 
 
@@ -44,10 +45,10 @@ def name_loss(
     else:
         ratio = BRIGHT_I if loss.lead == BRIGHT_I or comparison.is_one_plane() else DIM_I
         current_bp = loss.shifts_bp[ratio]
-        least_bp = 0
+        least_bp = _BELOW_A_HELD_VOLTAGE_BP if model.voltage_held else 0
         if current_bp < 0 and comparison.shows(loss, ratio):
             found.append(messages.current_loss(share_ppm(current_bp), _EVIDENCE))
-            least_bp = _BESIDE_LOST_CURRENT_BP
+            least_bp = max(least_bp, _BESIDE_LOST_CURRENT_BP)
         ratio = DIM_V if loss.lead == DIM_V else BRIGHT_V
         if loss.shifts_bp[ratio] < -least_bp and comparison.shows(loss, ratio):
             cause = _voltage_cause(comparison, loss, ratio, model.cells, standing)

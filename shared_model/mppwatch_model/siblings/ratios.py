@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 BRIGHT_V, DIM_V, BRIGHT_I, DIM_I = RATIOS = (0, 1, 2, 3)
 TWINS = (DIM_V, BRIGHT_V, DIM_I, BRIGHT_I)  # the same quantity in the other light
+UNCLEAR_BP = 10000  # the doubt of a day whose slots have no cluster
 
 # The light of a slot is that of the brighter channel.
 _DIMMEST_PM = 60
@@ -81,7 +82,8 @@ def own_voltage(own: "Lit") -> "Ratio | None":
         for second, (light_pm, v_bp, _) in own.items()
         if light_pm >= _TRACKED_PM
     ]
-    return _cluster(slots, DIM_V)
+    voltage = _cluster(slots, DIM_V)
+    return voltage if voltage and voltage[1] < UNCLEAR_BP else None
 
 
 def _cluster(slots: list[tuple[int, int]], ratio: int) -> "Ratio | None":
@@ -92,7 +94,7 @@ def _cluster(slots: list[tuple[int, int]], ratio: int) -> "Ratio | None":
     values = sorted([value for value, _ in slots])
     width, first = min([(b - a, at) for at, (a, b) in enumerate(zip(values, values[count - 1 :]))])
     if width > _WIDEST_BP[ratio]:
-        return None
+        return values[first] + width // 2, UNCLEAR_BP
     doubt = width * isqrt(10000 * _FEW_SLOTS // max(count, _FEW_SLOTS)) // (100 * _DOUBT_PART)
     # Many slots show a tracker's own wander, and the mean of all of that is the steadiest.
     reach = width if count > 2 * _FEW_SLOTS else 0

@@ -94,10 +94,11 @@ class Track:
         return self._level(recent) - self.usual, isqrt(self.noise**2 + doubt**2)
 
     def change_at(self, day: int) -> int | None:
-        """Return how far the days from `day` on lie from the few before it."""
+        """Return how far the days from `day` on lie from the few before it, or else the usual."""
         days = self._days()
         before, after = [each for each in days if each[0] < day], [e for e in days if e[0] >= day]
-        return self._level(after) - self._level(before) if len(before) > 2 and after else None
+        level = self._level(before) if len(before) > 2 else self.usual
+        return self._level(after) - level if after and level is not None else None
 
     def was_usual_before(self, day: int, step: int) -> bool:
         """True if a step came at once. The seasons take weeks."""
