@@ -1,6 +1,8 @@
 """The `mppwatch` command. Only the chosen command's module is imported, to keep start-up short."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -55,6 +57,7 @@ _EXTRAS = {
     "dask": ("distributed",),
 }
 _MOST_OPTIONS_SHOWN = 4
+_OBJECTS_A_COLLECTION = 50_000
 
 
 class _ShortUsage(argparse.HelpFormatter):
@@ -109,8 +112,17 @@ def build_parser(command: str | None) -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    if argv is None:
+        _start_quickly()
     with text_only_output():
         return _run(list(sys.argv[1:] if argv is None else argv))
+
+
+def _start_quickly() -> None:
+    """Imports take half of a short command's time. This is only for a process of our own."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are tiny
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    atexit.register(gc.freeze)  # what is left need not be searched for cycles
 
 
 def _run(words: list[str]) -> int:

@@ -7,11 +7,13 @@ from itertools import repeat
 import numpy as np
 from numpy.typing import NDArray
 
+from mppwatch_model.errors import InputError
 from mppwatch_model.numeric.fixed import SMALL_INT_MAX
 
 Floats = NDArray[np.float64]
 Sample = tuple[int, int | None, int | None, int | None, bool | None]
 
+_FULL_SUN_PERCENTILE = 98
 _ROWS_AT_ONCE = 1024  # few, since a system has this many in memory for each channel
 
 
@@ -70,6 +72,15 @@ class Log:
             return
         for first in range(0, len(self), _ROWS_AT_ONCE):
             yield from _integers(self.temp_air[first : first + _ROWS_AT_ONCE], 100)
+
+
+def full_sun_current(i_mp: Floats) -> float:
+    """Estimate Imp at one sun: the current that few daylight samples exceed."""
+    flowing = i_mp[i_mp > 0]
+    if not len(flowing):
+        raise InputError("the log never shows a current. Check the current column and its sign")
+    daylight = flowing[flowing > 0.1 * np.percentile(flowing, 95)]
+    return float(np.percentile(daylight, _FULL_SUN_PERCENTILE))
 
 
 def usual_step_s(times_s: NDArray[np.int64]) -> int:

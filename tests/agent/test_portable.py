@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 
 from mppwatch_tools.analysis.replaying import replay
-from mppwatch_tools.simulation.faults import Fault, equivalent_string, full_sun_current, inject
+from mppwatch_tools.log import full_sun_current
+from mppwatch_tools.simulation.faults import Fault, equivalent_string, inject
 from mppwatch_tools.tables import parse_time, read_log
 from support.agents import settings
 from support.micropython import run_32_bit, run_64_bit

@@ -10,7 +10,8 @@ from mppwatch_model.daily.day import DAY_S
 from mppwatch_model.detector import Detector
 from mppwatch_model.flags import MODULE_FLAGS
 from mppwatch_tools.analysis.calibration import calibrate
-from mppwatch_tools.simulation.faults import Fault, equivalent_string, full_sun_current, inject
+from mppwatch_tools.log import full_sun_current
+from mppwatch_tools.simulation.faults import Fault, equivalent_string, inject
 from mppwatch_tools.simulation.synthetic import synthetic_log
 from mppwatch_tools.simulation.weather import make_weather
 from mppwatch_tools.tables import read_log

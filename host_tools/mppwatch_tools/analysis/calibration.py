@@ -20,8 +20,7 @@ from mppwatch_model.records import Slot
 from mppwatch_model.temperature import MAX_TEMP_CDEG, MIN_TEMP_CDEG
 from mppwatch_tools.analysis.daylight import best_thermometer, with_thermometer
 from mppwatch_tools.analysis.fit_checks import doubts, residual_percent, robust_deviation
-from mppwatch_tools.log import Log
-from mppwatch_tools.simulation.faults import full_sun_current
+from mppwatch_tools.log import Log, full_sun_current
 from mppwatch_tools.sweep_columns import fit_ac_reference
 
 _FIT_READINGS = 1500

@@ -15,8 +15,7 @@ from mppwatch_tools.benchmark.trials import (
     string_of,
 )
 from mppwatch_tools.benchmark.watchers import DetectorWatcher, PortalRule
-from mppwatch_tools.log import Log, usual_step_s
-from mppwatch_tools.simulation.faults import full_sun_current
+from mppwatch_tools.log import Log, full_sun_current, usual_step_s
 
 _CELL_V = 0.55  # a typical Vmp in daylight
 _ONE_PLANE = 0.95  # currents that correlate better than this probably share a plane

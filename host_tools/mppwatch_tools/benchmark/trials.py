@@ -22,8 +22,8 @@ from mppwatch_tools.benchmark.watchers import (
     Watcher,
     readable,
 )
-from mppwatch_tools.log import Log
-from mppwatch_tools.simulation.faults import equivalent_string, full_sun_current, inject
+from mppwatch_tools.log import Log, full_sun_current
+from mppwatch_tools.simulation.faults import equivalent_string, inject
 from mppwatch_tools.simulation.string import String
 
 _LONG_CASE_DAYS = 100

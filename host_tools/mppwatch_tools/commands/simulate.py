@@ -206,7 +206,8 @@ def _inject(args: argparse.Namespace) -> None:
 
     from mppwatch_tools.analysis.calibration import calibrate
     from mppwatch_tools.analysis.log_span import refuse_to_replace_input, rows_between
-    from mppwatch_tools.simulation.faults import Fault, equivalent_string, full_sun_current, inject
+    from mppwatch_tools.log import full_sun_current
+    from mppwatch_tools.simulation.faults import Fault, equivalent_string, inject
     from mppwatch_tools.tables import read_log_from_args, write_log
 
     fault, half_cut = _fault(args), bool(args.half_cut)

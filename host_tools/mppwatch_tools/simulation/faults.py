@@ -17,7 +17,6 @@ YEAR_S = 31556952
 
 _CELLS_PER_SUBSTRING = 20
 _SUBSTRINGS_PER_MODULE = 3
-_FULL_SUN_PERCENTILE = 98
 _LIT_SUNS = 0.01
 
 
@@ -73,15 +72,6 @@ class Fault:
             v_mp[after] = nothing
         tracking = None if log.tracking is None else np.where(after, nothing, log.tracking)
         return replace(log, tracking=tracking)
-
-
-def full_sun_current(i_mp: Floats) -> float:
-    """Estimate Imp at one sun: the current that few daylight samples exceed."""
-    flowing = i_mp[i_mp > 0]
-    if not len(flowing):
-        raise InputError("the log never shows a current. Check the current column and its sign")
-    daylight = flowing[flowing > 0.1 * np.percentile(flowing, 95)]
-    return float(np.percentile(daylight, _FULL_SUN_PERCENTILE))
 
 
 def usual_substrings(cells: int, half_cut: bool = False) -> int:

@@ -13,8 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from mppwatch_model.errors import InputError
-from mppwatch_tools.log import Floats, Log
-from mppwatch_tools.simulation.faults import full_sun_current
+from mppwatch_tools.log import Floats, Log, full_sun_current
 
 _VOC_OF_A_CELL_V = 0.65
 _USUAL_CELLS = (60, 72, 96)

@@ -13,7 +13,7 @@ from mppwatch_model.detection import priors
 from mppwatch_model.detection.priors import Hints
 from mppwatch_model.faults.causes import Cause, Causes
 from mppwatch_model.faults.hypotheses import HYPOTHESES, KNEE, REPAIR, SLOPE
-from mppwatch_model.faults.signatures import crack_shapes
+from mppwatch_model.faults.signatures import crack_shapes, shift_ppm
 from mppwatch_model.flags import CRACK, SENSOR, SERIES_RESISTANCE
 from mppwatch_model.numeric.fixed import median
 from mppwatch_model.numeric.linear import CHI2, cholesky, dot, whiten
@@ -96,7 +96,8 @@ class Diagnosis:
         return Cause(flag, shape, scale_pm), dot(left, left), effect_ppm
 
     def _effect(self, cause: Cause) -> list[int]:
-        return [cause.shift_ppm(p[LIGHT], p[TEMP], self._causes.cells) for p in self.points]
+        shape, scale_pm, cells = cause.shape, cause.scale_pm, self._causes.cells
+        return [scale_pm * shift_ppm(shape, p[LIGHT], p[TEMP], cells) // 1000 for p in self.points]
 
 
 def _are_rivals(a: Cause, b: Cause) -> bool:

@@ -126,9 +126,10 @@ def current_loss(loss_ppm: int, evidence: tuple[str, ...]) -> Finding:
 
 def collapsing_voltage() -> Finding:
     message = (
-        "For weeks, this input has shown current with no voltage for hours on end, and its siblings "
-        "have not. By day, that is a short circuit or an earth fault. At night, the input measures "
-        "wrongly, which misleads its tracker. Have the input and its cables checked at the inverter."
+        "For weeks, this input has shown current with no voltage for hours on end, and its "
+        "siblings have not. By day, that is a short circuit or an earth fault. At night, the input "
+        "measures wrongly, which misleads its tracker. Have the input and its cables checked at "
+        "the inverter."
     )
     return Finding(flags.VOLTAGE_LOSS, None, "percent", None, message, ("siblings",))
 

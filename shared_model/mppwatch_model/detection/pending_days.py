@@ -44,10 +44,12 @@ class PendingDay:
         packed = self._packed
         return [list(packed[at : at + _FIELDS]) for at in range(0, len(packed), _FIELDS)]
 
-    def in_band(self, band: int) -> list[Point]:
+    def in_band(self, band: int) -> Point | None:
         packed = self._packed
-        starts = range(0, len(packed), _FIELDS)
-        return [list(packed[at : at + _FIELDS]) for at in starts if packed[at + BAND] == band]
+        for at in range(0, len(packed), _FIELDS):
+            if packed[at + BAND] == band:
+                return list(packed[at : at + _FIELDS])
+        return None
 
     def brightest(self, field: int) -> int:
         return self._packed[field - _FIELDS]
@@ -86,7 +88,7 @@ def pool(days: list[PendingDay], baseline: Baseline) -> list[Point]:
     """Return one point for each band, with COUNT the number of days behind it."""
     pooled = []
     for band in range(BANDS):
-        points = [point for day in days for point in day.in_band(band)]
+        points = [point for point in [day.in_band(band) for day in days] if point]
         if points:
             means = [middle_mean([p[field] for p in points]) for field in (LIGHT, TEMP, SHIFT)]
             variance = median([baseline.variance(point) for point in points])

@@ -109,8 +109,10 @@ def shift_ppm(shape: int, light_pm: int, temp_cdeg: int, cells: int) -> int:
             * UNIT_PPM
             // (1000 - (temp_cdeg - REFERENCE_CDEG) * _VMP_LOSS_PM_A_10_K // 1000)
         )
-    cool_ppm = _look_up(shape, _COOL_ROW, light_pm, cells)
-    by_heat_ppm = _look_up(shape, _HOT_ROW, light_pm, cells) - cool_ppm
+    size, shunt = divmod(shape - KNEE, len(SHUNT_PM))
+    stiffness_pm = light_pm * SHUNT_PM[shunt] * TABLE_CELLS // (1000 * cells)
+    cool_ppm = _look_up(CRACK_TABLE_BP[3 * size + _COOL_ROW], stiffness_pm)
+    by_heat_ppm = _look_up(CRACK_TABLE_BP[3 * size + _HOT_ROW], stiffness_pm) - cool_ppm
     warmth_pm = (temp_cdeg - COOL_CDEG) * 1000 // (HOT_CDEG - COOL_CDEG)
     warmth_pm = max(-_BEYOND_PM, min(warmth_pm, 1000 + _BEYOND_PM))
     return max(cool_ppm + by_heat_ppm * warmth_pm // 1000, -_substring_ppm(cells))
@@ -118,16 +120,16 @@ def shift_ppm(shape: int, light_pm: int, temp_cdeg: int, cells: int) -> int:
 
 def crack_loss_ppm(shape: int, cells: int) -> int:
     """Return the power that a crack costs in full light."""
-    return min(_look_up(shape, _LOSS_ROW, 1000, cells), _substring_ppm(cells))
+    stiffness_pm = SHUNT_PM[crack_shunt(shape)] * TABLE_CELLS // cells
+    loss_ppm = _look_up(CRACK_TABLE_BP[3 * crack_size(shape) + _LOSS_ROW], stiffness_pm)
+    return min(loss_ppm, _substring_ppm(cells))
 
 
 def _substring_ppm(cells: int) -> int:
     return 1000000 * CELLS_PER_SUBSTRING // cells
 
 
-def _look_up(shape: int, row: int, light_pm: int, cells: int) -> int:
-    stiffness_pm = light_pm * SHUNT_PM[crack_shunt(shape)] * TABLE_CELLS // (1000 * cells)
-    values_bp = CRACK_TABLE_BP[3 * crack_size(shape) + row]
+def _look_up(values_bp: tuple[int, ...], stiffness_pm: int) -> int:
     at = stiffness_pm // _STEP_PM
     if at >= len(values_bp) - 1:
         return 100 * values_bp[-1]

@@ -112,7 +112,9 @@ class SiblingEvidence:
 
     def cross_check(self, day: int) -> None:
         """Withdraw a loss that was really the sibling's gain. All have compared by now."""
-        denied = [name for name, each in self.comparisons.items() if self._others_deny(each.own, day)]
+        denied = [
+            name for name, each in self.comparisons.items() if self._others_deny(each.own, day)
+        ]
         for name, comparison in sorted(self.comparisons.items()):
             loss, sibling = comparison.own, self.system.members.get(name)
             if loss and (name in denied or self._still_peaks(comparison, day)):
@@ -211,9 +213,9 @@ class SiblingEvidence:
     def _others_deny(self, loss: Change | None, day: int) -> bool:
         """True if a second sibling, itself sound, would show the loss and does not."""
         for name, each in self.comparisons.items():
-            if loss and not each.own and not self.system.members[name].has_loss():
-                if each.denies(loss, max(loss.day - 3, day - _RECENT_DAYS)):
-                    return True
+            sound = not each.own and not self.system.members[name].has_loss()
+            if loss and sound and each.denies(loss, max(loss.day - 3, day - _RECENT_DAYS)):
+                return True
         return False
 
     def _model(self) -> Model:

@@ -7,8 +7,7 @@ import pytest
 
 from mppwatch_model.detector import Detector
 from mppwatch_tools.analysis.calibration import calibrate
-from mppwatch_tools.log import Log
-from mppwatch_tools.simulation.faults import full_sun_current
+from mppwatch_tools.log import Log, full_sun_current
 from support.scenarios import (
     blend,
     day_of,

@@ -7,7 +7,8 @@ import threading
 import pytest
 
 from mppwatch_tools.analysis.replaying import replay
-from mppwatch_tools.simulation.faults import Fault, equivalent_string, full_sun_current, inject
+from mppwatch_tools.log import full_sun_current
+from mppwatch_tools.simulation.faults import Fault, equivalent_string, inject
 from mppwatch_tools.tables import parse_time, read_log, write_log
 from support.agents import Command, toml
 from support.broker import wait_until
