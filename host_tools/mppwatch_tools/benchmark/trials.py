@@ -9,13 +9,12 @@ from numpy.typing import NDArray
 from mppwatch_model.daily.day import DAY_S
 from mppwatch_model.detector import Detector
 from mppwatch_model.errors import InputError
-from mppwatch_model.flags import CALL_OUT_FLAGS, NO_OUTPUT
+from mppwatch_model.flags import CALL_OUT_FLAGS, LOSS_FLAGS, NO_OUTPUT
 from mppwatch_model.model import PROBE
 from mppwatch_tools.analysis.calibration import calibrate
 from mppwatch_tools.analysis.daylight import best_thermometer
 from mppwatch_tools.benchmark.cases import Case, System, as_logged
 from mppwatch_tools.benchmark.watchers import (
-    LOSS_FLAGS,
     Alarm,
     DetectorWatcher,
     PlainRule,

@@ -11,8 +11,7 @@ from mppwatch_model.detector import Detector
 from mppwatch_model.flags import (
     CALL_OUT_FLAGS,
     CRACK,
-    CURRENT_LOSS,
-    MODULE_FLAGS,
+    LOSS_FLAGS,
     SERIES_RESISTANCE,
 )
 from mppwatch_model.model import Model
@@ -20,7 +19,6 @@ from mppwatch_model.system import System
 from mppwatch_tools.analysis.fit_checks import residual_percent
 from mppwatch_tools.log import Log
 
-LOSS_FLAGS = (*MODULE_FLAGS, CURRENT_LOSS)  # a `no_output` in a real log is nearly always true
 _PORTAL_SHARE = 0.8
 
 

@@ -17,6 +17,7 @@ OVERLAYS = {
         "*.saving:Keeper.resume",
         "*.retired:*",
         "*.detector:Detector.from_bytes",
+        "*.curve:Curve.resume",
         "*.groups:*",
         "*.system:System.__init__",
         "*.siblings.*.resume",
@@ -40,8 +41,9 @@ OVERLAYS = {
     ],
     "commanding": [
         "*.commands:obey",
-        "*.detector:Detector._start*",
-        "*.detector:Detector._use",
+        "*.detector:Detector._start",
+        "*.curve:Curve.start",
+        "*.curve:Curve._use",
         "*.homeassistant:*._announce",
         "*.sparkplug:*._birth",
         "*.sparkplug:*._save_bd_seq",
@@ -92,7 +94,7 @@ OVERLAYS = {
         # Not PendingDay.points, for which saving would load all this once for each day.
         "*.pending_days:[!P]*",
         "*.sensitivity:*",
-        "*._find_limits",
+        "*.find_limits",
         "*.signatures:*",
         "*.linear:solve",
     ],

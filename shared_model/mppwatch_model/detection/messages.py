@@ -10,6 +10,13 @@ from mppwatch_model.flags import Finding
 from mppwatch_model.model import PROBE, Model
 from mppwatch_model.numeric.fixed import decimal, divide
 
+LEARNING = "It is still learning its reference, so cracks and joints cannot be judged yet."
+RELEARNED = (
+    "The first reference was made in weak light, or while the converter was curtailed. "
+    "Later days are used instead."
+)
+REPLACED = "The reference was replaced."
+
 # The tracker gives up a little current, so Vmp falls by less than I·R.
 _DROP_PER_IR_PM = 876
 _LIKE_A_PROBE_PERCENT = 10  # a smaller crack has only a slight knee

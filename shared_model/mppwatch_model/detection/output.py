@@ -25,6 +25,7 @@ _SMALL_MV = 20000  # keeps that product a small integer
 _OPEN_S = 2 * 3600  # with voltage and no current
 _BLANK_S = 17 * 3600  # with no reading; an inverter that sleeps gives none for a night
 _THAW_CDEG = 800  # snow does not lie on what gets warmer than this
+_SUMMER_DAY_PERCENT = 62  # of the time, with a voltage: 15 hours a day
 _USUAL_DAYS = 8
 
 
@@ -130,9 +131,10 @@ class OutputWatch:
         return OPEN_CIRCUIT if self.open_s >= _OPEN_S else NO_VOLTAGE
 
     def may_be_snow(self) -> bool:
-        """With no thermometer, only the voltage that snow leaves can suggest it."""
+        """With no thermometer, only the voltage that snow leaves on short days can suggest it."""
         if self.warmest_cdeg is None:
-            return self.symptom() == OPEN_CIRCUIT
+            short_days = self.open_s < self.silent_s // 100 * _SUMMER_DAY_PERCENT
+            return short_days and self.symptom() == OPEN_CIRCUIT
         return self.warmest_cdeg < _THAW_CDEG
 
     def stopped_together(self) -> bool:

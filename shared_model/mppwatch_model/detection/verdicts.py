@@ -1,10 +1,26 @@
 """Merges what each kind of evidence has found, so that one cause raises one flag."""
 
-from mppwatch_model.flags import CURRENT_LOSS, MODULE_FLAGS, Finding, FlagBoard
+from mppwatch_model.flags import CURRENT_LOSS, LOSS_FLAGS, Finding, FlagBoard
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from mppwatch_model.siblings.evidence import SiblingEvidence
 
 
-def post(board: FlagBoard, own: list[Finding], by_siblings: list[Finding]) -> None:
+def post(board: FlagBoard, own: list[Finding], siblings: "SiblingEvidence | None") -> None:
     """`own` is what the channel's own readings show, AC included."""
+    standing = [board.findings[flag] for flag in LOSS_FLAGS if flag in board.findings]
+    if not siblings:
+        # If the siblings have left the config, nothing can show that their finding has ended.
+        _merge(board, own, [each for each in standing if each.evidence == ("siblings",)])
+        return
+    _merge(board, own, siblings.findings())
+    unshared = [each for each in standing if "siblings" not in each.evidence]
+    if unshared and not own and not siblings.has_loss():
+        siblings.forget(True)  # its ratios were learned with the repaired fault in them
+
+
+def _merge(board: FlagBoard, own: list[Finding], by_siblings: list[Finding]) -> None:
     found = {finding.flag: finding for finding in own}
     for finding in by_siblings:
         flag = finding.flag
@@ -21,7 +37,7 @@ def post(board: FlagBoard, own: list[Finding], by_siblings: list[Finding]) -> No
             for other in own:
                 if other.flag not in board.findings and _is_alike(finding, other):
                     found.pop(other.flag, None)
-    for flag in MODULE_FLAGS + (CURRENT_LOSS,):
+    for flag in LOSS_FLAGS:
         board.set(flag, found.get(flag))
 
 
