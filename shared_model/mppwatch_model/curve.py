@@ -181,18 +181,20 @@ class Curve:
                     slots, pipeline.changes.pending = [], []  # siblings see all that it could
             learner.keep_for_later(slots, pipeline.model)
             pipeline.close_day(slots, hints, start_min, self.clock_min)
-        self._relearn_if_due(
-            pipeline, self._offered_s >= _OFFERED_S or (lost_the_air and not slots)
-        )
+        new_thermometer = self._offered_s >= _OFFERED_S or (lost_the_air and not slots)
+        self._relearn_if_due(pipeline, new_thermometer)
         self._offered_s = 0
         return True
 
     def findings(self) -> list[Finding]:
-        pipeline = self._pipeline
-        found = [pipeline.finding(flag) for flag in MODULE_FLAGS] if pipeline else []
+        found, pipeline = [], self._pipeline
+        for flag in MODULE_FLAGS:  # a comprehension would take a frame of a board's stack
+            finding = pipeline and pipeline.finding(flag)
+            if finding:
+                found.append(finding)
         if self._warmth.loss_pm:
             found.append(messages.current_loss(1000 * self._warmth.loss_pm, ("dc",)))
-        return [finding for finding in found if finding]
+        return found
 
     def plan(self, lost_pm: int) -> bool:
         """Work out what `add` needs. True if the share of current that is lost has jumped."""
@@ -231,7 +233,7 @@ class Curve:
             self.start(None, learner.cells)
             self.learner.packed, self.learner.thermometer = learner.packed, learner.thermometer
             self.relearned = True
-        elif pipeline and not pipeline.changes.suspicious:
+        elif pipeline and not (pipeline.changes.suspicious or pipeline.changes.glaring_days):
             learner.packed = []
 
     def _use(self, model: Model | None) -> None:

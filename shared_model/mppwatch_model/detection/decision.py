@@ -127,7 +127,8 @@ def may_be_frost(case: Case) -> bool:
 
 def may_be_the_first_tracking(case: Case) -> bool:
     """A reference made under a limit lies far above the cool, dull days on which it tracks."""
-    return min(case.found.effect_ppm) < -_DEEP_PPM and case.warmer_cdeg < -_SUNLESS_CDEG
+    deep = min(case.found.effect_ppm) < -_DEEP_PPM and case.found.cause.flag != SENSOR
+    return deep and case.warmer_cdeg < -_SUNLESS_CDEG
 
 
 def lacks_bright_light(case: Case) -> bool:

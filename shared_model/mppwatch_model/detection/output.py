@@ -23,9 +23,10 @@ _IN_USE_UW = 300000
 _IN_USE_S = 4 * 3600
 _SMALL_MV = 20000  # keeps that product a small integer
 _OPEN_S = 2 * 3600  # with voltage and no current
+_SNOWED_PART = 8  # of the usual voltage, which a string keeps when snow covers most of it
 _BLANK_S = 17 * 3600  # with no reading; an inverter that sleeps gives none for a night
 _THAW_CDEG = 800  # snow does not lie on what gets warmer than this
-_SUMMER_DAY_PERCENT = 62  # of the time, with a voltage: 15 hours a day
+_SUMMER_DAY_PERCENT = 55  # of a silence that began at dusk, with a voltage
 _USUAL_DAYS = 8
 
 
@@ -108,7 +109,8 @@ class OutputWatch:
             self.silent_s = 0
         elif self.silent_s < 1 << 29:
             self.silent_s += dt_s if dt_s <= _NIGHT_GAP_S else step_s
-            self.open_s += step_s if powered else 0
+            if v_mv is not None and v_mv > MIN_V_MV and v_mv > self.typical_mv // _SNOWED_PART:
+                self.open_s += step_s
             self.blank_s = self.blank_s + step_s if i_ma is None and not powered else 0
             if temp_cdeg is not None and self.silent_s > _NIGHT_GAP_S >> 1:
                 self.warmest_cdeg = max(temp_cdeg, self.warmest_cdeg or temp_cdeg)

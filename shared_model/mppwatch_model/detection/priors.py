@@ -32,7 +32,7 @@ _PROBE_AGAINST_HALF_CELL = 4  # a half cell's crack has no knee to tell it from 
 _LARGER_MODULE_PM = 7000  # a flat rise this large is no probe, but a module added or swapped
 _A_CHANGED_STRING = 4
 _CURRENT_KEPT = 40
-_MORE_CURRENT_PM = 1100  # of the usual peak; a small crack takes less than the weather does
+_MORE_CURRENT_PM = 1300  # of the recent peak; the first fine days of spring bring less
 _USUAL_PROBE_SHIFT_PM = 1300  # one standard deviation, about 3 K
 _MOST_FOR_A_SLOPE, _MOST_FOR_AN_OFFSET = 30, 12  # any error is possible in a broken probe
 _POOR_PROBE_PPM = 700  # each so much of lasting error favours the probe over a crack by one
@@ -98,8 +98,9 @@ def _crack_cost(shape: int, cells: int) -> int:
 def _leaves_the_current(crack: Cause, top: Point, cells: int, hints: Hints) -> bool:
     """A crack takes more current than it adds voltage. A larger module takes none."""
     rise_ppm = crack.shift_ppm(top[LIGHT], top[TEMP], cells)
-    large = rise_ppm > 10 * _LARGER_MODULE_PM
-    return hints.peak_kept_pm > (1000 - rise_ppm // 1000 if large else _MORE_CURRENT_PM)
+    if rise_ppm > 10 * _LARGER_MODULE_PM:
+        return hints.peak_kept_pm > 1000 - rise_ppm // 1000
+    return hints.peak_kept_pm > _MORE_CURRENT_PM
 
 
 def _shows_plateau(shape: int, top: Point, cells: int) -> bool:

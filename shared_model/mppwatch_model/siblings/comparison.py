@@ -38,7 +38,8 @@ _LEAST_PEAK_STEP_BP, _PEAK_STEP_NOISES = 4000, 3  # the same, for the peak curre
 _FLAT_PERCENT = 60  # of a step, which a fault shows in the other light too
 _BRIGHT_ONLY_STEPS = 2  # resistance need not, but in a string it must then stand out from shade
 _LONG_DAY_S = 9 * 3600  # of usable light
-_SNOW_DAYS = 7  # a step that only dim days show must last this long
+_SNOW_DAYS = 7  # a step that only one light shows must last this long
+_SPELL_DAYS = 10  # and longer if it is of bright current, which a spell of broken cloud moves
 # A noisier ratio of bright currents follows the sun. Modules need it more: only it names a crack.
 _ONE_PLANE_BP = (300, 600)  # for strings, and for few cells
 _STEADY_BP = 2000  # a fault of voltage moves the current by less than this
@@ -167,8 +168,8 @@ class Comparison:
         least_bp, proof = self.least_bp(ratio), PATIENT if low_sun else USUAL
         if ratio == BRIGHT_V and not low_sun:
             least_bp = self.least_bp(ratio, _HIGH_SUN_NOISES)
-        if self.few_cells and self.is_one_plane() and ratio in (BRIGHT_V, BRIGHT_I):
-            proof = HASTY if ratio == BRIGHT_V else PATIENT
+        if ratio == BRIGHT_V and self.few_cells and self.is_one_plane():
+            proof = HASTY
         return self.tracks[ratio].find_step(least_bp, proof)
 
     def _accept(self, change: Change, first_day: int, history: Track) -> Change | None:
@@ -210,7 +211,7 @@ class Comparison:
             return not may_be_a_crack or (lead == DIM_V and days < _SNOW_DAYS)
         shown = twin.shift_since(change.day - days)
         if lead == BRIGHT_I:
-            return not (may_be_a_crack or _confirms(shown, step_bp))
+            return not (_confirms(shown, step_bp) or (may_be_a_crack and days >= _SPELL_DAYS))
         if not shown:
             if lead == BRIGHT_V:
                 return (low_sun or days < _SNOW_DAYS) and not self.is_one_plane()

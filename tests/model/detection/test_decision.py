@@ -33,6 +33,7 @@ OBJECTIONS = {
     "may_be_shade": case_of(Cause("voltage_loss", FLAT, -30000), unbroken=False),
     "awaits_ac": case_of(wait_for_ac=True),
     "awaits_the_current": case_of(current_in_doubt=True),
+    "may_be_the_first_tracking": case_of(Cause("voltage_loss", FLAT, -18000), warmer_cdeg=-1500),
     "may_be_the_season": case_of(has_probe=False),
     "lacks_evidence": case_of(evidence=15),
     "may_be_broken_cloud": case_of(Cause("series_resistance", SLOPE, -1200)),

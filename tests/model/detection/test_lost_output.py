@@ -55,6 +55,13 @@ def test_in_frost_it_may_be_snow():
     assert "wait" in event.message
 
 
+@pytest.mark.parametrize(("start_s", "snow"), [(1748736000, False), (1764547200, True)])
+def test_with_no_thermometer_snow_is_suggested_only_on_short_days(start_s, snow):
+    first, second = siblings(days=14, step_s=1800, start_s=start_s, latitude_deg=50)
+    [event], _ = run(with_fault(first, 10, outage="open"), second)
+    assert ("may be snow" in event.message) == snow
+
+
 def test_dull_days_a_full_battery_and_a_gap_are_not_it():
     log = healthy_log(40, step_s=1800)
     idle = replace(with_fault(log, 25, outage="open"), tracking=1.0 * ~during(log, 25))

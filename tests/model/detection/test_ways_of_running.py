@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from mppwatch_model.detector import Detector
+from mppwatch_model.faults.causes import Cause, Causes
+from mppwatch_model.faults.hypotheses import FLAT, SLOPE
 from mppwatch_model.flags import MODULE_FLAGS
 from mppwatch_tools.analysis.calibration import calibrate
 from mppwatch_tools.simulation.faults import equivalent_string
@@ -53,6 +55,13 @@ def test_a_curtailed_start_is_named():
     assert fitted.scatter_percent < 0.6
 
 
+def test_two_weeks_of_tracking_after_a_curtailed_start_give_a_new_reference():
+    log = limited(*curtailed_start(40))
+    detector = Detector()
+    feed(detector, log.rows(~during(log, 28 + 16)))
+    assert detector.model.full_ma > 6000
+
+
 def test_a_tracker_that_scans_for_the_global_peak():
     log = healthy_log(40, step_s=300)
     random = np.random.default_rng(2)
@@ -98,6 +107,11 @@ def test_a_module_added_or_swapped_for_a_larger_one(change):
     assert "relearn" in events[0].message
 
 
+def test_a_module_with_a_little_more_voltage_and_much_more_current_is_not_cracked():
+    log = scaled(healthy_log(45, step_s=1800), 30, volts=1.04, amps=1.5)
+    assert module_flags(watch(log)) == []
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("crack", [0.2, 0.3])
 def test_a_crack_in_a_half_cell_and_its_cost(crack):
@@ -131,6 +145,27 @@ def test_a_rise_that_leaves_much_of_a_loss_does_not_clear_it():
     detector = Detector()
     assert story(feed(detector, log)) == ["+voltage_loss"]
     assert detector.findings["voltage_loss"].size_micro / 1e6 == pytest.approx(4, abs=1)
+
+
+def test_a_loss_that_came_in_a_long_gap_is_not_called_sudden():
+    log = scaled(healthy_log(110, step_s=1800), 60, volts=0.67)
+    assert story(module_flags(watch(log))) == ["+substring_loss"]
+    assert story(module_flags(watch(log.rows(~during(log, 40, 90))))) == ["+voltage_loss"]
+
+
+@pytest.mark.parametrize(("scale_pm", "flags"), [(-1100, 1), (-2700, 2)])
+def test_only_a_slight_resistance_is_taken_into_a_loss_of_voltage(scale_pm, flags):
+    causes = Causes(60)
+    causes.accept(Cause("series_resistance", SLOPE, scale_pm), -10 * scale_pm)
+    causes.accept(Cause("voltage_loss", FLAT, -3000), 30000)
+    assert len(causes.known) == flags
+    assert causes.shift_ppm(600, 2500) == pytest.approx(-30000 + 6 * scale_pm, rel=0.01)
+
+
+def test_the_steps_of_a_poor_probe_are_not_cracks():
+    log = field_log("pvdaq1278.csv.gz")
+    log = log.rows(~during(log, 1000))
+    assert module_flags(feed(Detector(), scaled(log, 0, volts=0.087, amps=0.03))) == []
 
 
 @pytest.mark.parametrize("name", ["upm02", "eurac6"])

@@ -4,7 +4,7 @@ import pytest
 
 from mppwatch_tools.tables import parse_time, read_system, write_log
 from support.needs import data_file
-from support.systems import call_outs, run, siblings
+from support.systems import call_outs, run, scaled, siblings
 
 
 def real(name, since=None, until=None):
@@ -21,6 +21,20 @@ def test_an_unused_input_a_late_one_a_lifted_limit_and_a_held_voltage(home):
     events, detectors = run(*real(f"homes/gw-{home}.csv.gz"))
     assert losses(events) == []
     assert detectors["pv1"].model.voltage_held == (home == "0073")
+
+
+def test_an_input_that_shows_current_with_no_voltage_through_an_autumn():
+    logs = real("homes/gw-0025.csv.gz", "2024-08-01", "2025-02-15")
+    raised, cleared = [event for event in call_outs(run(*logs)[0]) if event.flag != "no_output"]
+    assert (raised.channel, raised.flag, cleared.active) == ("pv2", "voltage_loss", False)
+    assert 61 < raised.day < 122  # October or November
+    assert 140 < cleared.day < 184  # after the input is whole again, and before February
+
+
+def test_a_module_lost_on_two_planes_in_a_summer_with_no_dull_day():
+    first, second = real("homes/gw-0013.csv.gz", "2024-04-01", "2024-08-01")
+    [event] = losses(run(scaled(first, 106, volts=6 / 7), second)[0])
+    assert (event.channel, event.flag, event.day < 106 + 14) == ("pv1", "substring_loss", True)
 
 
 def test_two_weeks_of_snow_send_nobody_up():

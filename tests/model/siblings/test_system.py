@@ -12,6 +12,7 @@ from mppwatch_model.detector import Detector
 from mppwatch_model.flags import CALL_OUT_FLAGS
 from mppwatch_model.siblings.change import share_ppm
 from mppwatch_model.system import System
+from mppwatch_tools.analysis.calibration import calibrate
 from mppwatch_tools.simulation.faults import equivalent_string
 from mppwatch_tools.simulation.string import Defect
 from support.micropython import run_32_bit
@@ -119,6 +120,30 @@ def test_one_channel_that_begins_to_clip_is_no_fault(watts):
     no_probe = np.full(len(first), np.nan)
     logs = [replace(log, temp_module=no_probe) for log in (clipped, second)]
     assert call_outs(run(*logs)[0]) == []
+
+
+def test_one_channel_that_follows_a_load_for_a_month_is_no_fault():
+    first, second = siblings(days=75, step_s=1800, probe=True)
+    load = np.random.default_rng(1).uniform(20, 80, len(first))
+    curtailed = limited(first, np.where(during(first, 25, 55), load, np.inf))
+    no_probe = np.full(len(first), np.nan)
+    assert call_outs(run(*[replace(g, temp_module=no_probe) for g in (curtailed, second)])[0]) == []
+
+
+def test_an_input_whose_voltage_collapses_for_hours_each_day():
+    first, second = siblings(STRINGS, 75, 3600)
+    shorted = during(first, 25, 50) & (hour_of(first) > 12)
+    events = call_outs(run(first, blend(second, scaled(second, 0, volts=0), shorted))[0])
+    assert tale(events) == ["+voltage_loss pv2", "-voltage_loss pv2"]
+    assert "short circuit" in events[0].message
+    assert tale(run(first, scaled(second, 25, volts=0))[0]) == ["+sensor pv2"]
+
+
+def test_the_repair_of_a_fault_older_than_the_ratios_is_not_the_siblings_loss():
+    first, second = siblings(days=70, step_s=1800, probe=True)
+    model = calibrate(first.rows(~during(first, 20))).model
+    events, _ = run(with_fault(first, 0, 40, extra_rs=0.2), second, models={"pv1": model})
+    assert tale(events) == ["+series_resistance pv1", "-series_resistance pv1"]
 
 
 @pytest.mark.slow
@@ -285,6 +310,12 @@ def test_dead_siblings_are_replaced():
     for name in partners:
         logs[int(name[2]) - 1] = scaled(logs[int(name[2]) - 1], 25, amps=0)
     assert "+current_loss pv1" in tale(run(scaled(logs[0], 60, amps=0.5), *logs[1:])[0])
+
+
+def test_a_sibling_that_is_learned_after_a_loss_cannot_deny_it():
+    logs = list(siblings((STRING_10,) * 4, 55, 3600))
+    logs[0], logs[2] = scaled(logs[0], 30, amps=0.5), scaled(logs[2], 30, amps=0)
+    assert tale(run(*logs)[0]) == ["+no_output pv3", "+current_loss pv1"]
 
 
 def test_a_flag_outlasts_the_removal_of_its_sibling():
