@@ -67,6 +67,8 @@ async def main():
             await hass.services.async_call(*call, blocking=True)
         answer = {"version": __version__, "entities": entities(hass), "sent": notifications}
         print(json_dumps(answer), flush=True)
+    # Its own MQTT client may complain of the socket that it has just closed.
+    logging.getLogger("paho.mqtt.client").disabled = True
     await hass.async_stop()
 
 
