@@ -57,11 +57,12 @@ _LIGHT_DAYS = 4
 
 
 class Comparison:
-    STORED = ("drift_bp", "light_pm", "few_cells")
+    STORED = ("drift_bp", "light_pm", "few_cells", "peaks_bp")
 
     def __init__(self) -> None:
         self.tracks = [Track(noise_bp) for noise_bp in _LEAST_NOISE_BP]
         self.peaks = Track(_LEAST_NOISE_BP[BRIGHT_I])
+        self.peaks_bp = [0, 0]  # of the last sunny day
         self.own: Change | None = None  # this channel's standing loss
         self.other: Change | None = None  # the sibling's, as it shows in these ratios
         self.drift_bp = [0] * len(RATIOS)  # slow change while neither stands
@@ -101,7 +102,7 @@ class Comparison:
             change = step and self._measure(ratio, day, *step)
             if step and change and not self._may_be_weather(change, day - step[0], low_sun):
                 gain = self._accept(change, step[0], history) or gain
-        peak = None if self.is_one_plane() else peak_ratio(own, other)
+        peak = None if self.is_one_plane() else peak_ratio(own, other, self.peaks_bp)
         if peak:
             self.peaks.add(day, *peak)
             step = self.peaks.find_step(
@@ -210,6 +211,10 @@ class Comparison:
         if change.is_of_voltage() and change.trades_current_for_voltage():
             return not may_be_a_crack or (lead == DIM_V and days < _SNOW_DAYS)
         shown = twin.shift_since(change.day - days)
+        if lead == DIM_I and not self.is_one_plane():
+            peaks = self.peaks.shift_since(change.day - days + 1)  # they lag by a day
+            if peaks and _shortfall_bp(peaks[0], step_bp) <= 0:
+                return False
         if lead == BRIGHT_I:
             return not (_confirms(shown, step_bp) or (may_be_a_crack and days >= _SPELL_DAYS))
         if not shown:

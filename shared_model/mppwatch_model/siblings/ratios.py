@@ -61,10 +61,11 @@ def day_ratios(own: "Lit", other: "Lit") -> "tuple[list[Ratio | None], int]":
     return [_cluster(slots[ratio], ratio) for ratio in RATIOS], median(lights_pm or [0])
 
 
-def peak_ratio(own: "Lit", other: "Lit") -> "Ratio | None":
-    """Return the ratio of the two peak currents of a sunny day, whenever each of them came.
+def peak_ratio(own: "Lit", other: "Lit", last_bp: list[int]) -> "Ratio | None":
+    """Return the ratio of the highest currents of this sunny day and the last, whenever each came.
 
-    It serves two planes in a fine summer, which has no overcast day.
+    It serves two planes in a fine summer, which has no overcast day. One day's clouds may spare
+    only one plane, but those of two days seldom do. `last_bp` keeps the two peaks for the next.
     """
     if min(len(own), len(other)) < 2 * _FEWEST_SLOTS:
         return None
@@ -72,7 +73,9 @@ def peak_ratio(own: "Lit", other: "Lit") -> "Ratio | None":
     if max([top[0][0] for top in tops]) < _SUNNY_PM:
         return None
     own_bp, other_bp = [sum([slot[2] for slot in top]) // len(top) for top in tops]
-    return own_bp - other_bp, _PEAK_DOUBT_BP
+    ratio_bp = max(own_bp, last_bp[0]) - max(other_bp, last_bp[1])
+    last_bp[:] = [own_bp, other_bp]
+    return ratio_bp, _PEAK_DOUBT_BP
 
 
 def own_voltage(own: "Lit") -> "Ratio | None":

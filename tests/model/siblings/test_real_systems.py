@@ -31,10 +31,14 @@ def test_an_input_that_shows_current_with_no_voltage_through_an_autumn():
     assert 140 < cleared.day < 184  # after the input is whole again, and before February
 
 
-def test_a_module_lost_on_two_planes_in_a_summer_with_no_dull_day():
-    first, second = real("homes/gw-0013.csv.gz", "2024-04-01", "2024-08-01")
-    [event] = losses(run(scaled(first, 106, volts=6 / 7), second)[0])
-    assert (event.channel, event.flag, event.day < 106 + 14) == ("pv1", "substring_loss", True)
+@pytest.mark.parametrize(
+    ("home", "change", "flag"),
+    [("0013", {"volts": 6 / 7}, "substring_loss"), ("0025", {"amps": 0.5}, "current_loss")],
+)
+def test_a_loss_on_two_planes_in_a_summer_with_few_dull_days(home, change, flag):
+    first, second = real(f"homes/gw-{home}.csv.gz", "2024-04-01", "2024-08-10")
+    [event] = losses(run(scaled(first, 109, **change), second)[0])
+    assert (event.channel, event.flag, event.day < 109 + 14) == ("pv1", flag, True)
 
 
 def test_two_weeks_of_snow_send_nobody_up():
