@@ -81,10 +81,7 @@ class System:
         if not self.count:
             return
         members, day = self._in_order, self._first_s // DAY_S
-        lit = {
-            each.name: each.trace.lit_slots(self._seconds, self.count, each.has_loss())
-            for each in members
-        }
+        lit = {each.name: each.close_day(self._seconds, self.count) for each in members}
         self.count = 0
         used = [each for each in members if each.detector.output.is_in_use()]
         alive = [each for each in used if not each.detector.output.is_dead()]

@@ -14,6 +14,7 @@ from mppwatch_model.siblings.track import Track
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
     from collections.abc import Container
     from typing import Any
 
@@ -34,6 +35,7 @@ _LARGE_LOSS_BP = -2000
 _HALF_BP = -7000  # a deeper loss gets no lower bar, which the peaks before it could still pass
 _YOUNG_LOSS_DAYS = 14  # later, the spring may raise the peak of a channel that has seen no summer
 _SEASON_DAYS = 100
+_DOUBTFUL_DAYS = 3
 _SHORTED_DAYS = 14  # until then, the `sensor` flag is enough
 
 
@@ -84,6 +86,15 @@ class SiblingEvidence:
             if theirs and (young or not loss):
                 del sibling.comparisons[self.name]
 
+    def close_day(self, seconds: "array[int]", count: int) -> "Lit":
+        """Return the slots to compare. An input that shows current with no voltage has none."""
+        lit = self.trace.lit_slots(seconds, count, self.has_loss())
+        if lit:  # a dead voltage sensor never has any
+            step = 1 if 2 * self.trace.shorts >= len(lit) else -1
+            self.shorted_days = max(min(self.shorted_days + step, _SHORTED_DAYS), 0)
+            self.trace.shorts = 0
+        return lit if self.shorted_days < _DOUBTFUL_DAYS else {}
+
     def compare(
         self, day: int, lit: "dict[str, Lit]", candidates: list[str], working: "Container[str]"
     ) -> None:
@@ -92,7 +103,6 @@ class SiblingEvidence:
         if not own:
             return
         self.days += 1
-        self._count_shorts(len(own))
         peak_pm = sorted([slot[0] for slot in own.values()])[-min(2, len(own))]
         self.peak_pm = max(peak_pm, self.peak_pm - self.peak_pm // _PEAK_FADING_PART)
         voltage = own_voltage(own)
@@ -174,12 +184,6 @@ class SiblingEvidence:
                 for shape in signatures.typical_crack_shapes(model.half_cut):
                     if signatures.shift_ppm(shape, 800, 4000, model.cells) >= least_ppm:
                         limits.sees_crack(shape)
-
-    def _count_shorts(self, lit_slots: int) -> None:
-        """A dead voltage sensor never works. This counts the days that show both states."""
-        shorted = 2 * self.trace.shorts >= lit_slots
-        self.shorted_days = max(min(self.shorted_days + (1 if shorted else -1), _SHORTED_DAYS), 0)
-        self.trace.shorts = 0
 
     def _able(self, ratio: int) -> list[Comparison]:
         since = self.system.day() - _STALE_DAYS
