@@ -60,6 +60,10 @@ def entities(hass):
 
 async def main():
     logging.basicConfig(level=logging.WARNING)
+    # Its own MQTT client sometimes complains of a connection that it has closed itself.
+    logging.getLogger("paho.mqtt.client").addFilter(
+        lambda record: "MQTT_CS_DISCONNECTED" not in record.getMessage()
+    )
     notifications = []
     hass = await start(sys.argv[1], int(sys.argv[2]), notifications)
     while line := await asyncio.to_thread(sys.stdin.readline):
@@ -67,8 +71,6 @@ async def main():
             await hass.services.async_call(*call, blocking=True)
         answer = {"version": __version__, "entities": entities(hass), "sent": notifications}
         print(json_dumps(answer), flush=True)
-    # Its own MQTT client may complain of the socket that it has just closed.
-    logging.getLogger("paho.mqtt.client").disabled = True
     await hass.async_stop()
 
 
