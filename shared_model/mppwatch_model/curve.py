@@ -175,8 +175,9 @@ class Curve:
             hints = self.ac.hints(pipeline.model)
             hints.current_in_doubt = self._warmth.is_changing(self._kept_pm)
             if siblings and siblings.is_ready():
-                hints.sibling_shift = siblings.voltage_shift
                 hints.current_in_doubt |= siblings.sees_the_current_change()
+            if siblings and siblings.sees_voltage():
+                hints.sibling_shift = siblings.voltage_shift
                 if not (probe or pipeline.changes.causes.known):
                     slots, pipeline.changes.pending = [], []  # siblings see all that it could
             learner.keep_for_later(slots, pipeline.model)

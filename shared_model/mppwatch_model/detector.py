@@ -225,7 +225,7 @@ class Detector:
     def limits(self) -> "Limits | None":
         """Return the smallest faults that would show now; None while learning."""
         if self.model and not self._limits:
-            limits = self._curve.find_limits("siblings" in self.rests_on)
+            limits = self._curve.find_limits(bool(self.siblings and self.siblings.sees_voltage()))
             if self.siblings:
                 self.siblings.sharpen(limits)
             limits.write_note(self.model, "siblings" in self.rests_on)

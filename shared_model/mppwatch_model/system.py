@@ -87,7 +87,8 @@ class System:
         alive = [each for each in used if not each.detector.output.is_dead()]
         working = {each.name for each in alive}
         for at, member in enumerate(alive):
-            near = [alive[(at + step) % len(alive)] for step in _NEIGHBOURS]
+            # The one across the system is for strings whose neighbours are all on their tracker.
+            near = [alive[(at + step) % len(alive)] for step in _NEIGHBOURS + (len(alive) // 2,)]
             member.compare(day, lit, [each.name for each in near if each is not member], working)
         for member in used:
             member.cross_check(day)

@@ -27,6 +27,7 @@ _SNOWED_PART = 8  # of the usual voltage, which a string keeps when snow covers 
 _BLANK_S = 17 * 3600  # with no reading; an inverter that sleeps gives none for a night
 _THAW_CDEG = 800  # snow does not lie on what gets warmer than this
 _SUMMER_DAY_PERCENT = 55  # of a silence that began at dusk, with a voltage
+_LONGEST_SNOW_S = 21 * DAY_S
 _USUAL_DAYS = 8
 
 
@@ -136,7 +137,7 @@ class OutputWatch:
         """With no thermometer, only the voltage that snow leaves on short days can suggest it."""
         if self.warmest_cdeg is None:
             short_days = self.open_s < self.silent_s // 100 * _SUMMER_DAY_PERCENT
-            return short_days and self.symptom() == OPEN_CIRCUIT
+            return short_days and self.silent_s < _LONGEST_SNOW_S and self.symptom() == OPEN_CIRCUIT
         return self.warmest_cdeg < _THAW_CDEG
 
     def stopped_together(self) -> bool:

@@ -16,6 +16,7 @@ from mppwatch_model.siblings.ratios import (
     TWINS,
     UNCLEAR_BP,
     day_ratios,
+    have_one_voltage,
     peak_ratio,
 )
 from mppwatch_model.siblings.track import HASTY, PATIENT, USUAL, Track
@@ -32,7 +33,10 @@ _LEAST_NOISE_BP = (20, 40, 40, 40)
 _LEAST_STEP_BP = (180, 500, 400, 3500)
 _LEAST_ON_A_MODULE_BP = 115  # of bright voltage: that of a small crack, or of 0.07 Ω
 _LEAST_STEP_NOISES = (4, 6, 7, 4)  # what lasts for days is not averaged away
+_LEAST_ON_TWO_PLANES_BP = 300  # of bright voltage, which their weather moves for weeks
 _HIGH_SUN_NOISES = 3  # of bright voltage, while shadows are short
+_SETTLED_DAYS = 21  # until then, a ratio may not have met bad weather
+_EVEN_PART = 5  # of a step in dim light, which the scatter of its days stays below
 _LEAST_PEAK_STEP_BP, _PEAK_STEP_NOISES = 4000, 3  # the same, for the peak currents
 
 _FLAT_PERCENT = 60  # of a step, which a fault shows in the other light too
@@ -42,6 +46,7 @@ _SNOW_DAYS = 7  # a step that only one light shows must last this long
 _SPELL_DAYS = 10  # and longer if it is of bright current, which a spell of broken cloud moves
 # A noisier ratio of bright currents follows the sun. Modules need it more: only it names a crack.
 _ONE_PLANE_BP = (300, 600)  # for strings, and for few cells
+_YOUNG_DAYS = 12
 _STEADY_BP = 2000  # a fault of voltage moves the current by less than this
 _LEAST_DRIFT_BP = (500, 0, 0, 4500)  # shade and dirt move a ratio this far in a year
 _DRIFT_STEPS = 2  # and a slow change must be this many of the smallest steps
@@ -57,7 +62,7 @@ _LIGHT_DAYS = 4
 
 
 class Comparison:
-    STORED = ("drift_bp", "light_pm", "few_cells", "peaks_bp")
+    STORED = ("drift_bp", "light_pm", "few_cells", "peaks_bp", "shares_a_tracker")
 
     def __init__(self) -> None:
         self.tracks = [Track(noise_bp) for noise_bp in _LEAST_NOISE_BP]
@@ -67,6 +72,7 @@ class Comparison:
         self.other: Change | None = None  # the sibling's, as it shows in these ratios
         self.drift_bp = [0] * len(RATIOS)  # slow change while neither stands
         self.light_pm = 0  # of the recent bright slots
+        self.shares_a_tracker = False
         self.few_cells = False  # so that one cracked cell could hold back the current
 
     def state(self) -> "dict[str, Any]":
@@ -84,6 +90,8 @@ class Comparison:
     def add_day(self, day: int, own: "Lit", other: "Lit", history: Track) -> Change | None:
         """Return a gain of this channel that is no repair. `history` follows its own voltage."""
         ratios, light_pm = day_ratios(own, other)
+        shared = have_one_voltage(own, other)
+        self.shares_a_tracker = self.shares_a_tracker if shared is None else shared
         if self._is_one_held_back(ratios):
             return None
         ratios = [each if each and each[1] < UNCLEAR_BP else None for each in ratios]
@@ -94,11 +102,13 @@ class Comparison:
         for ratio, measured in enumerate(ratios):
             if measured:
                 slow_bp[ratio] += self.tracks[ratio].add(day, *measured)
+        if self.tracks[BRIGHT_V].noise > _WEATHER_BP:
+            self.drift_bp[BRIGHT_V] = 0  # so rough a level is no start to measure from
         gain = None
         low_sun = not own or max(own) - min(own) < _LONG_DAY_S
         proof = PATIENT if low_sun else USUAL
         for ratio in RATIOS:
-            step = ratios[ratio] and self._find_step(ratio, low_sun)
+            step = ratios[ratio] and self._find_step(ratio, day, low_sun)
             change = step and self._measure(ratio, day, *step)
             if step and change and not self._may_be_weather(change, day - step[0], low_sun):
                 gain = self._accept(change, step[0], history) or gain
@@ -122,8 +132,11 @@ class Comparison:
 
     def least_bp(self, ratio: int, noises: int = 0) -> int:
         """Return the smallest step that this ratio can show."""
-        sharp = self.few_cells and ratio == BRIGHT_V
-        least_bp = _LEAST_ON_A_MODULE_BP if sharp else _LEAST_STEP_BP[ratio]
+        least_bp = _LEAST_STEP_BP[ratio]
+        if ratio == BRIGHT_V and not self.is_one_plane():
+            least_bp = _LEAST_ON_TWO_PLANES_BP
+        elif ratio == BRIGHT_V and self.few_cells:
+            least_bp = _LEAST_ON_A_MODULE_BP
         return max(least_bp, (noises or _LEAST_STEP_NOISES[ratio]) * self.tracks[ratio].noise)
 
     def shows(self, loss: Change, ratio: int) -> bool:
@@ -133,19 +146,26 @@ class Comparison:
         """True if these ratios would show a loss that another comparison has found, and do not."""
         track = self.tracks[loss.lead]
         shift = track.shift_since(since_day)
-        if not shift or track.learned_day > loss.day - _SNOW_DAYS:
-            return False  # a younger level may have been learned with the loss in it
+        if not shift or max(track.learned_day, track.stepped_day) > loss.day - _YOUNG_DAYS:
+            return False  # a younger level may have the loss in it
+        if self.shares_a_tracker and loss.is_of_voltage():
+            return False
         shift_bp = shift[0] + (0 if loss.sudden else self.drift_bp[loss.lead])
         return 2 * max(abs(shift_bp), shift[1]) < abs(loss.shifts_bp[loss.lead])
 
     def is_too_slight_for_resistance(self, step_bp: int) -> bool:
         return not self.few_cells and abs(step_bp) < _BRIGHT_ONLY_STEPS * self.least_bp(BRIGHT_V)
 
+    def can_show(self, ratio: int, since_day: int) -> bool:
+        if ratio in (BRIGHT_V, DIM_V) and self.shares_a_tracker:
+            return False
+        return self.tracks[ratio].is_fresh(since_day) and (ratio != BRIGHT_I or self.is_one_plane())
+
     def is_ready(self) -> bool:
         return self.tracks[BRIGHT_V].usual is not None or self.tracks[DIM_I].usual is not None
 
     def unsteadiness(self) -> int:
-        """Rank siblings: one on the same plane, and with a tracker of its own, is the best."""
+        """Rank siblings: one on the same plane is the best."""
         noises = [3000 if track.usual is None else track.noise for track in self.tracks]
         return 2 * noises[BRIGHT_V] + noises[BRIGHT_I]
 
@@ -165,13 +185,18 @@ class Comparison:
                     return uneven or abs(i_bp) > _BEYOND_A_CRACK_BP
         return False
 
-    def _find_step(self, ratio: int, low_sun: bool) -> tuple[int, int] | None:
-        least_bp, proof = self.least_bp(ratio), PATIENT if low_sun else USUAL
-        if ratio == BRIGHT_V and not low_sun:
+    def _find_step(self, ratio: int, day: int, low_sun: bool) -> tuple[int, int] | None:
+        track, least_bp = self.tracks[ratio], self.least_bp(ratio)
+        proof = PATIENT if low_sun else USUAL
+        if ratio == BRIGHT_V and not low_sun and day - track.learned_day > _SETTLED_DAYS:
             least_bp = self.least_bp(ratio, _HIGH_SUN_NOISES)
         if ratio == BRIGHT_V and self.few_cells and self.is_one_plane():
             proof = HASTY
-        return self.tracks[ratio].find_step(least_bp, proof)
+        step = track.find_step(least_bp, proof)
+        if step and ratio in (DIM_V, DIM_I):
+            # Snow, and an inverter that lets its voltage sag, take another share on each day.
+            return step if _EVEN_PART * track.spread_since(step[0]) < abs(step[1]) else None
+        return step
 
     def _accept(self, change: Change, first_day: int, history: Track) -> Change | None:
         for track, shift_bp in zip(self.tracks, change.shifts_bp):
@@ -203,10 +228,12 @@ class Comparison:
         """Shade, snow and limits are told from faults by the other light and the other quantity."""
         lead = change.lead
         step_bp, twin = change.shifts_bp[lead], self.tracks[TWINS[lead]]
-        if self._undone_by(change) or self._completes_a_loss(change):
-            return False
-        if change.is_of_voltage() and abs(change.shifts_bp[BRIGHT_I]) > _STEADY_BP:
+        undone = self._undone_by(change)
+        left_bp = change.shifts_bp[BRIGHT_I] + (undone.shifts_bp[BRIGHT_I] if undone else 0)
+        if change.is_of_voltage() and abs(left_bp) > _STEADY_BP:
             return True  # the current will tell, if it is a fault
+        if undone or self._completes_a_loss(change):
+            return False
         may_be_a_crack = self.few_cells and self.is_one_plane()
         if change.is_of_voltage() and change.trades_current_for_voltage():
             return not may_be_a_crack or (lead == DIM_V and days < _SNOW_DAYS)
@@ -221,7 +248,7 @@ class Comparison:
             if lead == BRIGHT_V:
                 return (low_sun or days < _SNOW_DAYS) and not self.is_one_plane()
             return twin.usual is None or days < _SNOW_DAYS
-        if _shortfall_bp(shown[0], step_bp) <= shown[1]:
+        if _shortfall_bp(shown[0], step_bp) <= (0 if low_sun else shown[1]):
             return False
         if lead != BRIGHT_V or not self.is_one_plane():
             return True
@@ -245,7 +272,8 @@ class Comparison:
         mine = rose == bool(undone)
         # Only a large step shows through the weather in a channel's own voltage.
         against = 0
-        if moved_bp is not None and not change.trades_current_for_voltage():
+        doubtful = undone and not undone.certain  # its end is then likelier than a second fault
+        if moved_bp is not None and not (doubtful or change.trades_current_for_voltage()):
             if_mine, if_not = (moved_bp - change.shifts_bp[BRIGHT_V]) ** 2, moved_bp**2
             against = (if_mine - if_not if mine else if_not - if_mine) // _WEATHER_BP**2
         change.certain = abs(against) > _PRESUMED_CHI2 or change.trades_current_for_voltage()

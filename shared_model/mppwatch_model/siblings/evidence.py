@@ -171,6 +171,10 @@ class SiblingEvidence:
     def is_ready(self) -> bool:
         return bool(self._able(BRIGHT_V) or self._able(DIM_I))
 
+    def sees_voltage(self) -> bool:
+        """True if a working sibling has a tracker of its own, whatever the season shows of it."""
+        return bool(self._able(BRIGHT_V)) or any(not c.shares_a_tracker for c in self._able(DIM_I))
+
     def sharpen(self, limits: "Limits") -> None:
         """Lower the smallest faults to those that a sibling would show."""
         model = self._model()
@@ -186,24 +190,30 @@ class SiblingEvidence:
                         limits.sees_crack(shape)
 
     def _able(self, ratio: int) -> list[Comparison]:
-        since = self.system.day() - _STALE_DAYS
-        return [
-            each
-            for _, each in sorted(self.comparisons.items())
-            if each.tracks[ratio].is_fresh(since) and (ratio != BRIGHT_I or each.is_one_plane())
-        ]
+        since, able = self.system.day() - _STALE_DAYS, []
+        for name, each in sorted(self.comparisons.items()):
+            sibling = self.system.members.get(name)
+            if sibling and not sibling.detector.output.is_dead() and each.can_show(ratio, since):
+                able.append(each)
+        return able
 
     def _choose_partners(self, candidates: list[str], working: "Container[str]") -> None:
-        """Try the nearest channels until they are learned, then keep the steadiest."""
+        """Try some channels until they are learned. Then keep the steadiest, of two trackers."""
+        for name in [name for name, each in self.comparisons.items() if not each.own]:
+            if name not in self.system.members:
+                del self.comparisons[name]
         comparisons = self.comparisons
         live = [(n, c) for n, c in comparisons.items() if n in working]
-        ready = sorted([(c.unsteadiness(), n) for n, c in live if c.is_ready()])
+        ready = [n for _, n in sorted([(c.unsteadiness(), n) for n, c in live if c.is_ready()])]
         if len(ready) < _PARTNERS:
             for name in candidates:
                 if name not in comparisons:
                     comparisons[name] = Comparison()
         elif len(comparisons) > _PARTNERS and not self.has_loss():
-            self.comparisons = {name: comparisons[name] for _, name in ready[:_PARTNERS]}
+            apart = [name for name in ready[1:] if not comparisons[name].shares_a_tracker]
+            self.comparisons = {
+                name: comparisons[name] for name in [ready[0], (apart + ready[1:])[0]]
+            }
 
     def _still_peaks(self, comparison: Comparison, day: int) -> bool:
         loss = comparison.own
@@ -217,7 +227,8 @@ class SiblingEvidence:
     def _others_deny(self, loss: Change | None, day: int) -> bool:
         """True if a second sibling, itself sound, would show the loss and does not."""
         for name, each in self.comparisons.items():
-            sound = not each.own and not self.system.members[name].has_loss()
+            sibling = self.system.members.get(name)
+            sound = sibling and not (each.own or sibling.has_loss())
             if loss and sound and each.denies(loss, max(loss.day - 3, day - _RECENT_DAYS)):
                 return True
         return False

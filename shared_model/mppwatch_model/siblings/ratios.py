@@ -31,6 +31,7 @@ _FEWEST_SLOTS = 3
 _SHORTEST_S = 7000  # slots within two hours may all lie in one shadow
 _WIDEST_BP = (1500, 1500, 3500, 3500)  # a wider day tells nothing
 _DOUBT_PART = 3  # of the width
+_ONE_VOLTAGE_BP = 10  # two trackers never agree this well for most of a day
 _SUNNY_PM = 500
 _PEAK_PART = 6  # of a day's slots
 _PEAK_DOUBT_BP = 300
@@ -59,6 +60,14 @@ def day_ratios(own: "Lit", other: "Lit") -> "tuple[list[Ratio | None], int]":
             if min(own_pm, other_pm) >= _TRACKED_PM:
                 slots[DIM_V].append(voltage)
     return [_cluster(slots[ratio], ratio) for ratio in RATIOS], median(lights_pm or [0])
+
+
+def have_one_voltage(own: "Lit", other: "Lit") -> bool | None:
+    """True for strings in parallel on one tracker. None if the day is too short to tell."""
+    gaps_bp = sorted([abs(own[second][1] - other[second][1]) for second in own if second in other])
+    if len(gaps_bp) < 2 * _FEWEST_SLOTS:
+        return None
+    return gaps_bp[len(gaps_bp) * 3 // 4] <= _ONE_VOLTAGE_BP
 
 
 def peak_ratio(own: "Lit", other: "Lit", last_bp: list[int]) -> "Ratio | None":

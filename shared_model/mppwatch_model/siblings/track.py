@@ -37,11 +37,12 @@ PATIENT = (110, 300, 11)  # a low sun brings snow and long shadows
 
 
 class Track:
-    STORED = ("usual", "noise", "learned_day")
+    STORED = ("usual", "noise", "learned_day", "stepped_day")
 
     def __init__(self, least_noise: int) -> None:
         self.usual: int | None = None
         self.learned_day = 0  # on which the usual level was first set
+        self.stepped_day = 0  # on which its last step began
         self.noise = self._least_noise = least_noise
         self._packed = array("i")
 
@@ -93,6 +94,9 @@ class Track:
         doubt = min([each[2] for each in recent])
         return self._level(recent) - self.usual, isqrt(self.noise**2 + doubt**2)
 
+    def spread_since(self, day: int) -> int:
+        return spread([each[1] for each in self._days() if each[0] >= day])
+
     def change_at(self, day: int) -> int | None:
         """Return how far the days from `day` on lie from the few before it, or else the usual."""
         days = self._days()
@@ -112,6 +116,7 @@ class Track:
         """Accept a step: the days before `day` are forgotten."""
         if self.usual is not None:
             self.usual += step
+            self.stepped_day = day
         self._packed = array("i", [n for each in self._days() if each[0] >= day for n in each])
 
     def _days(self) -> "list[Entry]":
