@@ -173,6 +173,8 @@ class Curve:
             self._use(learner.add_day(slots))
         else:
             hints = self.ac.hints(pipeline.model)
+            if not probe:
+                hints.confirmed = []  # such a curve could neither size a cause nor see it end
             hints.current_in_doubt = self._warmth.is_changing(self._kept_pm)
             if siblings and siblings.is_ready():
                 hints.current_in_doubt |= siblings.sees_the_current_change()

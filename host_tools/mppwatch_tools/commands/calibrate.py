@@ -52,6 +52,8 @@ def run(args: argparse.Namespace) -> None:
         if several:
             print(f"Channel                   {name}")
         _print(_figures(result))
+    if several:
+        print("These limits are for each channel alone. Side by side they see more: see 'replay'.")
     print(f"Wrote {args.output}. Next: mppwatch replay LOG --model {args.output}")
 
 

@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> None:
     cells = cells_in_series(args.cells, args.half_cut)
     for other in {model.cells for model in given.values()} - {cells} if cells else ():
         warn(f"the model is for {other} cells, so --cells {args.cells} is ignored.")
-    logs = read_system_from_args(args.logs, args)
+    logs = read_system_from_args(args.logs, args, given)
     if len(logs) == 1:
         logs = [replace(logs[0], name=args.channel)]
     models = models_for(logs, given) if given else None

@@ -38,7 +38,9 @@ def run(args: argparse.Namespace) -> None:
     stored = read_models(args.model) if args.model else None
     until_s = parse_time(args.healthy_until, args.timezone) if args.healthy_until else None
     notes: list[str] = []
-    logs = read_system(args.logs, note=notes.append, progress=note, **options_in(args))
+    logs = read_system(
+        args.logs, note=notes.append, progress=note, in_use=stored or (), **options_in(args)
+    )
     note("\n".join(notes))
     models = models_for(logs, stored) if stored else None
     reviews = review_system(

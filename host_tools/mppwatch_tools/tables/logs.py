@@ -2,8 +2,7 @@
 
 import argparse
 import os
-import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from io import IOBase
@@ -22,7 +21,7 @@ from mppwatch_tools.tables.headers import Header, listed
 from mppwatch_tools.tables.options import checked_options, options_in
 from mppwatch_tools.tables.parts import Part, Parts
 from mppwatch_tools.tables.reading import Reading
-from mppwatch_tools.tables.system.channels import channels_of, how_to_pick
+from mppwatch_tools.tables.system.channels import channels_of, for_a_topic, how_to_pick
 from mppwatch_tools.tables.table import NoReadingsError, Origin
 from mppwatch_tools.tables.time.times import format_time
 from mppwatch_tools.tables.time.zones import zone_named
@@ -36,9 +35,12 @@ def _quiet(_: str) -> None:
     pass
 
 
-def read_system_from_args(paths: Paths, args: argparse.Namespace) -> list[Log]:
+def read_system_from_args(
+    paths: Paths, args: argparse.Namespace, in_use: Container[str] = ()
+) -> list[Log]:
     """Read with the options of `add_log_options`, and say on standard error how."""
-    return read_system(paths, note=output.note, progress=output.note, **options_in(args))
+    options = options_in(args)
+    return read_system(paths, note=output.note, progress=output.note, in_use=in_use, **options)
 
 
 def read_log_from_args(paths: Paths, args: argparse.Namespace) -> Log:
@@ -47,15 +49,23 @@ def read_log_from_args(paths: Paths, args: argparse.Namespace) -> Log:
 
 
 def read_system(
-    data: Any, *, note: Note = _quiet, progress: Note = _quiet, **options: Any
+    data: Any,
+    *,
+    note: Note = _quiet,
+    progress: Note = _quiet,
+    in_use: Container[str] = (),
+    **options: Any,
 ) -> list[Log]:
     """Read every channel of a file, a folder or a list of them; or of a DataFrame or a mapping.
 
     `note` is told, a line at a time, what was chosen and dropped; `progress`, every few seconds,
-    how far a long read has come. `options` are `LogOptions`.
+    how far a long read has come. `options` are `LogOptions`. An input that never carries current
+    is left out, unless `in_use` names it, as a model does.
     """
-    logs = _read(data, note, Reading(checked_options(options), progress), one_channel=False)
-    return [replace(log, name=re.sub(r"[+#/\\]", "_", log.name)) for log in logs]
+    reading = Reading(checked_options(options), progress)
+    reading.in_use = in_use
+    logs = _read(data, note, reading, one_channel=False)
+    return [replace(log, name=for_a_topic(log.name)) for log in logs]
 
 
 def read_log(source: Any, *, note: Note = _quiet, progress: Note = _quiet, **options: Any) -> Log:

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -43,6 +43,7 @@ class Account:
 class Reading:
     def __init__(self, options: LogOptions, progress: Callable[[str], None]) -> None:
         self.options = options
+        self.in_use: Container[str] = ()  # channels to keep, even if they never carry current
         self.origins: list[Origin] = []
         self.times: dict[str, None] = {}
         self.accounts: dict[Signal, list[Account]] = defaultdict(list)

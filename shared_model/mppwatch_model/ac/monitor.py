@@ -51,6 +51,7 @@ _DAYS_TO_CLEAR = 3  # one more, so that a crack at the limit does not come and g
 # Heat hides a crack, so a day this much warmer than any that showed it cannot clear it. In 0.1 K.
 _WARMER_BY_PROBE = 50
 _WARMER_BY_VOLTAGE = 150  # a repair itself lowers the voltage, by as much as 10 K would
+_PLAIN_PERCENT, _WARMER_IF_PLAIN = 400, 250  # of the limit: so large a crack shows in any heat
 
 
 class AcMonitor:
@@ -231,7 +232,9 @@ class AcMonitor:
             if self._streak >= _DAYS_TO_RAISE:
                 self._cracked, self._crack_heat, self._streak = 1, heat, 0
         elif any(abs(change.percent) >= QUIET_PERCENT for change in changes):
-            self._crack_heat, self._streak = max(self._crack_heat, heat), 0
+            plain = any(abs(change.percent) >= _PLAIN_PERCENT for change in changes)
+            self._crack_heat = max(self._crack_heat, heat + (_WARMER_IF_PLAIN if plain else 0))
+            self._streak = 0
         elif may_clear:
             self._streak += 1
             if self._streak >= _DAYS_TO_CLEAR:

@@ -62,7 +62,7 @@ _LIGHT_DAYS = 4
 
 
 class Comparison:
-    STORED = ("drift_bp", "light_pm", "few_cells", "peaks_bp", "shares_a_tracker")
+    STORED = ("drift_bp", "light_pm", "few_cells", "peaks_bp", "shares_a_tracker", "expected_bp")
 
     def __init__(self) -> None:
         self.tracks = [Track(noise_bp) for noise_bp in _LEAST_NOISE_BP]
@@ -73,6 +73,7 @@ class Comparison:
         self.drift_bp = [0] * len(RATIOS)  # slow change while neither stands
         self.light_pm = 0  # of the recent bright slots
         self.shares_a_tracker = False
+        self.expected_bp: list[int] = []  # of voltage and current, by two given references
         self.few_cells = False  # so that one cracked cell could hold back the current
 
     def state(self) -> "dict[str, Any]":
@@ -111,7 +112,7 @@ class Comparison:
             step = ratios[ratio] and self._find_step(ratio, day, low_sun)
             change = step and self._measure(ratio, day, *step)
             if step and change and not self._may_be_weather(change, day - step[0], low_sun):
-                gain = self._accept(change, step[0], history) or gain
+                gain = self._accept(change, step[0], history, low_sun) or gain
         peak = None if self.is_one_plane() else peak_ratio(own, other, self.peaks_bp)
         if peak:
             self.peaks.add(day, *peak)
@@ -119,7 +120,9 @@ class Comparison:
                 max(_LEAST_PEAK_STEP_BP, _PEAK_STEP_NOISES * self.peaks.noise), proof
             )
             if step and self._peaks_prove(*step):
-                self._accept(Change(DIM_I, [0, 0, step[1], step[1]], day, True), step[0], history)
+                change = Change(DIM_I, [0, 0, step[1], step[1]], day, True)
+                self._accept(change, step[0], history, low_sun)
+        self._check_the_references(day)
         for ratio in (BRIGHT_V, DIM_I):
             if self._has_drifted(ratio):
                 self._put_down(Change(ratio, self.drift_bp, day, False), None)
@@ -198,11 +201,16 @@ class Comparison:
             return step if _EVEN_PART * track.spread_since(step[0]) < abs(step[1]) else None
         return step
 
-    def _accept(self, change: Change, first_day: int, history: Track) -> Change | None:
+    def _accept(
+        self, change: Change, first_day: int, history: Track, low_sun: bool
+    ) -> Change | None:
         for track, shift_bp in zip(self.tracks, change.shifts_bp):
             track.restart(first_day, shift_bp)
         if not change.is_of_voltage():
             self.peaks.restart(first_day, change.shifts_bp[change.lead])
+        undone = self._undone_by(change)
+        if undone and (low_sun or not undone.certain):
+            return self._put_down(change, None)  # its end is likelier than a second fault
         return self._put_down(change, history.change_at(first_day))
 
     def _peaks_prove(self, first_day: int, step_bp: int) -> bool:
@@ -272,8 +280,7 @@ class Comparison:
         mine = rose == bool(undone)
         # Only a large step shows through the weather in a channel's own voltage.
         against = 0
-        doubtful = undone and not undone.certain  # its end is then likelier than a second fault
-        if moved_bp is not None and not (doubtful or change.trades_current_for_voltage()):
+        if moved_bp is not None and not change.trades_current_for_voltage():
             if_mine, if_not = (moved_bp - change.shifts_bp[BRIGHT_V]) ** 2, moved_bp**2
             against = (if_mine - if_not if mine else if_not - if_mine) // _WEATHER_BP**2
         change.certain = abs(against) > _PRESUMED_CHI2 or change.trades_current_for_voltage()
@@ -291,6 +298,17 @@ class Comparison:
         else:
             self.other = change
         return None
+
+    def _check_the_references(self, day: int) -> None:
+        """A large loss that is older than the ratios shows against those of a calibration."""
+        voltage_bp, current_bp = self.tracks[BRIGHT_V].usual, self.tracks[BRIGHT_I].usual
+        if self.expected_bp and voltage_bp is not None and current_bp is not None:
+            v_bp, i_bp = voltage_bp - self.expected_bp[0], current_bp - self.expected_bp[1]
+            self.expected_bp = []
+            if self.is_one_plane() and abs(i_bp) > _LEAST_DRIFT_BP[DIM_I]:
+                self._put_down(Change(DIM_I, [0, 0, i_bp, i_bp], day, False), None)
+            elif abs(v_bp) > max(_LEAST_DRIFT_BP[BRIGHT_V], _DRIFT_STEPS * self.least_bp(BRIGHT_V)):
+                self._put_down(Change(BRIGHT_V, [v_bp, v_bp, 0, 0], day, False), None)
 
     def _has_drifted(self, ratio: int) -> bool:
         least_bp = max(_LEAST_DRIFT_BP[ratio], _DRIFT_STEPS * self.least_bp(ratio))

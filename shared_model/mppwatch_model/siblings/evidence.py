@@ -8,7 +8,7 @@ from mppwatch_model.records import restore, stored
 from mppwatch_model.siblings.change import Change, share_ppm
 from mppwatch_model.siblings.comparison import Comparison
 from mppwatch_model.siblings.naming import MOST_CELLS_FOR_A_CRACK, name_loss
-from mppwatch_model.siblings.ratios import BRIGHT_I, BRIGHT_V, DIM_I, own_voltage
+from mppwatch_model.siblings.ratios import BRIGHT_I, BRIGHT_V, DIM_I, expected_ratios, own_voltage
 from mppwatch_model.siblings.trace import Trace
 from mppwatch_model.siblings.track import Track
 
@@ -65,10 +65,11 @@ class SiblingEvidence:
         self.trace.resume(state["trace"], same_day)
         self._history.resume(state["history"])
         for name, each in state["comparisons"].items():
-            comparison = Comparison()
-            comparison.resume(each)
-            if name in self.system.members or comparison.own:  # a loss outlasts its sibling
-                self.comparisons[name] = comparison
+            self.comparisons[name] = Comparison()
+            self.comparisons[name].resume(each)
+        present = {n: each for n, each in self.comparisons.items() if n in self.system.members}
+        if not self.has_loss() or any(each.own for each in present.values()):
+            self.comparisons = present  # else the loss outlasts the sibling that showed it
 
     def forget(self, repaired: bool = False) -> None:
         """Start afresh, and let the siblings do so too unless they have a loss to keep.
@@ -88,6 +89,8 @@ class SiblingEvidence:
 
     def close_day(self, seconds: "array[int]", count: int) -> "Lit":
         """Return the slots to compare. An input that shows current with no voltage has none."""
+        if self.detector.model and not self.trace.full_ma:
+            self.trace.full_ma = self.detector.model.full_ma
         lit = self.trace.lit_slots(seconds, count, self.has_loss())
         if lit:  # a dead voltage sensor never has any
             step = 1 if 2 * self.trace.shorts >= len(lit) else -1
@@ -111,6 +114,12 @@ class SiblingEvidence:
         if self.learned_ma and self.trace.full_ma > 2 * self.learned_ma and not self.has_loss():
             self.comparisons, self.learned_ma = {}, 0  # it was held back, or it was deep winter
         self._choose_partners(candidates, working)
+        for name, comparison in self.comparisons.items() if self.days == 1 else ():
+            sibling = self.system.members.get(name)
+            if sibling and sibling.days <= 1:
+                comparison.expected_bp = expected_ratios(
+                    self.detector.model, sibling.detector.model
+                )
         few_cells = self._model().cells <= MOST_CELLS_FOR_A_CRACK
         for name, comparison in sorted(self.comparisons.items()):
             comparison.few_cells = few_cells

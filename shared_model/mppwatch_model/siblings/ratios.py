@@ -8,7 +8,9 @@ Under an overcast sky even an east roof and a west roof give a narrow cluster.
 Ratios are natural logarithms in basis points: -100 means that this channel is 1 % lower.
 """
 
+from mppwatch_model.model import Model
 from mppwatch_model.numeric.fixed import isqrt, median
+from mppwatch_model.siblings.trace import ln_bp
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -31,6 +33,7 @@ _FEWEST_SLOTS = 3
 _SHORTEST_S = 7000  # slots within two hours may all lie in one shadow
 _WIDEST_BP = (1500, 1500, 3500, 3500)  # a wider day tells nothing
 _DOUBT_PART = 3  # of the width
+_ONE_SEASON_CDEG = 800
 _ONE_VOLTAGE_BP = 10  # two trackers never agree this well for most of a day
 _SUNNY_PM = 500
 _PEAK_PART = 6  # of a day's slots
@@ -60,6 +63,16 @@ def day_ratios(own: "Lit", other: "Lit") -> "tuple[list[Ratio | None], int]":
             if min(own_pm, other_pm) >= _TRACKED_PM:
                 slots[DIM_V].append(voltage)
     return [_cluster(slots[ratio], ratio) for ratio in RATIOS], median(lights_pm or [0])
+
+
+def expected_ratios(own: Model | None, other: Model | None) -> list[int]:
+    """Return those of voltage and current in bright light, if the references are of one season."""
+    if not (own and other and own.thermometer == other.thermometer):
+        return []
+    if abs(own.temp_cdeg - other.temp_cdeg) > _ONE_SEASON_CDEG:
+        return []
+    own_mv, other_mv = [max(each.expected_mv(3 * each.full_ma // 4), 1) for each in (own, other)]
+    return [ln_bp(own_mv) - ln_bp(other_mv), ln_bp(own.full_ma) - ln_bp(other.full_ma)]
 
 
 def have_one_voltage(own: "Lit", other: "Lit") -> bool | None:

@@ -79,10 +79,10 @@ class Trace:
         places = [at for at in range(count) if 1000 * raw[2 * at + 1] >= _DIMMEST_PM * full_ma]
         slots = [(seconds[at], raw[2 * at], raw[2 * at + 1], 0) for at in places]
         return {
-            second: (1000 * i_ma // full_ma, _ln_bp(v_mv), _ln_bp(i_ma))
+            second: (1000 * i_ma // full_ma, ln_bp(v_mv), ln_bp(i_ma))
             for second, v_mv, i_ma, _ in unlimited_slots(slots, no_ceilings())
         }
 
 
-def _ln_bp(value: int) -> int:
+def ln_bp(value: int) -> int:
     return ln_q16(value) * 625 >> 12

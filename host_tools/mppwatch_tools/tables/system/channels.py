@@ -128,6 +128,10 @@ def _no_pairs(devices: Sequence[Device], reading: Reading) -> InputError:
     )
 
 
+def for_a_topic(name: str) -> str:
+    return re.sub(r"[+#/\\]", "_", name)
+
+
 def _is_empty(each: Input) -> bool:
     return all(np.isnan(values).all() for values in each.values.values())
 
@@ -139,7 +143,8 @@ def _in_use(names: dict[Input, str], reading: Reading) -> list[Input]:
     most_w = max(each.watts[1] for each in names)
     used = []
     for each, name in names.items():
-        if amps[each] > offset_a or each.watts[1] >= _OFFSET_SHARE * most_w:
+        flows = amps[each] > offset_a or each.watts[1] >= _OFFSET_SHARE * most_w
+        if flows or for_a_topic(name) in reading.in_use:
             used.append(each)
         else:
             reading.leave(name, NEVER_USED)
