@@ -64,6 +64,7 @@ OVERLAYS = {
         "*.siblings.comparison:*",
         "*.siblings.ratios:*",
         "*.siblings.track:*",
+        "*.siblings.weather:*",
         "*.siblings.evidence:*",
         "*.model:Model.rough",
     ],

@@ -15,7 +15,7 @@ R has two parts: each band's own noise, and the day's weather, which moves all b
 """
 
 from mppwatch_model.daily.bands import EDGES_PM
-from mppwatch_model.model import Model
+from mppwatch_model.model import NONE, Model
 from mppwatch_model.numeric.fixed import isqrt, ln_q16
 from mppwatch_model.numeric.linear import CHI2, SIGMA, cholesky, dot, solve, whiten
 from mppwatch_model.records import BAND, COUNT, LIGHT, SHIFT, TEMP, Point
@@ -36,6 +36,7 @@ _NOISE_ABOVE_PM, _NOISE_BELOW_PM = 200, 50
 _LEAST_TEMP_SPREAD_CDEG = 400  # a wider range of temperatures narrows that term's first doubt
 _FIRST_TEMP_WANDERS = 3
 
+_SEASON_PPM = 60000  # of Vmp, where nothing corrects for it
 _MAX_GAP_DAYS = 200  # by then the season is as far away as it gets
 _LEAST_DRIFT_PPM = 3000  # the seasons move even a quiet system
 _DRIFT_PART = 14  # Q lets the terms move by one day's wander in 14² days
@@ -67,6 +68,8 @@ class Baseline:
         spread_cdeg = max(model.temp_spread_cdeg, _LEAST_TEMP_SPREAD_CDEG)
         per_25_k = _FIRST_TEMP_WANDERS * wander * _LEAST_TEMP_SPREAD_CDEG // spread_cdeg
         self._widen((wander, wander, 2 * wander, per_25_k), 1)
+        if model.thermometer == NONE:
+            self._widen((_SEASON_PPM, 0, 0, 0), 1)  # the model may be from another season
 
     def typical_cdeg(self, light_pm: int) -> int:
         """Return the temperature at which the reference met this light."""

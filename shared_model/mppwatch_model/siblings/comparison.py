@@ -6,6 +6,7 @@ grows is resized, and one that no light shows for a winter stays as it is.
 """
 
 from mppwatch_model.records import restore, stored
+from mppwatch_model.siblings import weather
 from mppwatch_model.siblings.change import Change
 from mppwatch_model.siblings.ratios import (
     BRIGHT_I,
@@ -25,7 +26,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from mppwatch_model.siblings.ratios import Ratio
     from mppwatch_model.siblings.trace import Lit
 
 # For each ratio. Dim light brings snow, frost and sensors' offsets; bright light brings shade.
@@ -37,24 +37,17 @@ _LEAST_ON_TWO_PLANES_BP = 300  # of bright voltage, which their weather moves fo
 _HIGH_SUN_NOISES = 3  # of bright voltage, while shadows are short
 _SETTLED_DAYS = 21  # until then, a ratio may not have met bad weather
 _EVEN_PART = 5  # of a step in dim light, which the scatter of its days stays below
-_LEAST_PEAK_STEP_BP, _PEAK_STEP_NOISES = 4000, 3  # the same, for the peak currents
+_LEAST_PEAK_STEP_BP, _PEAK_STEP_NOISES = 4000, 3  # of the peak currents
 
-_FLAT_PERCENT = 60  # of a step, which a fault shows in the other light too
-_BRIGHT_ONLY_STEPS = 2  # resistance need not, but in a string it must then stand out from shade
+_BRIGHT_ONLY_STEPS = 2  # in a string, resistance must stand out from shade by this much
 _LONG_DAY_S = 9 * 3600  # of usable light
-_SNOW_DAYS = 7  # a step that only one light shows must last this long
-_SPELL_DAYS = 10  # and longer if it is of bright current, which a spell of broken cloud moves
 # A noisier ratio of bright currents follows the sun. Modules need it more: only it names a crack.
 _ONE_PLANE_BP = (300, 600)  # for strings, and for few cells
-_YOUNG_DAYS = 12
-_STEADY_BP = 2000  # a fault of voltage moves the current by less than this
+_YOUNG_DAYS = 12  # as long as a step may take to be proved
 _LEAST_DRIFT_BP = (500, 0, 0, 4500)  # shade and dirt move a ratio this far in a year
 _DRIFT_STEPS = 2  # and a slow change must be this many of the smallest steps
 _GONE_PERCENT = 60  # of the smallest step: a standing loss this small is withdrawn
 
-_LIMITED_V_BP = 200  # a smaller rise costs no current
-_UNEVEN_BP = 150  # the doubt of a day's current
-_BEYOND_A_CRACK_BP = 7000
 
 _WEATHER_BP = 250  # moves a channel's own voltage from one week to the next
 _PRESUMED_CHI2 = 7  # a loss or a repair is some 30 times likelier than a gain
@@ -93,7 +86,7 @@ class Comparison:
         ratios, light_pm = day_ratios(own, other)
         shared = have_one_voltage(own, other)
         self.shares_a_tracker = self.shares_a_tracker if shared is None else shared
-        if self._is_one_held_back(ratios):
+        if weather.is_one_held_back(self, ratios):
             return None
         ratios = [each if each and each[1] < UNCLEAR_BP else None for each in ratios]
         if light_pm:
@@ -111,7 +104,7 @@ class Comparison:
         for ratio in RATIOS:
             step = ratios[ratio] and self._find_step(ratio, day, low_sun)
             change = step and self._measure(ratio, day, *step)
-            if step and change and not self._may_be_weather(change, day - step[0], low_sun):
+            if step and change and not weather.may_be_weather(self, change, day - step[0], low_sun):
                 gain = self._accept(change, step[0], history, low_sun) or gain
         peak = None if self.is_one_plane() else peak_ratio(own, other, self.peaks_bp)
         if peak:
@@ -119,7 +112,7 @@ class Comparison:
             step = self.peaks.find_step(
                 max(_LEAST_PEAK_STEP_BP, _PEAK_STEP_NOISES * self.peaks.noise), proof
             )
-            if step and self._peaks_prove(*step):
+            if step and weather.peaks_prove(self, *step):
                 change = Change(DIM_I, [0, 0, step[1], step[1]], day, True)
                 self._accept(change, step[0], history, low_sun)
         self._check_the_references(day)
@@ -176,18 +169,6 @@ class Comparison:
         track = self.tracks[BRIGHT_I]
         return track.usual is not None and track.noise <= _ONE_PLANE_BP[self.few_cells]
 
-    def _is_one_held_back(self, ratios: "list[Ratio | None]") -> bool:
-        """A limit trades current for voltage as a crack does, but not by a steady share."""
-        for v, i in ((BRIGHT_V, BRIGHT_I), (DIM_V, DIM_I)) if self.is_one_plane() else ():
-            voltage, current = ratios[v], ratios[i]
-            usual_v, usual_i = self.tracks[v].usual, self.tracks[i].usual
-            if voltage and current and usual_v is not None and usual_i is not None:
-                v_bp, i_bp = voltage[0] - usual_v, current[0] - usual_i
-                if abs(v_bp) > _LIMITED_V_BP and v_bp * i_bp < -(v_bp**2):
-                    uneven = current[1] > max(_UNEVEN_BP, self.tracks[i].noise)
-                    return uneven or abs(i_bp) > _BEYOND_A_CRACK_BP
-        return False
-
     def _find_step(self, ratio: int, day: int, low_sun: bool) -> tuple[int, int] | None:
         track, least_bp = self.tracks[ratio], self.least_bp(ratio)
         proof = PATIENT if low_sun else USUAL
@@ -208,16 +189,10 @@ class Comparison:
             track.restart(first_day, shift_bp)
         if not change.is_of_voltage():
             self.peaks.restart(first_day, change.shifts_bp[change.lead])
-        undone = self._undone_by(change)
+        undone = self.undone_by(change)
         if undone and (low_sun or not undone.certain):
             return self._put_down(change, None)  # its end is likelier than a second fault
         return self._put_down(change, history.change_at(first_day))
-
-    def _peaks_prove(self, first_day: int, step_bp: int) -> bool:
-        """Only a sudden step counts, and not if dull days speak against it."""
-        shown = self.tracks[DIM_I].shift_since(first_day)
-        denied = shown and _shortfall_bp(shown[0], step_bp) > shown[1]
-        return not denied and self.peaks.was_usual_before(first_day, step_bp)
 
     def _measure(self, lead: int, day: int, first_day: int, step_bp: int) -> Change:
         """Return the step with the other ratios' shifts. One that no day has shown follows it."""
@@ -232,43 +207,7 @@ class Comparison:
             shifts_bp[BRIGHT_I] = shifts_bp[DIM_I]
         return Change(lead, shifts_bp, day, True)
 
-    def _may_be_weather(self, change: Change, days: int, low_sun: bool) -> bool:
-        """Shade, snow and limits are told from faults by the other light and the other quantity."""
-        lead = change.lead
-        step_bp, twin = change.shifts_bp[lead], self.tracks[TWINS[lead]]
-        undone = self._undone_by(change)
-        left_bp = change.shifts_bp[BRIGHT_I] + (undone.shifts_bp[BRIGHT_I] if undone else 0)
-        if change.is_of_voltage() and abs(left_bp) > _STEADY_BP:
-            return True  # the current will tell, if it is a fault
-        if undone or self._completes_a_loss(change):
-            return False
-        may_be_a_crack = self.few_cells and self.is_one_plane()
-        if change.is_of_voltage() and change.trades_current_for_voltage():
-            return not may_be_a_crack or (lead == DIM_V and days < _SNOW_DAYS)
-        shown = twin.shift_since(change.day - days)
-        if lead == DIM_I and not self.is_one_plane():
-            peaks = self.peaks.shift_since(change.day - days + 1)  # they lag by a day
-            if peaks and _shortfall_bp(peaks[0], step_bp) <= 0:
-                return False
-        if lead == BRIGHT_I:
-            return not (_confirms(shown, step_bp) or (may_be_a_crack and days >= _SPELL_DAYS))
-        if not shown:
-            if lead == BRIGHT_V:
-                return (low_sun or days < _SNOW_DAYS) and not self.is_one_plane()
-            return twin.usual is None or days < _SNOW_DAYS
-        if _shortfall_bp(shown[0], step_bp) <= (0 if low_sun else shown[1]):
-            return False
-        if lead != BRIGHT_V or not self.is_one_plane():
-            return True
-        return self.is_too_slight_for_resistance(step_bp)
-
-    def _completes_a_loss(self, change: Change) -> bool:
-        """True if the other light has shown this step already."""
-        loss, lead = self.own or self.other, change.lead
-        ahead_bp = loss.shifts_bp[TWINS[lead]] - loss.shifts_bp[lead] if loss else 0
-        return _shortfall_bp(ahead_bp, change.shifts_bp[lead]) <= 0
-
-    def _undone_by(self, change: Change) -> Change | None:
+    def undone_by(self, change: Change) -> Change | None:
         """Return the standing loss that this change would repair."""
         loss = self.own if change.size_bp() > 0 else self.other
         step_bp = change.shifts_bp[change.lead]
@@ -276,7 +215,7 @@ class Comparison:
 
     def _put_down(self, change: Change, moved_bp: int | None) -> Change | None:
         """`moved_bp` is how far this channel's own voltage has moved meanwhile, where known."""
-        rose, undone = change.size_bp() > 0, self._undone_by(change)
+        rose, undone = change.size_bp() > 0, self.undone_by(change)
         mine = rose == bool(undone)
         # Only a large step shows through the weather in a channel's own voltage.
         against = 0
@@ -333,12 +272,3 @@ class Comparison:
         if lead in (BRIGHT_I, DIM_I):
             can_tell = can_tell and (self.is_one_plane() if lead == DIM_I else not self.few_cells)
         return not can_tell or 3 * twin_bp * size_bp > size_bp**2
-
-
-def _shortfall_bp(shift_bp: int, step_bp: int) -> int:
-    """Return how much less a shift is than a fault with this step would show in another light."""
-    return abs(step_bp) * _FLAT_PERCENT // 100 - (shift_bp if step_bp > 0 else -shift_bp)
-
-
-def _confirms(shown: tuple[int, int] | None, step_bp: int) -> bool:
-    return bool(shown and _shortfall_bp(shown[0], step_bp) <= 0 and 3 * shown[1] < abs(step_bp))

@@ -28,6 +28,7 @@ _PARTNERS = 2  # more would cost time and add little
 _RECENT_DAYS = 7
 _STALE_DAYS = 60  # with nothing to compare, a comparison is no longer evidence
 _GAIN_BP = 400  # of voltage: the string has been changed
+_OUTSHONE_PERCENT = 115
 _CELL_MV = 520  # a guess of Vmp, until the channel has a reference
 _PEAK_FADING_PART = 10
 # A channel that still reaches its old peak current has not lost this much of it.
@@ -114,15 +115,15 @@ class SiblingEvidence:
         if self.learned_ma and self.trace.full_ma > 2 * self.learned_ma and not self.has_loss():
             self.comparisons, self.learned_ma = {}, 0  # it was held back, or it was deep winter
         self._choose_partners(candidates, working)
-        for name, comparison in self.comparisons.items() if self.days == 1 else ():
-            sibling = self.system.members.get(name)
-            if sibling and sibling.days <= 1:
-                comparison.expected_bp = expected_ratios(
-                    self.detector.model, sibling.detector.model
-                )
         few_cells = self._model().cells <= MOST_CELLS_FOR_A_CRACK
         for name, comparison in sorted(self.comparisons.items()):
             comparison.few_cells = few_cells
+            sibling = self.system.members.get(name)
+            if not (sibling and self._reference_holds() and sibling._reference_holds()):
+                comparison.expected_bp = []
+            elif self.days == 1 and sibling.days <= 1:
+                models = self.detector.model, sibling.detector.model
+                comparison.expected_bp = expected_ratios(*models)
             gain = comparison.add_day(day, own, lit.get(name, {}), self._history)
             if gain and gain.shifts_bp[BRIGHT_V] > _GAIN_BP:
                 self.detector.notify(messages.string_changed(100 * gain.shifts_bp[BRIGHT_V], name))
@@ -197,6 +198,11 @@ class SiblingEvidence:
                 for shape in signatures.typical_crack_shapes(model.half_cut):
                     if signatures.shift_ppm(shape, 800, 4000, model.cells) >= least_ppm:
                         limits.sees_crack(shape)
+
+    def _reference_holds(self) -> bool:
+        """False if it was made in weaker light, in which many inverters let the voltage sag."""
+        model = self.detector.model
+        return bool(model and 100 * self.trace.full_ma <= _OUTSHONE_PERCENT * model.full_ma)
 
     def _able(self, ratio: int) -> list[Comparison]:
         since, able = self.system.day() - _STALE_DAYS, []

@@ -112,3 +112,22 @@ def test_a_repaired_crack_clears_even_if_sweeps_are_slow_to_say_so(model):
             if row in taken:
                 detector.update_ac(taken[row])
     assert detector.findings == {}
+
+
+@pytest.mark.slow
+def test_with_no_probe_a_small_and_a_large_crack_clear_once_they_are_mended():
+    def watch(detector, log):
+        taken = sweeps(log)
+        for row, (_, v_mv, i_ma, _, _) in enumerate(log.samples()):
+            detector.update(600, v_mv, i_ma, None)
+            if row in taken:
+                detector.update_ac(taken[row])
+        return list(detector.findings)
+
+    taught, mended = Detector(), sunny(HEALTHY, 6, 20)
+    assert watch(taught, sunny(HEALTHY, 15, 0)) == []
+    for crack in (0.1, 0.3):
+        detector = Detector.from_bytes(taught.to_bytes())
+        cracked = replace(HEALTHY, defects=(Defect(crack=crack),))
+        assert watch(detector, sunny(cracked, 5, 15)) == ["crack"]
+        assert watch(detector, mended) == []

@@ -2,6 +2,7 @@
 
 import pytest
 
+from mppwatch_tools.analysis.calibration import calibrate
 from mppwatch_tools.tables import parse_time, read_system, write_log
 from support.needs import data_file
 from support.systems import call_outs, run, scaled, siblings
@@ -39,6 +40,19 @@ def test_a_loss_on_two_planes_in_a_summer_with_few_dull_days(home, change, flag)
     first, second = real(f"homes/gw-{home}.csv.gz", "2024-04-01", "2024-08-10")
     [event] = losses(run(scaled(first, 109, **change), second)[0])
     assert (event.channel, event.flag, event.day < 109 + 14) == ("pv1", flag, True)
+
+
+@pytest.mark.parametrize(
+    ("home", "since"), [("0057", "2023-05-28"), ("0009", "2024-03-23"), ("0041", "2024-07-12")]
+)
+def test_a_start_in_another_season_raises_nothing(home, since):
+    assert losses(run(*real(f"homes/gw-{home}.csv.gz", since))[0]) == []
+
+
+def test_a_model_with_no_thermometer_serves_in_another_season():
+    winter, _ = real("homes/gw-0057.csv.gz", None, "2023-02-17")
+    summer, _ = real("homes/gw-0057.csv.gz", "2023-06-17", "2023-07-17")
+    assert losses(run(summer, models={"pv1": calibrate(winter).model})[0]) == []
 
 
 def test_two_weeks_of_snow_send_nobody_up():
@@ -79,6 +93,8 @@ def test_calibrate_and_replay_take_a_log_of_two_channels(mppwatch, tmp_path):
     outcome = mppwatch("replay", log, "--model", model)
     assert "pv2  RAISED  no_output" in outcome.out
     assert "pv1  RAISED" not in outcome.out
+    log.write_text("\n".join(["time,v1,i1,v2,i2", *rows[-70:]]) + "\n")
+    assert "pv2  RAISED  no_output" in mppwatch("replay", log, "--model", model).out
     write_log(first, tmp_path / "other.csv")
     refusal = mppwatch(
         "replay", tmp_path / "other.csv", "--model", model, "--channel", "east"

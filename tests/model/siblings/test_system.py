@@ -102,6 +102,65 @@ def test_strings_on_one_tracker_differ_only_in_current():
     assert tale(run(first, fuse_blown)[0]) == ["+no_output pv2"]
 
 
+def on_one_tracker(logs):
+    return [replace(log, v_mp=logs[0].v_mp) for log in logs]
+
+
+@pytest.mark.parametrize("change", [{"volts": 0.67}, {"amps": 0.5}], ids=str)
+def test_a_fault_of_a_whole_tracker_shows_against_another(change):
+    logs = siblings((STRING_10,) * 6, 40, 3600)
+    faulty = [scaled(log, 28, **change) for log in on_one_tracker(logs[:3])]
+    events, _ = run(*faulty, *on_one_tracker(logs[3:]))
+    assert sorted(event.channel for event in events) == ["pv1", "pv2", "pv3"]
+
+
+def test_a_sibling_that_cannot_see_the_voltage_does_not_blind_a_channel():
+    first, second = siblings((STRING_10,) * 2, 45, 3600)
+    events, _ = run(*on_one_tracker([scaled(first, 30, volts=0.67), second]))
+    assert sorted(tale(events)) == ["+substring_loss pv1", "+substring_loss pv2"]
+    events, detectors = run(scaled(first, 20, amps=0), scaled(second, 30, volts=0.67))
+    assert tale(events) == ["+no_output pv1", "+substring_loss pv2"]
+    assert detectors["pv2"].rests_on == ("history",)
+
+
+@pytest.mark.parametrize(
+    ("count", "change", "flag"),
+    [(2, {"volts": 0.9}, "substring_loss"), (3, {"amps": 0.5}, "current_loss")],
+)
+def test_a_second_fault_does_not_clear_the_first(count, change, flag):
+    logs = list(siblings((STRING_10,) * count, 58, 3600))
+    logs[:2] = scaled(logs[0], 21, **change), scaled(logs[1], 44, amps=0.5)
+    assert tale(run(*logs)[0]) == [f"+{flag} pv1", "+current_loss pv2"]
+
+
+def test_a_repair_after_one_of_two_siblings_has_left_the_config():
+    logs = siblings((STRING_10,) * 3, 50, 3600)
+    faulty = scaled(logs[0], 21, 32, volts=0.9)
+    _, before = run(*[log.rows(~during(log, 30)) for log in (faulty, *logs[1:])])
+    after = {name: Detector.from_bytes(before[name].to_bytes()) for name in ("pv1", "pv2")}
+    System(after)
+    assert list(after["pv1"].findings) == ["substring_loss"]
+    for rows in zip(
+        *[log.rows(during(log, 30)).samples() for log in (faulty, logs[1])], strict=True
+    ):
+        for detector, (_, *reading) in zip(after.values(), rows, strict=True):
+            detector.update(3600, *reading)
+    assert [detector.findings for detector in after.values()] == [{}, {}]
+
+
+@pytest.mark.parametrize(
+    ("change", "flag"), [({"volts": 0.9}, "voltage_loss"), ({"amps": 0.5}, "current_loss")]
+)
+def test_a_loss_that_is_older_than_the_log_shows_against_a_calibration(change, flag):
+    logs = siblings(STRINGS, 50, 3600)
+    models = {
+        f"pv{n}": calibrate(log.rows(~during(log, 25))).model for n, log in enumerate(logs, 1)
+    }
+    first, second = [log.rows(during(log, 25)) for log in logs]
+    assert run(first, second, models=models)[0] == []
+    assert tale(run(scaled(first, 0, **change), second, models=models)[0]) == [f"+{flag} pv1"]
+
+
 def test_shade_and_limits_on_one_channel_are_no_fault():
     first, second = siblings()
     morning = during(first, 25) & (hour_of(first) < 10.5)
