@@ -216,7 +216,7 @@ def test_a_detector_that_was_left_half_changed_is_not_saved(tmp_path, monkeypatc
     storage = MemoryStorage()
     bench = with_a_crack(tmp_path, storage)
     bench.now_ms += 3_600_000
-    monkeypatch.setattr("mppwatch_model.detector.Pipeline", run_out)
+    monkeypatch.setattr("mppwatch_model.curve.Pipeline", run_out)
     model = simulated_model()
     if commanded:
         command = b'{"command": "install", "model": %s}' % model.to_bytes()

@@ -130,7 +130,9 @@ def test_a_system_s_report_and_its_json(roof, mppwatch, tmp_path):
         'id="pv1"',
     ]
     assert sorted(order, key=page.index) == order
-    assert page.count('alt="Chart: Beside simulated cracks"') == 2
+    # With its only sibling dead, pv1 has no thermometer left that could show a crack.
+    sections = page.split('id="pv1"')
+    assert ['alt="Chart: Beside simulated cracks"' in each for each in sections] == [True, False]
 
 
 def test_siblings_take_the_weather_out_of_the_charts(roof):
