@@ -105,7 +105,7 @@ class System:
         length_s = min(self.clock_s - began_s, LONGEST_STEP_S)
         for member in self._in_order:
             member.detector.output.add_sibling_light(
-                brightest_pm, brightest_pm >= _LIT_PM, length_s
+                brightest_pm, brightest_pm >= _LIT_PM, member.trace.last_pm(), length_s
             )
         if brightest_pm >= _LIT_PM:
             if not self.count:

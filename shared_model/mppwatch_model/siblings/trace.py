@@ -63,8 +63,12 @@ class Trace:
         self.last_mv, self.last_ma = v_mv, i_ma
         self.samples = self.v_mv = self.i_ma = 0
         self._slots[2 * at] = v_mv
-        self._slots[2 * at + 1] = i_ma = 0 if frozen else i_ma
-        return 1000 * i_ma // max(self.full_ma, i_ma, 1)
+        self._slots[2 * at + 1] = 0 if frozen else i_ma
+        return 0 if frozen else self.last_pm()
+
+    def last_pm(self) -> int:
+        """Return the light of the last slot, even if its readings were frozen."""
+        return 1000 * self.last_ma // max(self.full_ma, self.last_ma, 1)
 
     def lit_slots(self, seconds: "array[int]", count: int, has_loss: bool) -> "Lit":
         """Return the day's slots in which the converter tracked in some light."""

@@ -1,6 +1,7 @@
 """`no_output` and `current_loss`, alone and beside a sibling."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -45,6 +46,30 @@ def test_a_channel_whose_rows_end_while_its_siblings_go_on():
     first, second = siblings(days=30, step_s=1800)
     [event], _ = run(first, second.rows(~during(second, 25)))
     assert (event.channel, "no readings" in event.message) == ("pv2", True)
+
+
+def with_an_offset(log, first_day, end_day):
+    broken = with_fault(log, first_day, end_day, outage="open")
+    return replace(broken, i_mp=np.where(during(log, first_day, end_day), 0.25, log.i_mp))
+
+
+@pytest.mark.parametrize("trickle", [with_an_offset, partial(scaled, amps=0.1)])
+def test_a_trickle_beside_a_sibling_in_the_sun_is_no_output(trickle):
+    first, second = siblings(days=50, step_s=3600)
+    raised, cleared = events = run(trickle(first, 28, 45), second)[0]
+    assert tale(events) == ["+no_output pv1", "-no_output pv1"]
+    assert (raised.day < 33, 45 < cleared.day < 46) == (True, True)
+
+
+def test_a_trickle_on_the_short_days_of_winter_may_be_shade():
+    season = {"start_s": 1762992000, "latitude_deg": 55, "cloudiness": 0}
+    first, second = siblings(days=45, step_s=3600, **season)
+    assert "+no_output pv1" not in tale(run(scaled(first, 20, amps=0.1), second)[0])
+
+
+def test_a_glitch_of_current_does_not_make_later_days_a_trickle():
+    first, second = siblings(days=40, step_s=1800)
+    assert run(scaled(first, 25.4, 25.6, amps=80), second)[0] == []
 
 
 def test_in_frost_it_may_be_snow():
