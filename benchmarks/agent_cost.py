@@ -104,7 +104,7 @@ def rows(folder: Path) -> Iterator[Row]:
             time.sleep(SECONDS)
             percent = 100 * (cpu_s(agent.pid) - before_s) / SECONDS
             ours, theirs = peak_mib(agent.pid), peak_mib(bare.pid)
-            if agent_log.read_text().count("\n") != 1:
+            if agent_log.read_text().count("\n") != 2:  # its first reading, and its connection
                 sys.exit(agent_log.read_text())
     detail = f"{ours:.1f} MiB against {theirs:.1f} MiB"
     yield Row("Agent: times the memory of paho with numpy", ours / theirs, detail, ("at most", 1.3))
