@@ -107,7 +107,7 @@ class NumberColumn:
         return values
 
     def _with_points(self, texts: Sequence[str]) -> Sequence[str]:
-        joined = "\n".join(texts)
+        joined = "".join(texts)
         if "_" in joined or (self.mark == "," and "." in joined):
             raise ValueError  # float() would take these, and wrongly
         return [text.replace(",", ".") for text in texts] if self.mark == "," else texts

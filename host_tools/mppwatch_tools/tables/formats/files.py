@@ -11,6 +11,7 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
+from stat import S_ISREG
 from typing import IO, NamedTuple
 
 from mppwatch_model.errors import InputError
@@ -138,9 +139,10 @@ def _members(
 
 
 def _reopenable(path: Path) -> tuple[Opener, int]:
-    if path.is_file() and (size := path.stat().st_size) > limits.BLOCK_BYTES:
-        return lambda: path.open("rb"), size
-    with open(path, "rb") as stream:  # a pipe can be read only once
+    with open(path, "rb", buffering=0) as stream:  # a pipe can be read only once
+        status = os.fstat(stream.fileno())
+        if S_ISREG(status.st_mode) and status.st_size > limits.BLOCK_BYTES:
+            return lambda: path.open("rb"), status.st_size
         content = b"".join(_at_most(stream, limits.PIPE_BYTES))
     return partial(io.BytesIO, content), len(content)
 

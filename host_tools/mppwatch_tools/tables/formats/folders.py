@@ -4,6 +4,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path, PurePath
 
@@ -12,6 +13,7 @@ from mppwatch_model.errors import InputError
 _SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".log", ".lvm", ".parquet", ".pq"}
 _SUFFIXES |= {".xlsx", ".xlsm", ".xls", ".ods", ".gz", ".bz2", ".xz", ".zip"}
 _OPEN_SUFFIX = re.compile(r"|\.js|\.[\d_-]+")  # loggers' files, and much else
+_SKIPPED = (".", "~$", "__macosx", "readme")
 _READING = re.compile(rb"(?:\d:\d\d|\d{9}).*[;,\t|] ?-?\d")
 _SNIFFED_BYTES = 1 << 14
 
@@ -55,7 +57,7 @@ def find_systems(paths: Sequence[Path], apart_from: Sequence[Path] = ()) -> dict
 
 def may_be_table(path: PurePath) -> bool:
     """Judge by name. Hidden files, Excel's lock files and read-me files are not tables."""
-    skipped = any(part.lower().startswith((".", "~$", "__macosx", "readme")) for part in path.parts)
+    skipped = any(part.lower().startswith(_SKIPPED) for part in path.parts)
     return not skipped and (_has_suffix(path) or bool(_OPEN_SUFFIX.fullmatch(path.suffix)))
 
 
@@ -79,12 +81,23 @@ def _is_system(path: Path) -> bool:
 
 
 def _tables_under(folder: Path) -> list[Path]:
-    return sorted(
-        path
-        for path in folder.rglob("*")
-        if may_be_table(path.relative_to(folder)) and path.is_file()
-        if _has_suffix(path) or _holds_readings(path)
-    )
+    found: list[Path] = []
+    with suppress(PermissionError), os.scandir(folder) as entries:
+        for entry in sorted(entries, key=lambda each: each.name):
+            path = folder / entry.name
+            if entry.name.lower().startswith(_SKIPPED):
+                continue
+            if entry.is_dir(follow_symlinks=False):
+                found += _tables_under(path)
+            elif _is_table(path):
+                found.append(path)
+    return found
+
+
+def _is_table(path: Path) -> bool:
+    if _has_suffix(path):
+        return path.is_file()
+    return bool(_OPEN_SUFFIX.fullmatch(path.suffix)) and _holds_readings(path)
 
 
 def _holds_readings(path: Path) -> bool:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, lru_cache
-from itertools import chain, islice, zip_longest
+from itertools import chain, compress, islice, zip_longest
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.tables import limits
@@ -120,13 +120,16 @@ def _values_end(row: Row) -> int:
 
 def _first_data_row(head: list[Row]) -> int:
     """Return where a run of rows begins that have values where the last rows have theirs."""
-    filled = [number for number, row in enumerate(head) if "".join(row).strip()]
+    filled = list(compress(range(len(head)), map(str.strip, map("".join, head))))
     last = zip_longest(*(head[number] for number in filled[len(filled) // 2 :][-20:]), fillvalue="")
-    valued = [column for column, cells in enumerate(last) if any(map(is_value, set(cells)))]
+    valued = [column for column, cells in enumerate(last) if any(map(is_value, cells))]
 
     def is_data(row: Row) -> bool:
         cells = [row[column].strip() for column in valued if column < len(row)]
-        values = sum(map(is_value, cells))
+        values = 0
+        for cell in cells:
+            if (values := values + is_value(cell)) > len(cells) / 2:
+                return True
         words = sum(not is_value(cell) and not is_no_value(cell) for cell in cells)
         return values > words or (values > 0 and is_stamp(row[0]))
 
@@ -154,13 +157,12 @@ def _stripped(row: Row) -> Row:
 
 
 def _name_count(row: Row) -> int:
-    return len(
-        {
-            cell
-            for cell in row
-            if not (is_no_value(cell) or is_value(cell) or _KINDS.fullmatch(cell.lower()))
-        }
-    )
+    return sum(map(_is_name, set(row)))
+
+
+@lru_cache(maxsize=limits.COLUMNS)  # a folder's files repeat their headers
+def _is_name(cell: str) -> bool:
+    return not (is_no_value(cell) or is_value(cell) or _KINDS.fullmatch(cell.lower()))
 
 
 def _headers(above: list[Row], body: list[Row]) -> list[Header]:
@@ -193,16 +195,23 @@ def _headers(above: list[Row], body: list[Row]) -> list[Header]:
 def _with_row_names(headers: list[Header], row: Row) -> list[Header]:
     """R leaves its first column unnamed. The place of the time shows that the names are one off."""
     shifted = [Header.read(""), *headers]
+    if len(row) != len(shifted):
+        return headers
     stamps = [column for column, cell in enumerate(row) if is_stamp(cell)]
 
     def fit(headers: list[Header]) -> bool:
         return all(column < len(headers) and is_named_time(headers[column]) for column in stamps)
 
-    return shifted if len(row) == len(shifted) and fit(shifted) and not fit(headers) else headers
+    return shifted if fit(shifted) and not fit(headers) else headers
 
 
 def _unit_count(row: Row) -> int:
-    return len({cell for cell in row if unit_named(re.sub(r"[\[\]()]", "", cell))})
+    return sum(map(_is_unit, set(row)))
+
+
+@lru_cache(maxsize=limits.COLUMNS)
+def _is_unit(cell: str) -> bool:
+    return bool(unit_named(re.sub(r"[\[\]()]", "", cell)))
 
 
 def _told_apart(names: Row, above: list[Row]) -> Row:

@@ -14,7 +14,6 @@ from mppwatch_tools.tables.columns.vocabulary import terms_of
 from mppwatch_tools.tables.formats.dialects import is_solar_log, rewriter, solar_log_rows
 from mppwatch_tools.tables.formats.grid import CUT_ROW, HEAD_ROWS, Row, grid_table, is_value
 from mppwatch_tools.tables.formats.last_line import ROWS_TO_COMPARE, looks_cut
-from mppwatch_tools.tables.formats.markup import markup_rows
 from mppwatch_tools.tables.headers import Header
 from mppwatch_tools.tables.table import NoReadingsError, Table
 
@@ -30,6 +29,7 @@ _CODE_PAGES = ("utf-8", "cp1250", "cp1251", "cp1253", "cp1254", "gbk", "cp932", 
 _NAMES_BYTES = 1 << 13
 _SEPARATORS = "\t;,|"
 _SPACES = " "
+_CONTROLS = dict.fromkeys([*range(0x01, 0x09), *range(0x0E, 0x1A)])
 # Between spaces, a date stays with its time of day, and a name with its unit.
 _SPACED_CELL = re.compile(
     r'"([^"]*)"|((?:\d+[-/.]\d+[-/.]\d+ +(?=\d+:)|date +(?=time\b))?\S+(?: [\[(]\S*| [AP]M\b)?)',
@@ -47,21 +47,25 @@ codecs.register_error("mppwatch.western", _as_western)
 
 
 def text_table(blocks: Callable[[], Iterator[bytes]], encoding: str | None, large: bool) -> Table:
-    start = next(_decoded(blocks(), encoding)).lstrip()[:2000]
+    texts = _decoded(blocks(), encoding)
+    first = next(texts)
+    start = first.lstrip()[:2000]
     if "ustar" in start[:600] and next(blocks())[257:262] == b"ustar":
         raise InputError("this is a tar archive. Unpack it and name the folder.")
-    if len(re.findall(r"[\x01-\x08\x0e-\x19]", start)) > len(start) / 50:
+    if len(start) - len(start.translate(_CONTROLS)) > len(start) / 50:
         raise InputError("this is not a text table. Save the readings as CSV, xlsx or Parquet.")
     if re.match(r"<[?!a-zA-Z][^>]*>", start):
+        from mppwatch_tools.tables.formats.markup import markup_rows  # slow to import
+
         with suppress(NoReadingsError):
             return grid_table(lambda: markup_rows(_decoded(blocks(), encoding)))
         raise InputError("this is HTML or XML with no table of readings. Export them as CSV.")
     if re.match(r'\[?\s*\{\s*"', start):
         raise InputError("this is JSON, not a table. Export the readings as CSV.")
-    ahead = list(islice(_lines(blocks(), encoding), 3))  # a day's file is all in here
+    ahead = list(islice(_lines(chain([first], texts)), 3))  # a day's file is all in here
 
     def lines() -> Iterator[Lines]:
-        return iter(ahead) if len(ahead) < 3 else _lines(blocks(), encoding)
+        return iter(ahead) if len(ahead) < 3 else _lines(_decoded(blocks(), encoding))
 
     def every_line() -> Iterator[str]:
         return chain.from_iterable(each for each, _ in lines())
@@ -113,10 +117,10 @@ def _decoded(blocks: Iterator[bytes], encoding: str | None) -> Iterator[str]:
         yield decoder.decode(block).replace("\0", "").replace("\ufeff", "")
 
 
-def _lines(blocks: Iterator[bytes], encoding: str | None) -> Iterator[Lines]:
+def _lines(texts: Iterable[str]) -> Iterator[Lines]:
     """Yield the whole lines of each block, but for empty ones; then whatever follows them."""
     rest = ""
-    for text in _decoded(blocks, encoding):
+    for text in texts:
         *lines, rest = (rest + text).replace("\r", "\n").split("\n")
         if max(len(rest), len("".join(lines[:1]))) > limits.LINE_CHARACTERS:  # others fit a block
             raise InputError(
@@ -140,6 +144,8 @@ def _encoding(start: bytes) -> str:
 
 def _code_page(start: bytes) -> str:
     """Return the encoding in which the most words are known. UTF-8 stands for Western too."""
+    if start.isascii():
+        return "utf-8"
     with suppress(UnicodeDecodeError):
         codecs.getincrementaldecoder("utf-8")().decode(start)
         return "utf-8"
@@ -168,7 +174,7 @@ def _separator(lines: list[str]) -> str:
     # The header has the separator too, which tells it from a decimal comma.
     usable = [
         separator
-        for separator in _SEPARATORS
+        for separator in filter("".join(body).__contains__, _SEPARATORS)
         if sum(separator in line for line in body) > len(body) / 2
     ]
     in_header = [

@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -36,6 +37,7 @@ def zone_named(name: str) -> tzinfo:
         ) from None
 
 
+@lru_cache(maxsize=16)  # a folder's files repeat their headers
 def zone_in_header(name: str) -> str | None:
     """Find the zone in "Time (MST)", "Date Time, GMT-05:00" or "Europe/Amsterdam (+02:00)"."""
     region = "Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific"

@@ -22,7 +22,8 @@ def blank_error_codes(values: Floats, unit: Unit | None, named: Sequence[str]) -
     except ValueError:
         raise InputError("--no-value takes a number, as in --no-value=-17.8.") from None
     scale, offset = (unit.scale, unit.offset) if unit else (1, 0)
-    coded = np.isin(values, _CODES * scale + offset)
+    codes = np.sort(_CODES * scale + offset)
+    coded = codes.take(np.searchsorted(codes, values), mode="clip") == values  # isin sorts them all
     others = values[~coded & ~np.isnan(values)] if coded.any() else values[:0]
     if len(others):
         # 32767 mV is also a fair reading. It is one if others surround it and it is not common.
