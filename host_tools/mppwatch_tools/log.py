@@ -55,13 +55,15 @@ class Log:
         """Yield (time_s, v_mv, i_ma, temp_cdeg, tracking) as the agent's sources would."""
         for first in range(0, len(self), _ROWS_AT_ONCE):
             part = self.rows(slice(first, first + _ROWS_AT_ONCE))
-            states = [None] * len(part) if part.tracking is None else _integers(part.tracking, 1)
+            states: list[bool | None] = [None] * len(part)
+            if part.tracking is not None:
+                states = [None if s is None else bool(s) for s in _integers(part.tracking, 1)]
             yield from zip(
                 part.time_s.tolist(),
                 _integers(part.v_mp, 1000),
                 _integers(part.i_mp, 1000),
                 _integers(part.temp_module, 100),
-                [None if state is None else bool(state) for state in states],
+                states,
                 strict=True,
             )
 

@@ -3,7 +3,7 @@
 from mppwatch_model import temperature
 from mppwatch_model.checked_json import seal, unseal
 from mppwatch_model.errors import InputError
-from mppwatch_model.numeric.fixed import ln_q16, mul_div
+from mppwatch_model.numeric.fixed import ON_HOST, ln_q16, mul_div
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -106,7 +106,8 @@ class Model:
 
     def light_pm(self, i_ma: int) -> int:
         """Return the current in thousandths of `full_ma`."""
-        return min(i_ma * 1000 // self.full_ma, MAX_LIGHT_PM)
+        light_pm = i_ma * 1000 // self.full_ma
+        return light_pm if light_pm < MAX_LIGHT_PM else MAX_LIGHT_PM
 
     def corrected_mv(self, v_mv: int, temp_cdeg: int) -> int:
         return temperature.corrected_mv(v_mv, temp_cdeg, self.gap_mv)
@@ -134,3 +135,32 @@ class Model:
         if not -healthy_mv < excess_mv < healthy_mv:
             return 1000000 if excess_mv > 0 else -1000000
         return 100 * mul_div(excess_mv, 10000, healthy_mv)
+
+
+if ON_HOST:
+    from mppwatch_model.temperature import PER_ALPHA_CDEG, REFERENCE_CDEG, REFERENCE_CK
+
+    portable_residual_ppm = Model.residual_ppm
+
+    def _residual_ppm(self: Model, v_mv: int, i_ma: int, temp_cdeg: int) -> int:
+        """The same with its calls written out. A replay needs it twice for every slot."""
+        light_pm = i_ma * 1000 // self.full_ma
+        if not 1 <= light_pm <= MAX_LIGHT_PM:
+            return portable_residual_ppm(self, v_mv, i_ma, temp_cdeg)
+        expected_mv = self.base_mv + (self.linear_mv * light_pm + 500) // 1000
+        expected_mv += (self.log_mv * ((ln_q16(light_pm) - _LN_1000_Q16 + 8) >> 4) + 2048) >> 12
+        cooling_cdeg = REFERENCE_CDEG - temp_cdeg
+        temp_ck = REFERENCE_CK - cooling_cdeg
+        v25_mv = v_mv + ((v_mv - self.gap_mv) * cooling_cdeg + (temp_ck >> 1)) // temp_ck
+        v25_mv += ((4 * v25_mv * cooling_cdeg + PER_ALPHA_CDEG // 2) // PER_ALPHA_CDEG + 2) >> 2
+        gain_pm = REFERENCE_CK * ((PER_ALPHA_CDEG + cooling_cdeg) // 20) // temp_ck // 10
+        excess_mv = ((v25_mv - expected_mv) * 1000 + (gain_pm >> 1)) // gain_pm
+        healthy_mv = v_mv - excess_mv
+        if not -healthy_mv < excess_mv < healthy_mv:
+            return portable_residual_ppm(self, v_mv, i_ma, temp_cdeg)
+        while healthy_mv > 100000:
+            healthy_mv >>= 1
+            excess_mv >>= 1
+        return 100 * ((excess_mv * 10000 + (healthy_mv >> 1)) // healthy_mv)
+
+    Model.residual_ppm = _residual_ppm  # type: ignore[method-assign]

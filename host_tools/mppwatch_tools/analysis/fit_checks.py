@@ -1,5 +1,7 @@
 """What can make a fitted reference untrustworthy, each with its remedy."""
 
+from statistics import fmean, median
+
 import numpy as np
 
 from mppwatch_model.model import PROBE, Model
@@ -99,13 +101,14 @@ def _step(log: Log, residual: Floats, light: Floats) -> str | None:
     dates, firsts = np.unique(log.time_s[bright] // 86400, return_index=True)
     if len(dates) < 2 * _STEP_SIDE_DAYS:
         return None
-    daily = np.array([np.median(day) for day in np.split(residual[bright], firsts[1:])])
+    # On such short lists, the standard library is ten times as fast as numpy.
+    daily = [median(day.tolist()) for day in np.split(residual[bright], firsts[1:])]
     window = int(np.clip(len(daily) // 10, 7, 30))  # in a long log, an odd week is no step
     splits = range(_STEP_SIDE_DAYS, len(daily) - _STEP_SIDE_DAYS + 1)
     sides = [(daily[max(at - window, 0) : at], daily[at : at + window]) for at in splits]
-    steps = np.array([np.median(after) - np.median(before) for before, after in sides])
+    steps = np.array([median(after) - median(before) for before, after in sides])
     # Medians say whether there is a step, past a day or two of snow; means say when.
-    sharpness = np.array([abs(after.mean() - before.mean()) for before, after in sides])
+    sharpness = np.array([abs(fmean(after) - fmean(before)) for before, after in sides])
     large = np.abs(steps) > max(1.0, 3 * robust_deviation(np.diff(daily)))
     if not large.any():
         return None

@@ -1,7 +1,7 @@
 """Condenses a day into one point for each band of current."""
 
 from mppwatch_model.model import Model
-from mppwatch_model.numeric.fixed import middle_mean
+from mppwatch_model.numeric.fixed import ON_HOST, middle_mean
 from mppwatch_model.records import BAND, LIGHT, SECOND, SHIFT, SLOT_CDEG, SLOT_MA, TEMP, Point, Slot
 
 # The lower edge of each band, in thousandths of full light. Those past 1000 serve a
@@ -47,6 +47,14 @@ def band_of(light_pm: int) -> int:
     while band and light_pm < EDGES_PM[band]:
         band -= 1
     return band
+
+
+if ON_HOST:
+    from bisect import bisect_right
+    from functools import partial
+
+    portable_band_of = band_of
+    band_of = partial(bisect_right, EDGES_PM[1:])
 
 
 def condense(

@@ -37,7 +37,7 @@ def unlimited_slots(slots: list[Slot], ceilings: list[list[int]]) -> list[Slot]:
     limited = _at_voltage_floor(slots)
     limited += _at_ceiling(slots, [s[SLOT_MV] * s[SLOT_MA] for s in slots], ceilings[0], hourly)
     limited += _at_ceiling(slots, [s[SLOT_MA] for s in slots], ceilings[1], hourly)
-    return [slot for slot in slots if slot not in limited]
+    return [slot for slot in slots if slot not in limited] if limited else slots
 
 
 def _at_ceiling(
@@ -68,7 +68,8 @@ def _is_plateau(slots: list[Slot]) -> bool:
 
 
 def _at_least(slots: list[Slot], values: list[int], percent: int, of: int) -> list[Slot]:
-    return [slot for slot, value in zip(slots, values) if 100 * value >= percent * of]
+    least = (percent * of + 99) // 100
+    return [slot for slot, value in zip(slots, values) if value >= least]
 
 
 def _is_broken(slots: list[Slot]) -> bool:

@@ -60,10 +60,10 @@ def _ignores_the_sun(slots: list[Slot], full_ma: int, rise_cdeg: int) -> bool:
 
 def _longest_freeze(slots: list[Slot], column: int) -> list[Slot]:
     """Return the longest run of slots that have one and the same value."""
-    first = best_first = best_end = 0
-    for at in range(1, len(slots) + 1):
-        if at == len(slots) or slots[at][column] != slots[first][column]:
-            if at - first >= max(best_end - best_first + 1, _FEWEST_FROZEN):
-                best_first, best_end = first, at
-            first = at
-    return slots[best_first:best_end]
+    last, length, best_end, best_length = None, 0, 0, _FEWEST_FROZEN - 1
+    for end, slot in enumerate(slots, 1):
+        length = length + 1 if slot[column] == last else 1
+        last = slot[column]
+        if length > best_length:
+            best_end, best_length = end, length
+    return slots[best_end - best_length : best_end] if best_end else []

@@ -157,16 +157,19 @@ def _refit(
         if error < reach_uv:
             errors.append(error)
             weight = (64 - 64 * error * error // (reach_uv * reach_uv)) ** 2
-            row[4] *= _ONE
+            gap, base, log, linear, total_uv = row
             for sums, factor in zip(normal, row):
                 factor *= weight
-                for column in range(5):
-                    sums[column] += factor * row[column]
+                sums[0] += factor * gap
+                sums[1] += factor * base
+                sums[2] += factor * log
+                sums[3] += factor * linear
+                sums[4] += factor * total_uv
     one_reading = 64 * 64 * _ONE * _ONE * max(len(errors) // _INDEPENDENT_READINGS, 1)
     for term, sums in enumerate(normal):
         spread_uv = typical_uv[1] * _SPREAD_PM[term] // 1000
         pull = one_reading * scale_uv**2 // spread_uv**2 + 1
         sums[term] += pull
-        sums[4] += pull * typical_uv[term]
+        sums[4] = sums[4] * _ONE + pull * typical_uv[term]
     floor_uv = typical_uv[1] // _LEAST_SCALE_PART + 1
     return solve(normal), max(median(errors or [scale_uv]) * MAD_TO_SIGMA_PM // 1000, floor_uv)
