@@ -4,7 +4,6 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from os import PathLike
 from pathlib import Path, PurePath
 
@@ -82,15 +81,18 @@ def _is_system(path: Path) -> bool:
 
 def _tables_under(folder: Path) -> list[Path]:
     found: list[Path] = []
-    with suppress(PermissionError), os.scandir(folder) as entries:
-        for entry in sorted(entries, key=lambda each: each.name):
-            path = folder / entry.name
-            if entry.name.lower().startswith(_SKIPPED):
-                continue
-            if entry.is_dir(follow_symlinks=False):
-                found += _tables_under(path)
-            elif _is_table(path):
-                found.append(path)
+    try:
+        entries = sorted(os.scandir(folder), key=lambda each: each.name)
+    except PermissionError:  # such as lost+found, on a logger's card
+        return found
+    for entry in entries:
+        path = folder / entry.name
+        if entry.name.lower().startswith(_SKIPPED):
+            continue
+        if entry.is_dir(follow_symlinks=False):
+            found += _tables_under(path)
+        elif _is_table(path):
+            found.append(path)
     return found
 
 
