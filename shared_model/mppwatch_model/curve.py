@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from mppwatch_model.siblings.evidence import SiblingEvidence
 
 _OFFERED_S = 4 * 3600  # a better thermometer that works this long in a day is taken
+_OFFSET_TIMES = 2  # of the current at which a day begins
 _LOST_STRING_PM = 250  # a larger loss of current is no dirt: the light is as it was
 
 
@@ -129,8 +130,8 @@ class Curve:
             if v_mv is not None and v_mv > self._working_mv:
                 day.add_blind(sensor.CURRENT, dt_s)
         elif v_mv is None or v_mv < MIN_V_MV:
-            # Until a day has shown the scale, this may be a current sensor's offset at night.
-            if self.model or self.learner.packed:
+            # At night, a current sensor may show an offset. It takes a day to know the scale.
+            if i_ma >= _OFFSET_TIMES * self.lit_ma and (self.model or self.learner.packed):
                 day.add_blind(sensor.VOLTAGE, dt_s)
         elif temp_cdeg is None:
             day.add_blind(sensor.PROBE, dt_s)

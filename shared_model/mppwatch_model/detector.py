@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from mppwatch_model.detection.sensitivity import Limits
     from mppwatch_model.siblings.evidence import SiblingEvidence
 
-STATE_VERSION = 5  # each version has only added fields
+STATE_VERSION = 6  # a field that an older version lacks keeps its starting value
 
 _DARK_WEEK_MIN = 7 * 1440
 _OPEN_CIRCUIT_PART = 32  # a voltage this far above any Vmp, with no current, is open circuit

@@ -13,6 +13,7 @@ from mppwatch_model.daily.day import DAY_S, JITTER_S, LONGEST_STEP_S, NIGHT_S
 from mppwatch_model.records import restore, stored
 from mppwatch_model.siblings.evidence import SiblingEvidence
 from mppwatch_model.siblings.trace import SLOT_S, SLOTS
+from mppwatch_model.siblings.trickle import sun_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -86,7 +87,9 @@ class System:
         used = [each for each in members if each.detector.output.is_in_use()]
         alive = [each for each in used if not each.detector.output.is_dead()]
         working = {each.name for each in alive}
+        sun = sun_of([lit[each.name] for each in alive if each.detector.model])
         for at, member in enumerate(alive):
+            member.compare_with_the_sun(*sun)
             # The one across the system is for strings whose neighbours are all on their tracker.
             near = [alive[(at + step) % len(alive)] for step in _NEIGHBOURS + (len(alive) // 2,)]
             member.compare(day, lit, [each.name for each in near if each is not member], working)
@@ -105,7 +108,7 @@ class System:
         length_s = min(self.clock_s - began_s, LONGEST_STEP_S)
         for member in self._in_order:
             member.detector.output.add_sibling_light(
-                brightest_pm, brightest_pm >= _LIT_PM, member.trace.last_pm(), length_s
+                brightest_pm, brightest_pm >= _LIT_PM, length_s
             )
         if brightest_pm >= _LIT_PM:
             if not self.count:

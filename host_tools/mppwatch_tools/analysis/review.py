@@ -26,8 +26,8 @@ from mppwatch_tools.terminal.progress import Progress, no_progress
 Status = Literal["fault", "sensor", "unknown", "ok"]
 
 SIBLINGS_UNLEARNED = (
-    "The comparison with the other channels is still being learned, or they have stopped. It "
-    "needs sunny days on which they work."
+    "The comparison with the other channels is still being learned. It needs more sunny days on "
+    "which they all work."
 )
 _DAYS_TO_JUDGE = 5
 _STALE_DAYS = 30

@@ -147,7 +147,7 @@ def no_output(output: OutputWatch) -> Finding:
         seen = "There are no readings, so there may be no output."
         advice = "Check that the inverter is on, and that its data arrives."
     elif symptom == OPEN_CIRCUIT:
-        seen = "There is voltage but little or no current, as in an open circuit."
+        seen = "There is voltage but no current, as in an open circuit."
         advice = "Check that the converter runs and its battery is not full, then the fuses, the "
         advice += "connectors and the current sensor."
     else:

@@ -16,11 +16,6 @@ _BESIDE_SIBLING_S = 22 * 3600  # a whole day's light, so that morning snow or sh
 _SIBLING_LIT_S = 3 * 3600  # of that time, in which a sibling must have had light
 _NOTHING_PART = 5  # of the current at which a day begins: 1.6 % of full light
 _LEAST_MA = 10
-# A trickle is output on a dull day. It is none once a sibling in the sun has far outshone it.
-_SUNNY_PM = 400
-_OUTSHONE_TIMES = 7
-_OUTSHONE_S = 9 * 3600
-_FADING_PART = 3  # of all other time, so that winter's short days of snow and shade never add up
 _FLOWING_S = 1200  # less is a glitch, or an inverter that tries to start
 _NIGHT_GAP_S = 20 * 3600  # some logs leave out the night; in a longer gap, nobody was watching
 # An unused input shows a small, false reading. A used one has given this much, for this long.
@@ -45,7 +40,6 @@ class OutputWatch:
         "open_s",
         "blank_s",
         "sibling_s",
-        "outshone_s",
         "warmest_cdeg",
         "typical_mv",
         "day_s",
@@ -64,7 +58,6 @@ class OutputWatch:
         self.usual_wh = 0  # of a day
         self.lost_wh = 0
         self.has_siblings = False
-        self.outshone_s = 0
         self.reset()
 
     def reset(self) -> None:
@@ -97,8 +90,6 @@ class OutputWatch:
             flowing = powered and i_ma >= lit_ma // _NOTHING_PART
         else:
             flowing = True  # whatever the voltage sensor says
-            if i_ma >> 1 >= lit_ma:
-                self.outshone_s = 0  # no trickle is this strong
             if v_mv is not None and v_mv >= MIN_V_MV:
                 self.typical_mv += (v_mv - self.typical_mv) >> (5 if self.typical_mv else 0)
                 light_pm = EDGES_PM[0] * i_ma // lit_ma
@@ -106,7 +97,6 @@ class OutputWatch:
                 if self.used_s < _IN_USE_S:
                     power_uw = min(v_mv, _SMALL_MV) * min(i_ma, _SMALL_MV)
                     self.used_s += step_s if power_uw >= _IN_USE_UW else 0
-        flowing = flowing and self.outshone_s < _OUTSHONE_S
         if flowing and self.flowing_s == _FLOWING_S and not self.silent_s:
             return  # as on most samples
         if flowing or self.flowing_s:
@@ -126,12 +116,8 @@ class OutputWatch:
             if temp_cdeg is not None and self.silent_s > _NIGHT_GAP_S >> 1:
                 self.warmest_cdeg = max(temp_cdeg, self.warmest_cdeg or temp_cdeg)
 
-    def add_sibling_light(self, light_pm: int, lit: bool, own_pm: int, dt_s: int) -> None:
-        """Take the light on the brightest channel of the system, and that on this one."""
-        if own_pm and light_pm >= max(_SUNNY_PM, _OUTSHONE_TIMES * own_pm):
-            self.outshone_s = min(self.outshone_s + dt_s, _OUTSHONE_S)
-        elif self.outshone_s < _OUTSHONE_S:
-            self.outshone_s = max(self.outshone_s - dt_s // _FADING_PART, 0)
+    def add_sibling_light(self, light_pm: int, lit: bool, dt_s: int) -> None:
+        """Take the light on the brightest channel of the system."""
         self.sibling_light_s = min(self.sibling_light_s + light_pm * dt_s, 1 << 29)
         if lit and not self.flowing_s and self.sibling_s < DAY_S:
             self.sibling_s += dt_s

@@ -11,6 +11,7 @@ from mppwatch_model.siblings.naming import MOST_CELLS_FOR_A_CRACK, name_loss
 from mppwatch_model.siblings.ratios import BRIGHT_I, BRIGHT_V, DIM_I, expected_ratios, own_voltage
 from mppwatch_model.siblings.trace import Trace
 from mppwatch_model.siblings.track import Track
+from mppwatch_model.siblings.trickle import Trickle
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -57,6 +58,7 @@ class SiblingEvidence:
         state["system"] = self.system.state()
         state["trace"] = self.trace.state(self.system.count)
         state["history"] = self._history.state()
+        state["trickle"] = stored(self._trickle)
         state["comparisons"] = {name: each.state() for name, each in self.comparisons.items()}
         return state
 
@@ -65,6 +67,7 @@ class SiblingEvidence:
         restore(self, state)
         self.trace.resume(state["trace"], same_day)
         self._history.resume(state["history"])
+        restore(self._trickle, state.get("trickle", {}))
         for name, each in state["comparisons"].items():
             self.comparisons[name] = Comparison()
             self.comparisons[name].resume(each)
@@ -79,6 +82,7 @@ class SiblingEvidence:
         """
         self.comparisons = {}
         self._history = Track(100)
+        self._trickle = Trickle()
         self.days = self.learned_ma = self.peak_pm = self.shorted_days = 0
         self.trace.full_ma = 0
         for sibling in self.system.members.values():
@@ -98,6 +102,13 @@ class SiblingEvidence:
             self.shorted_days = max(min(self.shorted_days + step, _SHORTED_DAYS), 0)
             self.trace.shorts = 0
         return lit if self.shorted_days < _DOUBTFUL_DAYS else {}
+
+    def compare_with_the_sun(self, sun_pm: int, long_day: bool) -> None:
+        model, trace = self.detector.model, self.trace
+        if model:
+            self._trickle.add_day(
+                model.light_pm(trace.peak_ma), trace.median_ma > 0, sun_pm, long_day
+            )
 
     def compare(
         self, day: int, lit: "dict[str, Lit]", candidates: list[str], working: "Container[str]"
@@ -156,6 +167,8 @@ class SiblingEvidence:
                 found = name_loss(comparison, name, self._model(), self.detector.findings)
                 if found:
                     return found
+        if self._trickle.stands():
+            return [messages.current_loss(1000 * (1000 - self._trickle.left_pm), ("siblings",))]
         standing = VOLTAGE_LOSS in self.detector.findings
         alone = sum([each.shorted_days > 0 for each in self.system.members.values()]) == 1
         if self.shorted_days and (standing or (alone and self.shorted_days == _SHORTED_DAYS)):

@@ -34,6 +34,7 @@ class Trace:
         self.samples = self.v_mv = self.i_ma = self.last_mv = self.last_ma = 0
         self.shorted = False  # this slot has shown current with no voltage
         self.shorts = 0  # such slots, since the day was last compared
+        self.peak_ma = self.median_ma = 0  # of the day that has just closed
 
     def state(self, count: int) -> "dict[str, Any]":
         state = stored(self)
@@ -63,18 +64,15 @@ class Trace:
         self.last_mv, self.last_ma = v_mv, i_ma
         self.samples = self.v_mv = self.i_ma = 0
         self._slots[2 * at] = v_mv
-        self._slots[2 * at + 1] = 0 if frozen else i_ma
-        return 0 if frozen else self.last_pm()
-
-    def last_pm(self) -> int:
-        """Return the light of the last slot, even if its readings were frozen."""
-        return 1000 * self.last_ma // max(self.full_ma, self.last_ma, 1)
+        self._slots[2 * at + 1] = i_ma = 0 if frozen else i_ma
+        return 1000 * i_ma // max(self.full_ma, i_ma, 1)
 
     def lit_slots(self, seconds: "array[int]", count: int, has_loss: bool) -> "Lit":
         """Return the day's slots in which the converter tracked in some light."""
         raw = self._slots
         currents = sorted([raw[2 * at + 1] for at in range(count)])
         peak_ma = currents[-min(2 + count // 32, count)]  # the highest slots may hold a glitch
+        self.peak_ma, self.median_ma = peak_ma, currents[count // 2]
         if peak_ma > self.full_ma:
             self.full_ma += (peak_ma - self.full_ma) // (_FULL_RISE_PART if self.full_ma else 1)
         elif not has_loss:

@@ -1,5 +1,6 @@
 """`no_output` and `current_loss`, alone and beside a sibling."""
 
+import json
 from dataclasses import replace
 from functools import partial
 
@@ -54,22 +55,45 @@ def with_an_offset(log, first_day, end_day):
 
 
 @pytest.mark.parametrize("trickle", [with_an_offset, partial(scaled, amps=0.1)])
-def test_a_trickle_beside_a_sibling_in_the_sun_is_no_output(trickle):
-    first, second = siblings(days=50, step_s=3600)
+def test_a_trickle_beside_a_sibling_in_the_sun_is_lost_current(trickle):
+    first, second = siblings(days=50, step_s=3600, start_s=1746057600)
     raised, cleared = events = run(trickle(first, 28, 45), second)[0]
-    assert tale(events) == ["+no_output pv1", "-no_output pv1"]
-    assert (raised.day < 33, 45 < cleared.day < 46) == (True, True)
+    assert tale(events) == ["+current_loss pv1", "-current_loss pv1"]
+    assert 88 < raised.size < 98
+    assert (raised.day < 36, 45 < cleared.day < 46) == (True, True)
 
 
 def test_a_trickle_on_the_short_days_of_winter_may_be_shade():
-    season = {"start_s": 1762992000, "latitude_deg": 55, "cloudiness": 0}
+    season = {"start_s": 1762992000, "latitude_deg": 35, "cloudiness": 0}
     first, second = siblings(days=45, step_s=3600, **season)
-    assert "+no_output pv1" not in tale(run(scaled(first, 20, amps=0.1), second)[0])
+    assert run(scaled(first, 20, amps=0.025), second)[0] == []
+
+
+def test_a_roof_that_the_seasons_put_in_the_shade_is_no_trickle():
+    first, second = siblings(days=90, step_s=3600, start_s=1746057600, cloudiness=0)
+    share = np.interp(first.time_s - first.time_s[0], [20 * 86400, 70 * 86400], [1, 0.1])
+    _, detectors = run(replace(first, i_mp=first.i_mp * share), second)
+    assert json.loads(detectors["pv1"].to_bytes())["siblings"]["trickle"]["days"] == 0
+
+
+def test_a_sibling_with_a_stuck_current_is_no_sun():
+    first, second = siblings(days=40, step_s=3600, start_s=1746057600)
+    stuck = replace(second, i_mp=np.where(during(second, 28), 6.0, second.i_mp))
+    events, _ = run(scaled(first, 28, amps=0.08), stuck)
+    assert "+current_loss pv1" not in tale(events)
 
 
 def test_a_glitch_of_current_does_not_make_later_days_a_trickle():
-    first, second = siblings(days=40, step_s=1800)
+    first, second = siblings(days=40, step_s=1800, start_s=1746057600)
     assert run(scaled(first, 25.4, 25.6, amps=80), second)[0] == []
+
+
+@pytest.mark.parametrize(("amps", "flags"), [(1.0, []), (4.0, ["+sensor"])])
+def test_a_small_current_at_night_is_an_offset_and_no_dead_voltage_sensor(amps, flags):
+    log = healthy_log(30, step_s=1800)
+    night = during(log, 25) & (log.i_mp < 0.01)
+    odd = replace(log, v_mp=np.where(night, 0, log.v_mp), i_mp=np.where(night, amps / 2, log.i_mp))
+    assert story(feed(Detector(), odd)) == flags
 
 
 def test_in_frost_it_may_be_snow():
