@@ -105,7 +105,10 @@ def _voltage_cause(
     for_slope += -_PRIOR_CHI2 if whole or not loss.sudden else _PRIOR_CHI2
     if SERIES_RESISTANCE in standing or flat.flag in standing:
         for_slope += -_RENAME_CHI2 if flat.flag in standing else _RENAME_CHI2
-    too_deep = -1000 * v_bp > _MOST_RESISTANCE_BP * light_pm and not comparison.few_cells
+    most_bp = _MOST_RESISTANCE_BP * light_pm // 1000
+    if flat.flag in standing or SERIES_RESISTANCE in standing:
+        most_bp = most_bp // 2 if flat.flag in standing else 2 * most_bp
+    too_deep = -v_bp > most_bp and not comparison.few_cells
     if for_slope <= 0 or ratio == DIM_V or too_deep:
         return flat
     unit_ppm = signatures.shift_ppm(SLOPE, light_pm, 4000, cells)
