@@ -15,6 +15,7 @@ RELEARNED = (
     "The first reference was made in weak light, or while the converter was curtailed. "
     "Later days are used instead."
 )
+STILL_CHANGED = "This notice ends. If the string was changed, it still needs to be relearned."
 REPLACED = "The reference was replaced."
 
 # The tracker gives up a little current, so Vmp falls by less than I·R.

@@ -32,7 +32,9 @@ class SensorHealth:
             if not self.days_to_clear:
                 self.doubted = False
             if may_clear and not self.days_to_clear:
-                self._board.set(SENSOR, None)
+                notice = self._board.findings.get(SENSOR)
+                changed = notice and notice.unit == "percent"
+                self._board.set(SENSOR, None, messages.STILL_CHANGED if changed else "")
 
     def count_day(self, usable: bool) -> None:
         """Note whether a day with sound sensors gave anything to judge the modules by."""

@@ -104,7 +104,8 @@ def test_a_voltage_that_optimisers_hold(probe):
 def test_a_module_added_or_swapped_for_a_larger_one(change):
     events = watch(scaled(healthy_log(60, step_s=1800), 30, **change))
     assert module_flags(events) == []
-    assert "relearn" in events[0].message
+    assert all("relearn" in event.message for event in events)
+    assert events
 
 
 def test_a_module_with_a_little_more_voltage_and_much_more_current_is_not_cracked():

@@ -157,3 +157,16 @@ def test_other_tables_come_in_si_units(tmp_path):
         read_columns(path, wanted)
     with pytest.raises(InputError, match="'A1' in 'Module' is no number"):
         read_columns(path, {"module": []})
+
+
+def test_a_file_that_is_denied_does_not_silently_end_its_folder(tmp_path, monkeypatch):
+    def is_file(path):
+        if path.name == "m.csv":
+            raise PermissionError(13, "Permission denied", str(path))
+        return os.path.isfile(path)
+
+    for name in "amz":
+        (tmp_path / f"{name}.csv").write_bytes(GOOD)
+    monkeypatch.setattr("pathlib.Path.is_file", is_file)  # root would be denied nothing
+    with pytest.raises(PermissionError, match=r"m\.csv"):
+        read_log(tmp_path)
