@@ -113,6 +113,7 @@ def test_a_failing_source_is_retried_logged_once_and_harms_no_other(tmp_path):
     assert bench.lines == ["source bad: no answer. Check the wiring", "source bad works again"]
 
 
+@pytest.mark.slow
 def test_a_source_that_hangs_stalls_no_other(tmp_path):
     released = threading.Event()
 
@@ -134,6 +135,7 @@ def test_a_source_that_hangs_stalls_no_other(tmp_path):
     released.set()
 
 
+@pytest.mark.slow
 def test_a_stop_waits_for_a_sweep_to_switch_off(tmp_path, monkeypatch):
     sweeping, closed = threading.Event(), threading.Event()
 
@@ -228,6 +230,7 @@ def test_reconnection_backs_off_with_jitter(tmp_path):
 
 
 @given(st.integers(1, 8), st.lists(st.sampled_from([EVENT, STATE, "acknowledge"]), max_size=60))
+@pytest.mark.slow
 def test_the_outbox_drops_states_before_events_and_counts_both(capacity, steps):
     outbox, delivered = Outbox(capacity, "run"), 0
     for step in steps:

@@ -49,6 +49,7 @@ def log(request, cracked_log):
     [("simulated", [run_small]), ("real", [run_small, run_32_bit])],
     indirect=["log"],
 )
+@pytest.mark.slow
 def test_the_same_log_gives_identical_events(tmp_path, log, runs):
     rows = list(log.samples())
     expected = play(run_cpython, tmp_path, rows, publish_s=86_400)
@@ -60,6 +61,7 @@ def test_the_same_log_gives_identical_events(tmp_path, log, runs):
 
 
 @pytest.mark.parametrize("run", [run_cpython, run_small])
+@pytest.mark.slow
 def test_memory_is_flat_through_a_week_offline(tmp_path, cracked_log, run):
     """In blocks on CPython and in bytes on MicroPython. The week has 672 states."""
     rows = list(read_log([cracked_log]).samples())[: 22 * 96 + 1]

@@ -3,6 +3,8 @@
 import json
 import re
 
+import pytest
+
 from mppwatch_model.errors import InputError
 from mppwatch_tools.config import load_config
 
@@ -60,6 +62,7 @@ def names_under(place):
         yield from table_names(place)
 
 
+@pytest.mark.slow
 def test_config_keys(pin, tmp_path):
     path = tmp_path / "config.toml"
 

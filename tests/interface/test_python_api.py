@@ -27,6 +27,7 @@ def documented_with(name):
     return {word for words in named if name in words for word in words}
 
 
+@pytest.mark.slow
 def test_python_api(pin, cracked_log):
     assert all(map(documented_with, api.__all__))
     names = owned_by("api", api.__all__)

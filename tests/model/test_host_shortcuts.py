@@ -1,5 +1,6 @@
 """What an `if ON_HOST:` block replaces gives the same results as a board's code."""
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -15,6 +16,7 @@ def test_the_band_of_every_light():
 
 @settings(max_examples=300)
 @given(st.integers(1, 3000), st.integers(20, 700_000), st.randoms(use_true_random=True))
+@pytest.mark.slow
 def test_the_residual(cells, full_ma, random):
     model = Model.rough(cells, 520 * cells, full_ma, None)
     model.gap_mv, model.log_mv, model.linear_mv = 1232 * cells, 29 * cells, -44 * cells

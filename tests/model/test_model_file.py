@@ -26,6 +26,7 @@ documents = st.dictionaries(
 
 
 @given(documents)
+@pytest.mark.slow
 def test_a_sealed_document_comes_back_whole(body):
     assert unseal("thing", 2, seal("thing", 1, body)) == {**body, "version": 1}
 

@@ -21,6 +21,7 @@ def paper_mv(v_mv, temp_c, gap_mv):
 @example(1_500_000, -4000, 1)
 @example(1_500_000, 10000, 3400)
 @example(450, 10000, 1)
+@pytest.mark.slow
 def test_fixed_point_follows_the_papers_equation(v_mv, temp_cdeg, cells):
     expected_mv = paper_mv(v_mv, temp_cdeg / 100, cells * CELL_GAP_MV)
     assert corrected_mv(v_mv, temp_cdeg, cells * CELL_GAP_MV) == pytest.approx(expected_mv, abs=2)

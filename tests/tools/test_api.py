@@ -35,6 +35,7 @@ def test_it_says_what_it_chose_unless_quiet(logs, capsys):
     assert "voltage: 'v_dc'" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_it_agrees_with_the_command_line(logs, mppwatch, tmp_path):
     log_file, model_file = tmp_path / "log.csv", tmp_path / "model.json"
     write_log(logs["crack"], log_file)
@@ -63,6 +64,7 @@ def test_a_system_goes_through_the_same_calls(roof, mppwatch, tmp_path):
     assert np.isfinite(api.residual(api.read_system(frame)[1], model)["residual_percent"]).any()
 
 
+@pytest.mark.slow
 def test_logs_of_one_name_are_numbered(roof):
     logs = [api.read_log(frame_of(log.rows(slice(100)))) for log in roof[:2]]
     assert re.findall(r'<section id="(.*?)"', api.report(logs)) == ["pv1", "pv2"]

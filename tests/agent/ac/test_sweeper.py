@@ -235,6 +235,7 @@ def test_off_at_start_and_for_good_after_stop():
     assert (bench.levels, bench.closed) == ([], True)
 
 
+@pytest.mark.slow
 def test_reopening_frees_the_old_sweeper_before_it_builds_the_new(monkeypatch):
     benches = weakref.WeakSet()
 
@@ -335,6 +336,7 @@ def test_tones_that_outlast_the_request_are_charged_in_full_and_spoil_no_sweep()
     st.sampled_from([slice(None), slice(0, None, 2), slice(1, None, 2)]),
     st.sets(st.sampled_from([*TONES_HZ, "curvature"])),
 )
+@pytest.mark.slow
 def test_no_dead_or_noisy_channel_raises_or_leaves_the_tone_on(noise_codes, channel, spoilt):
     def replace_with_noise(bench, hz, rate_hz, codes):
         if bench.on and (hz if hz in TONES_HZ else "curvature") in spoilt:

@@ -118,6 +118,7 @@ def test_a_model_must_suit_the_configured_cells(tmp_path, model):
     assert bench.channel.detector.model is None
 
 
+@pytest.mark.slow
 def test_no_payload_breaks_the_agent(tmp_path):
     bench = Bench(settings(tmp_path, channels=("pv1", "pv2")))
     words = st.sampled_from(["sweep", "install", "pv1", "id", "command", "channel", "model"])

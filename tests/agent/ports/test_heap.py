@@ -26,6 +26,7 @@ def test_the_whole_bundle_samples_sweeps_learns_and_publishes(life):
     assert life["published"] > 24 * (DAYS - 1)
 
 
+@pytest.mark.slow
 def test_it_stays_under_100_kb_and_gives_each_overlay_back(life):
     assert max(life["daily"]) < LIMIT_BYTES
     # An overlay that stayed would add far more than the readings that learning sets free.

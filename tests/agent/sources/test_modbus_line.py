@@ -65,6 +65,7 @@ def dongle(early, deaf_s=DEAF_S):
     return serving(Handler)
 
 
+@pytest.mark.slow
 def test_a_late_rtu_answer_is_not_taken_for_the_next_register(read):
     delays_s = [0.6]
 
@@ -125,6 +126,7 @@ def test_a_refused_connection_gives_the_systems_reason(read, dead_url):
         read(f'host = "127.0.0.1"\ntcp_port = {dead_url.rpartition(":")[2]}')
 
 
+@pytest.mark.slow
 def test_noise_on_a_serial_line_is_told_from_silence(read):
     with terminal() as (far, port):
         threading.Thread(target=lambda: os.write(far, os.read(far, 8) and b"\xf8" * 9)).start()

@@ -52,6 +52,7 @@ def test_a_tracker_that_steps_every_second_neither_hides_nor_fakes_a_crack():
     assert [(flag, evidence[-1]) for flag, evidence in raised(cracked, model)] == [("crack", "ac")]
 
 
+@pytest.mark.slow
 def test_the_sharp_knee_of_a_large_crack_does_not_pass_for_a_converter_that_gave_up(model):
     tight = replace(HEALTHY, cell=VaryingCell(lifetime_s=130e-6, resistance_shunt=100))
     cracked = sunny(replace(tight, defects=(Defect(crack=0.3),)), 2)
@@ -84,6 +85,7 @@ def test_a_spring_reference_is_quiet_in_summer_and_in_winter(model):
     assert raised(sunny(HEALTHY, 5, 140), model) == raised(sunny(HEALTHY, 5, 310), model) == []
 
 
+@pytest.mark.slow
 def test_a_step_in_the_adcs_bias_is_measured_and_is_no_crack(model):
     log = sunny(HEALTHY, 3, adc_bias=0.05)
     assert [sweep.bias_pm for sweep in sweeps(log).values()][:2] == pytest.approx([550] * 2, abs=2)

@@ -111,6 +111,7 @@ def test_it_cannot_tell_while_it_learns_or_on_a_dull_day():
 
 
 @with_and_without_a_probe
+@pytest.mark.slow
 def test_a_crack_takes_two_days_outlasts_the_heat_and_clears_when_mended(seen):
     monitor = taught(seen=seen)
     assert after(monitor, seen(day(CRACKED))).crack is None
@@ -224,12 +225,14 @@ def test_a_crack_that_showed_in_the_heat_can_clear_in_the_heat():
     assert after(monitor, *[day(HEALTHY, 25)] * 3).crack is False
 
 
+@pytest.mark.slow
 def test_curvature_that_falls_and_comes_back_or_that_creeps_is_no_crack():
     monitor = taught()
     for ratio in [0.7] * 20 + [1.015**days for days in range(30)] + [1] * 3:
         assert after(monitor, bent(day(HEALTHY), ratio)).crack is False
 
 
+@pytest.mark.slow
 def test_resistance_is_sized_in_a_day_and_never_becomes_normal():
     monitor = taught()
     for _ in range(30):
@@ -238,6 +241,7 @@ def test_resistance_is_sized_in_a_day_and_never_becomes_normal():
         assert (monitor.crack, monitor.rs_limit_uohm < 12_000) == (False, True)
 
 
+@pytest.mark.slow
 def test_resistance_that_creeps_up_is_still_caught():
     monitor = taught()
     after(monitor, *(day(replace(HEALTHY, extra_rs=0.002 * (n // 4))) for n in range(44)))
@@ -248,6 +252,7 @@ def dirty(string, cells, shade):
     return replace(string, defects=tuple(Defect(cell, shade=shade) for cell in range(cells)))
 
 
+@pytest.mark.slow
 def test_rain_on_a_dirty_row_is_no_crack_and_hides_none():
     monitor = taught(dirty(HEALTHY, 6, 0.06))
     assert abs(after(monitor, day(HEALTHY)).shift_ppm) > 10_000
@@ -258,6 +263,7 @@ def test_rain_on_a_dirty_row_is_no_crack_and_hides_none():
 
 @with_and_without_a_probe
 @pytest.mark.parametrize(("lifetime_us", "shunt_ohm"), [(10, 20), (60, 100), (300, 3)])
+@pytest.mark.slow
 def test_rain_on_heavy_dirt_is_no_crack_either(seen, lifetime_us, shunt_ohm):
     clean = String(VaryingCell(lifetime_s=lifetime_us / 1e6, resistance_shunt=shunt_ohm))
     monitor = taught(dirty(clean, 6, 0.12), seen)
@@ -291,6 +297,7 @@ HARMLESS = {
 
 @with_and_without_a_probe
 @pytest.mark.parametrize("change", HARMLESS)
+@pytest.mark.slow
 def test_what_is_neither_a_crack_nor_resistance(change, seen):
     monitor = taught(seen=seen)
     for sweeps in [HARMLESS[change]()] * 4 + [day(HEALTHY)] * 3:
@@ -300,6 +307,7 @@ def test_what_is_neither_a_crack_nor_resistance(change, seen):
     assert (monitor.crack, monitor.extra_rs_uohm) == (False, pytest.approx(0, abs=3000))
 
 
+@pytest.mark.slow
 def test_lifetime_may_age():
     monitor = taught()
     for days in range(40):

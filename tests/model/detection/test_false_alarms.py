@@ -70,10 +70,12 @@ def test_the_log_itself_is_quiet(log):
 
 
 @pytest.mark.parametrize("limit", LIMITS)
+@pytest.mark.slow
 def test_a_power_limit_that_the_converter_does_not_report(log, limit):
     assert watch(limited(log, from_day_30(log, power_limits(log)[limit]))) == []
 
 
+@pytest.mark.slow
 def test_a_limit_that_looks_just_like_a_crack_is_quiet_if_the_converter_reports_it(log):
     watts = from_day_30(log, 0.96 * log.v_mp * log.i_mp)
     held_back = limited(log, np.where(log.i_mp > 3, watts, np.inf))
@@ -82,6 +84,7 @@ def test_a_limit_that_looks_just_like_a_crack_is_quiet_if_the_converter_reports_
 
 
 @pytest.mark.parametrize("limit", ["clipping at 70 %", "full battery", "curtailed at noon"])
+@pytest.mark.slow
 def test_a_system_that_is_limited_every_day_still_learns_and_finds_a_fault(log, limit):
     faulty = with_fault(log, 40, extra_rs=0.25)
     events = feed(Detector(), limited(faulty, power_limits(log)[limit]))
@@ -99,6 +102,7 @@ def test_a_limit_on_current(log):
     assert watch(replace(clipped, i_mp=np.where(clipped.i_mp < log.i_mp, 5.5, log.i_mp))) == []
 
 
+@pytest.mark.slow
 def test_a_floor_to_the_trackers_voltage(log):
     floor_v = np.percentile(log.v_mp[log.i_mp > 4], 40)
     ripple = np.random.default_rng(6).normal(0, 0.02, len(log))
@@ -117,6 +121,7 @@ def assert_only_shading(log, events):
 
 
 @pytest.mark.parametrize("hours", [(5, 11), (11, 13), (10.5, 13.5), (14, 21)])
+@pytest.mark.slow
 def test_recurring_shade(log, hours):
     rows = during(log, 25, 40) & (hour_of(log) >= hours[0]) & (hour_of(log) < hours[1])
     assert_only_shading(log, watch(shaded(log, rows)))
@@ -128,6 +133,7 @@ def test_shade_that_raises_the_voltage_each_morning(log):
 
 
 @pytest.mark.parametrize("days", [(30, 31), (30, 32), (33.5, 35.5), (36.1, 38.4)])
+@pytest.mark.slow
 def test_snow_that_melts(log, days):
     assert_only_shading(log, watch(shaded(log, during(log, *days), amps=0.7)))
 
@@ -163,6 +169,7 @@ def broken_channels(log):
 
 
 @pytest.mark.parametrize("how", broken_channels(healthy_log(2)))
+@pytest.mark.slow
 def test_a_broken_channel(log, how):
     events = watch(blend(log, replace(log, **broken_channels(log)[how]), during(log, 28.5, 45.5)))
     assert story(events) == ["+sensor", "-sensor"]
@@ -171,6 +178,7 @@ def test_a_broken_channel(log, how):
 
 
 @pytest.mark.parametrize("kelvin", [3, 5])
+@pytest.mark.slow
 def test_a_probe_shift_is_absorbed_and_detection_goes_on(log, kelvin):
     shifted = with_fault(with_fault(log, 60, crack=0.14), 22, probe_shift_k=kelvin)
     events = watch(shifted)
@@ -180,6 +188,7 @@ def test_a_probe_shift_is_absorbed_and_detection_goes_on(log, kelvin):
 
 
 @pytest.mark.parametrize("kelvin", [-4, 4])
+@pytest.mark.slow
 def test_a_probe_with_a_new_offset(kelvin):
     log = healthy_log()
     events = watch(blend(log, replace(log, temp_module=log.temp_module + kelvin), during(log, 25)))
@@ -187,6 +196,7 @@ def test_a_probe_with_a_new_offset(kelvin):
     assert events[0].size == pytest.approx(kelvin, abs=1)
 
 
+@pytest.mark.slow
 def test_scattered_missing_values_do_not_blind_it():
     log = with_fault(healthy_log(), 30, extra_rs=0.1)
     missing = np.random.default_rng(7).random(len(log)) < 0.3
@@ -204,6 +214,7 @@ def test_gaps_of_every_length():
 
 
 @pytest.mark.parametrize("jump_s", [-(10**9), -3600, 3600, 40 * 86400, 10**10])
+@pytest.mark.slow
 def test_a_clock_that_jumps(log, jump_s):
     detector = Detector(calibrate(log.rows(day_of(log) < 20)).model)
     events = feed(detector, log.rows(day_of(log) < 30.5))

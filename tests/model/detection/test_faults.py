@@ -58,6 +58,7 @@ def test_a_crack_is_named_whatever_the_cells_shunt(shunt_ratio):
     assert events[0].size == pytest.approx(14, abs=2)
 
 
+@pytest.mark.slow
 def test_the_power_lost_is_the_simulators():
     for fault, damaged in [
         ({"crack": 0.14}, replace(MODULE_60, defects=(Defect(crack=0.14),))),
@@ -86,6 +87,7 @@ def test_a_slow_decline_is_not_absorbed():
     assert 2 < 2 * (events[0].day - 20) / 365 < 5
 
 
+@pytest.mark.slow
 def test_resistance_that_creeps_up_is_named():
     log = healthy_log(700, step_s=3600)
     ohms = 0.3 * np.clip(day_of(log) - 20, 0, None) / 680
@@ -94,6 +96,7 @@ def test_resistance_that_creeps_up_is_named():
     assert events[0].size == pytest.approx(0.3 * (events[0].day - 20) / 680, rel=0.25)
 
 
+@pytest.mark.slow
 def test_a_fault_that_grows_is_resized_without_another_event():
     for name, flag, small, large, size in [
         ("crack", "crack", 0.1, 0.2, 20),
@@ -116,17 +119,20 @@ def test_a_second_fault_gets_its_own_flag():
     assert story(watch(log)) == ["+series_resistance", "+substring_loss"]
 
 
+@pytest.mark.slow
 def test_resistance_is_found_beside_a_crack():
     log = with_fault(with_fault(healthy_log(), 25, crack=0.14), 50, extra_rs=0.1)
     assert story(watch(log)) == ["+crack", "+series_resistance"]
 
 
+@pytest.mark.slow
 def test_half_a_cell_cut_off_is_not_taken_for_throttling():
     string = equivalent_string(36, 4.9)
     [event] = watch(with_fault(healthy_log(string=string), 30, string=string, crack=0.5))
     assert (event.flag, event.size) == ("crack", pytest.approx(50, rel=0.3))
 
 
+@pytest.mark.slow
 def test_a_substring_lost_in_a_long_frost_is_flagged_in_the_end():
     log = healthy_log(start_s=1734220800, latitude_deg=50)
     frost = replace(log, temp_module=log.temp_module - 30, v_mp=log.v_mp * (1 + 0.125))
@@ -150,6 +156,7 @@ def test_a_fault_already_there_when_the_model_is_loaded_is_found():
 @pytest.mark.parametrize(
     ("cells", "amps", "step_s"), [(1, 5, 600), (36, 0.3, 60), (72, 11, 3600), (3000, 500, 900)]
 )
+@pytest.mark.slow
 def test_every_size_of_system_shows_resistance(cells, amps, step_s):
     string = equivalent_string(cells, amps)
     log = healthy_log(40, step_s=step_s, string=string)
@@ -158,6 +165,7 @@ def test_every_size_of_system_shows_resistance(cells, amps, step_s):
     assert (event.flag, event.size) == ("series_resistance", pytest.approx(ohms, rel=0.2))
 
 
+@pytest.mark.slow
 def test_a_large_crack_in_a_long_string_is_flagged_though_it_lowers_the_voltage():
     string = equivalent_string(480, 8.1)
     [event] = module_flags(

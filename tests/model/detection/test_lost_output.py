@@ -150,6 +150,7 @@ def without_probe(log, air=False):
 
 
 @pytest.mark.parametrize(("air", "volts"), [(False, 0.66), (True, 0.9)])
+@pytest.mark.slow
 def test_with_no_probe_a_lone_channel_sees_what_its_noise_allows(air, volts):
     log = without_probe(healthy_log(60, step_s=1800), air)
     assert run(log)[0] == []

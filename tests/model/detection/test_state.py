@@ -22,6 +22,7 @@ def eventful_log():
     return blend(log, replace(log, temp_module=np.nan), during(log, 43, 45))
 
 
+@pytest.mark.slow
 def test_a_restart_at_any_moment_changes_no_event():
     log = eventful_log()
     expected = feed(Detector(), log)
@@ -144,6 +145,7 @@ stretches = st.tuples(
 
 @settings(max_examples=60)
 @given(st.sampled_from([MODEL, None]), st.lists(stretches, max_size=12))
+@pytest.mark.slow
 def test_no_input_breaks_it_and_raises_and_clears_alternate(model, script):
     detector, raised = Detector(model), set()
     for dt_s, v_mv, i_ma, temp_cdeg, repeats, wobble in script:

@@ -53,6 +53,7 @@ def test_whitening_agrees_with_numpy(seed, size):
 
 
 @given(st.integers(0, 1000), st.lists(small, min_size=1, max_size=5))
+@pytest.mark.slow
 def test_solve_is_exact(seed, solution):
     rows = covariance(seed, len(solution)).tolist()
     assert linear.solve([[*row, linear.dot(row, solution)] for row in rows]) == solution

@@ -34,6 +34,7 @@ STRINGS = (STRING_10, STRING_14)
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_a_fault_in_one_module_is_raised_once_and_cleared_once(fault, flag, size):
     first, second = siblings()
     events, _ = run(first, with_fault(second, 28, 44, **fault))
@@ -43,6 +44,7 @@ def test_a_fault_in_one_module_is_raised_once_and_cleared_once(fault, flag, size
     assert events[0].evidence == ["siblings"]
 
 
+@pytest.mark.slow
 def test_the_cost_of_a_crack_in_a_half_cell_is_measured():
     module = equivalent_string(108, 13, half_cut=True)
     first, second = siblings((module, module))
@@ -57,6 +59,7 @@ def test_the_cost_of_a_crack_in_a_half_cell_is_measured():
 @pytest.mark.parametrize(
     ("change", "flag"), [({"volts": 0.9}, "substring_loss"), ({"amps": 0.5}, "current_loss")]
 )
+@pytest.mark.slow
 def test_unequal_strings_on_two_planes(change, flag):
     first, second = siblings(STRINGS, 70, 3600)
     events, _ = run(scaled(facing(first, True), 45, **change), facing(second, False))
@@ -107,6 +110,7 @@ def on_one_tracker(logs):
 
 
 @pytest.mark.parametrize("change", [{"volts": 0.67}, {"amps": 0.5}], ids=str)
+@pytest.mark.slow
 def test_a_fault_of_a_whole_tracker_shows_against_another(change):
     logs = siblings((STRING_10,) * 6, 40, 3600)
     faulty = [scaled(log, 28, **change) for log in on_one_tracker(logs[:3])]
@@ -161,6 +165,7 @@ def test_a_loss_that_is_older_than_the_log_shows_against_a_calibration(change, f
     assert tale(run(scaled(first, 0, **change), second, models=models)[0]) == [f"+{flag} pv1"]
 
 
+@pytest.mark.slow
 def test_shade_and_limits_on_one_channel_are_no_fault():
     first, second = siblings()
     morning = during(first, 25) & (hour_of(first) < 10.5)
@@ -173,6 +178,7 @@ def test_shade_and_limits_on_one_channel_are_no_fault():
 
 
 @pytest.mark.parametrize("watts", [170, 110])
+@pytest.mark.slow
 def test_one_channel_that_begins_to_clip_is_no_fault(watts):
     first, second = siblings(probe=True)
     clipped = limited(first, np.where(during(first, 28), watts, np.inf))

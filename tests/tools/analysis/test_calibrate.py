@@ -64,6 +64,7 @@ def spoiled_logs():
 
 
 @pytest.mark.parametrize("how", spoiled_logs())
+@pytest.mark.slow
 def test_the_fit_is_robust(how):
     model = calibrate(spoiled_logs()[how]).model
     assert model.cells == pytest.approx(60, abs=2)
@@ -83,6 +84,7 @@ def doubtful_logs():
 
 
 @pytest.mark.parametrize("words", doubtful_logs())
+@pytest.mark.slow
 def test_it_says_what_is_doubtful(words):
     assert words in " ".join(calibrate(doubtful_logs()[words]).warnings)
 
@@ -109,6 +111,7 @@ def test_a_log_that_cannot_be_fitted_is_refused(log, cause):
         calibrate(log)
 
 
+@pytest.mark.slow
 def test_the_limits_follow_the_noise_and_the_length():
     quiet = calibrate(LOG).limits
     wander = 1 + np.random.default_rng(1).normal(0, 0.02, 31)[day_of(LOG).astype(int)]

@@ -22,6 +22,7 @@ def first_days(log, days):
     return log.between(None, log.time_s[0] + days * DAY_S)
 
 
+@pytest.mark.slow
 def test_a_healthy_log_is_ok(logs):
     result = review(logs["healthy"])
     assert result.verdict == ("ok", "")
@@ -29,6 +30,7 @@ def test_a_healthy_log_is_ok(logs):
 
 
 @pytest.mark.parametrize("fault", ["crack", "resistance"])
+@pytest.mark.slow
 def test_the_cost_is_near_what_the_simulated_fault_took(logs, fault):
     result = review(logs[fault])
     assert result.events == list(replay(logs[fault], channel=result.log.name))
@@ -133,6 +135,7 @@ def test_a_day_is_not_split_where_noon_falls_at_midnight_utc(logs, hours_east):
 @pytest.mark.parametrize(
     ("name", "fault"), [("crack", Fault(crack=0.14)), ("resistance", Fault(extra_rs=0.4))]
 )
+@pytest.mark.slow
 def test_the_readings_lie_on_the_curve_of_their_own_fault(logs, name, fault):
     result = review(logs[name])
     latest = curves.latest_rows(result, usable_rows(result.log, result.model))

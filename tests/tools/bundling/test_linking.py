@@ -149,6 +149,7 @@ def portable_code():
     return gather(".".join(p.with_suffix("").parts) for p in paths if "linux" not in p.parts)
 
 
+@pytest.mark.slow
 def test_portable_code_never_builds_the_name_of_an_attribute(portable_code):
     """The bundler keeps a name only if it stands whole in the code or in a string."""
     lookups = [

@@ -209,6 +209,7 @@ def test_broker_addresses():
             parse_broker(wrong)
 
 
+@pytest.mark.slow
 def test_no_value_in_any_place_gives_a_traceback(write):
     tables = {
         "": loading.top_level_keys(False),

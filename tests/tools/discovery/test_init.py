@@ -178,6 +178,7 @@ def host_of(address):
 
 
 @pytest.mark.parametrize("framer", [FramerType.SOCKET, FramerType.RTU])
+@pytest.mark.slow
 def test_every_pv_input_of_a_named_inverter(init, mppwatch, config, monkeypatch, framer):
     monkeypatch.setattr("mppwatch_tools.discovery.inverter.TIMEOUT_MS", 500)
     inputs = sunspec.trackers(3, labels=["MPPT 1", "MPPT 2", "StCha 3"])

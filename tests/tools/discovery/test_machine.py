@@ -65,6 +65,7 @@ def test_without_asking_a_shunt_is_never_guessed(mppwatch, kernel, tmp_path):
     assert not (tmp_path / "roof.toml").exists()
 
 
+@pytest.mark.slow
 def test_a_victron_cable_gets_the_lone_probe(mppwatch, kernel, tmp_path):
     kernel.i2c[0x40] = chips.Ina228(kernel.bench)
     cable = tmp_path / "by-id/usb-VictronEnergy_BV_VE_Direct_cable_VE1-if00-port0"

@@ -43,6 +43,7 @@ def ranking(outcome):
     return [(row["channel"], row["status"]) for row in outcome.json["channels"]]
 
 
+@pytest.mark.slow
 def test_channels_are_ranked_by_loss_past_a_bad_file(mppwatch, folder, tmp_path):
     outcome = mppwatch("fleet", folder, "-o", tmp_path, "--jobs", 2, "--json")
     assert ranking(outcome) == RANKED
@@ -154,6 +155,7 @@ def test_a_dask_cluster_gives_the_same_ranking(mppwatch, folder):
     assert ranking(outcome) == RANKED
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_does_not_answer(mppwatch, folder, monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr("mppwatch_tools.fleet.pools._CONNECT_TIMEOUT_S", 0.2)

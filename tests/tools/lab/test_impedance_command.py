@@ -50,6 +50,7 @@ def test_the_papers_angles(true, cycles, ripple_hz):
 
 @pytest.mark.parametrize("cycles", [2.3, 3.7, 5.1, 29.1])
 @pytest.mark.parametrize("gap_cycles", [-1.4, -0.8, -0.4, -0.15, 0.25, 0.35, 0.6])
+@pytest.mark.slow
 def test_ripple_close_to_the_tone_is_taken_out_or_shows_in_the_error(cycles, gap_cycles):
     for seed in range(3):
         ripple_hz = 1e5 * (1 + gap_cycles / cycles)
@@ -116,6 +117,7 @@ def test_missing_rows_are_not_taken_for_rounded_times(missing):
         ("in s,C1 in V,C2 in A", 1),
     ],
 )
+@pytest.mark.slow
 def test_what_oscilloscopes_write(mppwatch, tmp_path, header, step):
     time_s, v, i = traces(HEALTHY)
     file = saved(
@@ -157,6 +159,7 @@ def test_clipping_is_pointed_out():
         (lambda t, v, i: (t, v, np.random.default_rng(0).random(len(i))), 1e5, "no tone in both"),
     ],
 )
+@pytest.mark.slow
 def test_unusable_captures(mppwatch, tmp_path, spoil, hz, cause):
     file = saved(tmp_path / "scope.csv", "time,v,i", *spoil(*traces(HEALTHY)))
     assert cause in mppwatch("impedance", "estimate", file, "--frequency", hz).refusal

@@ -83,6 +83,7 @@ def test_table_1_follows_from_its_powers(
 
 @pytest.mark.parametrize("shades", [(), (0.15,), (0.6,), (0.92,), (0.3, 0.6), (0.6, 0.8)])
 @pytest.mark.parametrize(("points", "noise"), [(60, 0), (200, 0.003), (20_000, 0.02)])
+@pytest.mark.slow
 def test_steps_and_power_through_noise(shades, points, noise):
     string, rng = shaded(*shades), np.random.default_rng(1)
     v, i = parallel_curve([string])
@@ -208,6 +209,7 @@ def test_changing_light_is_noticed():
 
 @settings(max_examples=60)
 @given(st.lists(st.tuples(st.integers(-3, 30), st.integers(-2, 6)), min_size=10, max_size=450))
+@pytest.mark.slow
 def test_any_table_gives_a_sane_result_or_a_clear_error(points):
     try:
         found = analyse(tidy(*np.array(points, float).T))

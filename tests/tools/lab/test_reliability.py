@@ -37,6 +37,7 @@ def near(expected):
 
 
 @pytest.mark.parametrize("ageing", ["printed", "tenfold"])
+@pytest.mark.slow
 def test_three_diodes_without_cracks_fail_with_their_hot_spot(run, ageing):
     result = run(f"--diodes 3 --no-cracks --ageing {ageing}").json
     assert result["years"] == list(range(31))
@@ -73,6 +74,7 @@ def test_a_fatal_crack_fails_at_the_crack_rate(run):
     assert run("", QUIET + one_crack(90)).json["reliability"] == near(np.exp(-0.7387 * YEARS))
 
 
+@pytest.mark.slow
 def test_a_block_bypassed_by_a_crack_gets_no_hot_spot_and_the_others_do(run):
     inputs = QUIET.replace("inf", "5", 1) + "crack_years = 1\n" + one_crack(90)
     reliability = run("--diodes 6", inputs).json["reliability"]
@@ -93,6 +95,7 @@ def test_age_gives_the_conditional_curve(run):
     assert warranty["probability_below"] == near(1 - HOT_SPOT.sf(25) / HOT_SPOT.sf(22.5))
 
 
+@pytest.mark.slow
 def test_age_drops_the_lives_that_would_have_ended(run):
     inputs = QUIET + one_crack(90) + 'crack_years = { kind = "uniform", low = 0, high = 20 }'
     assert run("--age 2", inputs).json["reliability"] == near(np.maximum(1 - YEARS / 18, 0))
@@ -107,6 +110,7 @@ def test_a_flagged_loss_brings_the_limit_nearer(run, flag):
 
 
 @pytest.mark.parametrize("flag", FLAGS)
+@pytest.mark.slow
 def test_every_flag_of_the_detector_is_known(run, flag):
     assert "there is no flag" not in run(f"--flag {flag}=1 --runs 9 --no-cracks").err
 
@@ -136,6 +140,7 @@ def test_a_module_that_never_fails_has_no_remaining_life_figure(run):
     assert run("--no-cracks --runs 100", QUIET).json["remaining_life_years"]["median"] is None
 
 
+@pytest.mark.slow
 def test_a_seed_repeats_and_another_differs(run):
     first, again, other = (run(f"--runs 500 --seed {seed}").out for seed in (7, 7, 8))
     assert first == again != other
@@ -234,6 +239,7 @@ def test_the_other_half_makes_a_crack_less_harmful(run):
         ("--no-half-cut", "half_cut = true", "60 cells", False),
     ],
 )
+@pytest.mark.slow
 def test_the_layout_is_given_or_said_to_be_assumed(
     mppwatch, tmp_path, words, inputs, title, assumed
 ):

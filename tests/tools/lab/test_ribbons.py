@@ -25,6 +25,7 @@ def ribbons(mppwatch):
     ("before", "ribbon", "measured"),
     [([], "external", 1.51), ([], "central", 0.85), (["external"], "central", 3.76)],
 )
+@pytest.mark.slow
 def test_loss_per_cut_is_near_the_papers_measurement(before, ribbon, measured):
     steps = [before] + [[*before, f"{ribbon}@1-{cuts}"] for cuts in range(1, 8)]
     watts = np.array([p_mp(parse_faults(cuts, [], 7, 3)) for cuts in steps])
@@ -58,6 +59,7 @@ def test_a_whole_external_ribbon_costs_a_tenth_at_any_length(ribbons, cells):
         "--cells 108 --half-cut --cut 1@1-20,55 --cut 2@19,70 --joint 3@19=2 --joint 3@110=0.1",
     ],
 )
+@pytest.mark.slow
 def test_ngspice_agrees(ribbons, tmp_path, words):
     ours = ribbons(*words.split(), "--netlist", tmp_path / "string.cir")
     command = [needs.program("ngspice"), "-b", "string.cir"]
@@ -90,6 +92,7 @@ def test_more_busbars_forgive_a_cut():
         min_size=1,
     ).map(lambda faults: {at: min(o, 1000) if at[1] == 0 else o for at, o in faults.items()})
 )
+@pytest.mark.slow
 def test_any_damage_loses_power_and_its_mirror_image_loses_the_same(faults):
     mirrored = {(link, 3 - ribbon): ohm for (link, ribbon), ohm in faults.items()}
     whole, damaged, mirror = (p_mp(each, cells=4, busbars=4) for each in ({}, faults, mirrored))
@@ -98,6 +101,7 @@ def test_any_damage_loses_power_and_its_mirror_image_loses_the_same(faults):
 
 
 @pytest.mark.parametrize("last_link", [2, 18])
+@pytest.mark.slow
 def test_a_rise_leads_back_to_the_cuts_that_caused_it(ribbons, last_link):
     rise = ribbons("--cells", 60, "--cut", f"external@2-{last_link}")["resistance_rise_ohm"]
     external, central, double = ribbons("--cells", 60, "--rise", rise)["explanations"]

@@ -68,6 +68,7 @@ def test_a_dark_day_and_a_late_start_are_no_loss():
 
 
 @pytest.mark.parametrize("hours_east", [-8, 0, 10])
+@pytest.mark.slow
 def test_a_dead_day_is_one_day_of_the_map_anywhere(logs, hours_east):
     log = logs["healthy"].rows(slice(90, 10 * 96 + 5))  # from one night to another
     dead = log.time_s // DAY_S == log.time_s[0] // DAY_S + 4

@@ -160,6 +160,7 @@ def test_no_flag_s_name_covers_its_bar(logs):
 
 
 @pytest.mark.parametrize("rows", [slice(1), slice(12), slice(200)], ids=["one", "night", "short"])
+@pytest.mark.slow
 def test_a_log_too_short_still_gives_a_page_that_says_so(logs, rows):
     assert "<h1>This log cannot tell</h1>" in api.report(logs["healthy"].rows(rows))
 

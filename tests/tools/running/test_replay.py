@@ -97,6 +97,7 @@ def test_bad_input_is_one_line(mppwatch, cracked_log, tmp_path, dead_url, monkey
     assert ("password: this is not valid UTF-8" in refusal, "caf" in refusal) == (True, False)
 
 
+@pytest.mark.slow
 def test_replay_fails_clearly_without_a_broker(mppwatch, cracked_log, dead_url):
     outcome = mppwatch("replay", cracked_log, "--broker", dead_url, "--timeout", 0.5)
     assert (outcome.status, "RAISED" in outcome.out) == (1, True)

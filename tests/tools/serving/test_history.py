@@ -23,6 +23,7 @@ def recorded_minutes(history):
     return ((read_log(history.files("roof", "pv1")).time_s - START_S) // 60).tolist()
 
 
+@pytest.mark.slow
 def test_it_stays_within_its_size_and_keeps_the_newest(tmp_path):
     (tmp_path / "000001").mkdir()  # not ours
     for start in range(0, 2400, 300):  # each turn is a restart

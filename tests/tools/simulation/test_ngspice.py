@@ -54,6 +54,7 @@ def half_cut_netlist(crack, crack_ohm, suns, cable_uh=2):
 
 
 @pytest.mark.parametrize(("crack", "crack_ohm"), [(0.2, np.inf), (0.4, 2.0)])
+@pytest.mark.slow
 def test_a_cracked_half_cut_module(tmp_path, crack, crack_ohm):
     defects = (Defect(crack=crack, crack_ohm=crack_ohm),)
     string = String(Cell(), 108, 3, defects=defects, half_cut=True)

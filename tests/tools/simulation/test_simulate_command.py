@@ -16,6 +16,7 @@ def test_a_seed_repeats_its_log(mppwatch, tmp_path):
     assert a == b != c
 
 
+@pytest.mark.slow
 def test_a_simulated_fault_is_found_by_replay(mppwatch, tmp_path):
     log = tmp_path / "log.csv"
     mppwatch(
@@ -36,6 +37,7 @@ def test_a_simulated_fault_is_found_by_replay(mppwatch, tmp_path):
     assert (event["flag"], event["size"], event["time"][:10]) == ("substring_loss", 1, "2025-03-30")
 
 
+@pytest.mark.slow
 def test_inject_changes_only_what_follows_the_onset(mppwatch, tmp_path):
     before, after = tmp_path / "before.csv", tmp_path / "after.csv"
     mppwatch("simulate", "log", "--days", 14, "-o", before)
@@ -58,6 +60,7 @@ def test_siblings_with_no_probe_are_read_back_as_a_system(mppwatch, tmp_path):
     assert [log.i_mp[len(log) // 2 :].max() > 1 for log in logs] == [False, True, True]
 
 
+@pytest.mark.slow
 def test_inject_needs_no_probe(mppwatch, tmp_path):
     before, after = tmp_path / "before.csv", tmp_path / "after.csv"
     mppwatch("simulate", "log", "--days", 3, "--modules", 8, "--no-probe", "-o", before)

@@ -125,6 +125,7 @@ def test_two_chains_share_a_current_at_one_voltage(crack, shade, suns, breakdown
     assert np.all(abs(first_v - second_v) < 2e-6 * (ohm + other_ohm))
 
 
+@pytest.mark.slow
 def test_a_crack_runs_from_harmless_to_a_clean_cut_with_its_resistance():
     def power_w(**crack):
         return np.prod(String(defects=(Defect(**crack),)).mpp())

@@ -49,6 +49,7 @@ def with_name(quantity, name):
         ),
     ],
 )
+@pytest.mark.slow
 def test_usual_names_and_their_units(read, quantity, names, value):
     for name in names.split("|"):
         assert getattr(read(with_name(quantity, name)), quantity)[0] == pytest.approx(value), name

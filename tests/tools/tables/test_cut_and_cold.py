@@ -21,6 +21,7 @@ def log_text(temperatures, separator=","):
 @pytest.mark.parametrize(
     ("usual", "separator"), [("25.31", ","), ("25,31", ";"), ("25.31", " "), ('"25.31"', ",")]
 )
+@pytest.mark.slow
 def test_a_last_number_is_whole_or_dropped_wherever_the_file_is_cut(read, usual, separator):
     text = log_text([usual] * 9, separator)
     assert (len(read(text)), "cut short" in read.notes) == (9, False)

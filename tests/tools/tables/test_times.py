@@ -58,6 +58,7 @@ def test_what_is_not_one_date(text):
     st.sampled_from(["UTC", "Europe/Madrid", "America/Santiago", "Australia/Lord_Howe"]),
     st.sampled_from(["%Y-%m-%d %H:%M:%S", "%d %B %Y %I:%M:%S %p", "%Y%m%d%H%M%S"]),
 )
+@pytest.mark.slow
 def test_agrees_with_the_standard_library(time_s, zone, pattern):
     local = datetime.fromtimestamp(time_s, ZoneInfo(zone)).replace(fold=0)
     assert parse_time(local.strftime(pattern), zone) == local.timestamp()

@@ -20,6 +20,7 @@ SPELLED = r"a\x1b]0;title\x07\x9b2J\r\u202e"
     "command", ["replay", "calibrate", "iv", "check", "run", "fleet", "bundle"]
 )
 @pytest.mark.parametrize("exists", [False, True])
+@pytest.mark.slow
 def test_a_file_name_is_shown_as_text(mppwatch, tmp_path, command, exists):
     path = tmp_path / (HOSTILE + ".csv")
     if exists:

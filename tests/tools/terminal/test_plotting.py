@@ -6,6 +6,7 @@ from mppwatch_tools.terminal.plotting import plot_to
 @pytest.mark.parametrize(
     ("name", "start"), [("a.PNG", b"\x89PNG"), ("a.svg", b"<?xml"), ("a.pdf", b"%PDF")]
 )
+@pytest.mark.slow
 def test_the_ending_sets_the_format(tmp_path, name, start):
     with plot_to(tmp_path / name, 2, 2) as figure:
         figure.subplots().plot([0, 1])
