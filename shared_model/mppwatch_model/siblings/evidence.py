@@ -9,7 +9,7 @@ from mppwatch_model.siblings.change import Change, share_ppm
 from mppwatch_model.siblings.comparison import Comparison
 from mppwatch_model.siblings.naming import MOST_CELLS_FOR_A_CRACK, name_loss
 from mppwatch_model.siblings.ratios import BRIGHT_I, BRIGHT_V, DIM_I, expected_ratios, own_voltage
-from mppwatch_model.siblings.trace import Trace
+from mppwatch_model.siblings.trace import Trace, peak_light_pm
 from mppwatch_model.siblings.track import Track
 from mppwatch_model.siblings.trickle import Trickle
 
@@ -118,8 +118,7 @@ class SiblingEvidence:
         if not own:
             return
         self.days += 1
-        peak_pm = sorted([slot[0] for slot in own.values()])[-min(2, len(own))]
-        self.peak_pm = max(peak_pm, self.peak_pm - self.peak_pm // _PEAK_FADING_PART)
+        self.peak_pm = max(peak_light_pm(own), self.peak_pm - self.peak_pm // _PEAK_FADING_PART)
         voltage = own_voltage(own)
         if voltage:
             self._history.add(day, *voltage)
@@ -169,9 +168,11 @@ class SiblingEvidence:
                     return found
         if self._trickle.stands():
             return [messages.current_loss(1000 * (1000 - self._trickle.left_pm), ("siblings",))]
+        if not self.shorted_days:
+            return []
         standing = VOLTAGE_LOSS in self.detector.findings
         alone = sum([each.shorted_days > 0 for each in self.system.members.values()]) == 1
-        if self.shorted_days and (standing or (alone and self.shorted_days == _SHORTED_DAYS)):
+        if standing or (alone and self.shorted_days == _SHORTED_DAYS):
             return [messages.collapsing_voltage()]
         return []
 

@@ -86,5 +86,10 @@ class Trace:
         }
 
 
+def peak_light_pm(lit: "Lit") -> int:
+    """Take the second brightest slot, as the brightest may hold a glitch."""
+    return sorted([slot[0] for slot in lit.values()])[-min(2, len(lit))]
+
+
 def ln_bp(value: int) -> int:
     return ln_q16(value) * 625 >> 12

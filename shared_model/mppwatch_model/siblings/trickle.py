@@ -5,6 +5,7 @@ be only a sensor's offset on an open circuit. In winter, shade and snow would lo
 """
 
 from mppwatch_model.daily.bands import EDGES_PM
+from mppwatch_model.siblings.trace import peak_light_pm
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,14 +20,9 @@ _DAYS_TO_RAISE = 4
 
 def sun_of(days: "list[Lit]") -> tuple[int, bool]:
     """Return the peak light of the brightest of these channels, and whether its day was long."""
-    return max(
-        [
-            (sorted([slot[0] for slot in lit.values()])[-2], max(lit) - min(lit) >= _LONG_DAY_S)
-            for lit in days
-            if len(lit) > 1
-        ]
-        or [(0, False)]
-    )
+    shown = [lit for lit in days if len(lit) > 1]
+    suns = [(peak_light_pm(lit), max(lit) - min(lit) >= _LONG_DAY_S) for lit in shown]
+    return max(suns or [(0, False)])
 
 
 class Trickle:
