@@ -101,7 +101,7 @@ def _step(log: Log, residual: Floats, light: Floats) -> str | None:
     dates, firsts = np.unique(log.time_s[bright] // 86400, return_index=True)
     if len(dates) < 2 * _STEP_SIDE_DAYS:
         return None
-    # On such short lists, the standard library is ten times as fast as numpy.
+    # On such short lists, the standard library is faster than numpy.
     daily = [median(day.tolist()) for day in np.split(residual[bright], firsts[1:])]
     window = int(np.clip(len(daily) // 10, 7, 30))  # in a long log, an odd week is no step
     splits = range(_STEP_SIDE_DAYS, len(daily) - _STEP_SIDE_DAYS + 1)

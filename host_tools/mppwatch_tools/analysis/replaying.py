@@ -98,7 +98,6 @@ class SystemReplay:
         """Yield each row's time first, and take the row only when it is this channel's turn."""
         channel = self.channels[log.name]
         observe, detector, model = channel.observe, channel.detector, channel.detector.model
-        revision = detector.revision
         swept = {int(log.time_s[row]): sweep for row, sweep in sweeps(log).items()}
         # From the system's first row, so that a channel that starts later keeps in step.
         last_s = min((int(each.time_s[0]) for each in self._logs if len(each)), default=0)
@@ -109,11 +108,9 @@ class SystemReplay:
             last_s = time_s
             if time_s in swept:
                 channel.observe_sweep(time_s, swept[time_s])
-            if detector.revision != revision:
-                revision = detector.revision
-                if detector.model is not model:
-                    model = detector.model
-                    self.learned_s[log.name] = time_s if model else None
+            if detector.model is not model:
+                model = detector.model
+                self.learned_s[log.name] = time_s if model else None
 
     def publish(self, broker: Settings, timeout_s: float) -> None:
         """Send the events so far and the last state. Raises OperationError unless all arrive."""

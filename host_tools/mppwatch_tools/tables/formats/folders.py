@@ -76,7 +76,7 @@ def _has_suffix(path: PurePath) -> bool:
 def _is_system(path: Path) -> bool:
     if path.is_dir():
         return not path.name.startswith(".") and bool(_tables_under(path))
-    return may_be_table(PurePath(path.name)) and (_has_suffix(path) or _holds_readings(path))
+    return _is_table(path)
 
 
 def _tables_under(folder: Path) -> list[Path]:
@@ -91,15 +91,13 @@ def _tables_under(folder: Path) -> list[Path]:
             continue
         if entry.is_dir(follow_symlinks=False):
             found += _tables_under(path)
-        elif _is_table(path):
+        elif _is_table(path) and path.is_file():
             found.append(path)
     return found
 
 
 def _is_table(path: Path) -> bool:
-    if _has_suffix(path):
-        return path.is_file()
-    return bool(_OPEN_SUFFIX.fullmatch(path.suffix)) and _holds_readings(path)
+    return may_be_table(PurePath(path.name)) and (_has_suffix(path) or _holds_readings(path))
 
 
 def _holds_readings(path: Path) -> bool:
