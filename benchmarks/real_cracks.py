@@ -45,7 +45,7 @@ def main() -> None:
             faulty = list(logs)
             faulty[channel] = inject_stage(logs[channel], stages[row], onset_s, bool(fading))
             windows = [log.between(onset_s, onset_s + _WITHIN_DAYS * DAY_S) for log in faulty]
-            alarm = first_alarm(watcher, windows, None)
+            alarm = first_alarm(watcher, windows, ())
             hits[fading, row, number] = alarm is not None and alarm.channel == channel
     print("power lost   Vmp      Imp      steady  fading")
     for stage, (steady, faded) in zip(stages, hits.sum(2).T, strict=True):

@@ -6,35 +6,54 @@ from typing import Any
 import numpy as np
 
 from mppwatch_model.daily.day import DAY_S
-from mppwatch_model.flags import CURRENT_LOSS, MODULE_FLAGS, NO_OUTPUT, SENSOR, SHADING
-from mppwatch_tools.benchmark.trials import Run, Trial
+from mppwatch_model.flags import (
+    CALL_OUT_FLAGS,
+    LOSS_FLAGS,
+    MODULE_FLAGS,
+    NO_OUTPUT,
+    SENSOR,
+    SHADING,
+)
+from mppwatch_tools.benchmark.trials import Run, Trial, month_of
 from mppwatch_tools.benchmark.watchers import Alarm
 
 Row = dict[str, Any]
 
+_SUMMER_MONTHS = range(5, 10)
+_SEASONS = ("May-Sep", "Oct-Apr")
+
 
 def alarm_rows(runs: list[Run]) -> list[Row]:
     """Count the flags on each log with no fault put in."""
-    return [_alarms(run.log_name, [run], run.note) for run in runs]
+    return [_alarms(run.log_name, [run], run.note) for run in runs if not run.disturbance]
 
 
 def total_rows(runs: list[Run]) -> list[Row]:
-    """The same for each kind of system, and for all logs as they were logged."""
+    """The same for each kind of system, for all logs as logged, and for each disturbance."""
     kinds: dict[str, list[Run]] = {}
+    disturbed: dict[str, list[Run]] = {}
     for run in runs:
-        kinds.setdefault(run.system.name, []).append(run)
+        groups = disturbed if run.disturbance else kinds
+        groups.setdefault(run.disturbance or run.system.name, []).append(run)
     rows = [_alarms("all", group, "") for group in kinds.values() if len(group) > 1]
-    unscaled = [run for run in runs if not run.system.cells]
+    unscaled = [run for group in kinds.values() for run in group if not run.system.cells]
     if len({run.system.name for run in unscaled}) > 1:
         rows.append({**_alarms("all", unscaled, ""), "system": "every kind"})
-    return rows
+    return rows + [{**_alarms("all", group, ""), "system": how} for how, group in disturbed.items()]
+
+
+def _dates(run: Run, no_data: bool) -> int:
+    """An owner is disturbed once on a day, however many channels and flags there are."""
+    alarms = [each for each in run.ours if each.flag in CALL_OUT_FLAGS and each.no_data == no_data]
+    return len({alarm.time_s // DAY_S for alarm in alarms})
 
 
 def _alarms(name: str, runs: list[Run], note: str) -> Row:
     flags = [alarm.flag for run in runs for alarm in run.ours]
     years = sum(run.years for run in runs)
     module_flags = sum(flag in MODULE_FLAGS for flag in flags)
-    call_outs = module_flags + flags.count(CURRENT_LOSS)
+    loss_flags = sum(flag in LOSS_FLAGS for flag in flags)
+    call_outs = [_dates(run, no_data=False) for run in runs]
 
     def days_percent(shares: list[float]) -> float:
         return round(100 * float(np.average(shares, weights=[run.years for run in runs])), 1)
@@ -45,8 +64,13 @@ def _alarms(name: str, runs: list[Run], note: str) -> Row:
         "years": round(years, 2),
         "module_flags": module_flags,
         "module_flags_per_year": round(module_flags / years, 2),
-        "call_outs": call_outs,
-        "call_outs_per_year": round(call_outs / years, 2),
+        "call_outs": sum(call_outs),
+        "call_outs_per_year": round(sum(call_outs) / years, 2),
+        "most_call_outs": max(call_outs),
+        "loss_flags": loss_flags,
+        "loss_flags_per_year": round(loss_flags / years, 2),
+        "no_data_stretches": sum(_dates(run, no_data=True) for run in runs),
+        "notices": sum(flag not in CALL_OUT_FLAGS for flag in flags),
         "flagged_days_percent": days_percent([run.flagged_share for run in runs]),
         "plain_rule_per_year": round(sum(len(run.plain) for run in runs) / years, 1),
         "plain_rule_days_percent": days_percent([run.plain_flagged_share for run in runs]),
@@ -57,21 +81,28 @@ def _alarms(name: str, runs: list[Run], note: str) -> Row:
     }
 
 
-def fault_rows(runs: list[Run], by_log: bool) -> list[Row]:
-    groups: dict[tuple[str, str, str], list[Trial]] = {}
+def fault_rows(runs: list[Run], by_log: bool, by_season: bool = False) -> list[Row]:
+    groups: dict[tuple[str, str, str, str], list[Trial]] = {}
     for run in runs:
         for case in run.system.cases:
-            key = (run.log_name if by_log else "all", run.system.name, case.name)
-            groups.setdefault(key, []).extend(t for t in run.trials if t.case == case)
+            for season in _SEASONS if by_season else ("all",):
+                key = (run.log_name if by_log else "all", run.system.name, case.name, season)
+                groups.setdefault(key, []).extend(
+                    t for t in run.trials if t.case == case and season in ("all", _season(t))
+                )
     return [
-        {"log": log, "system": system, "fault": fault, **_score(trials)}
-        for (log, system, fault), trials in groups.items()
+        {"log": log, "system": system, "fault": fault, "season": season, **_score(trials)}
+        for (log, system, fault, season), trials in groups.items()
         if trials
     ]
 
 
+def _season(trial: Trial) -> str:
+    return _SEASONS[int(month_of(trial.onset_s // DAY_S)) not in _SUMMER_MONTHS]
+
+
 def _is_right(trial: Trial, alarm: Alarm) -> bool:
-    named = not alarm.flag or trial.case.flag in (None, alarm.flag)  # a portal names nothing
+    named = not alarm.flag or alarm.flag in trial.case.flags  # a portal names nothing
     return named and alarm.channel == trial.channel
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from mppwatch_model.detector import Detector
 from mppwatch_tools.benchmark.cases import SIBLING_MODULES, STRING_CASES, System
+from mppwatch_tools.benchmark.disturbances import DISTURBANCES
 from mppwatch_tools.benchmark.trials import (
     Run,
     Settings,
@@ -62,6 +63,15 @@ def run_siblings(name: str, logs: list[Log], system: System, settings: Settings)
     strings = [string_of(log, system, system.cells or _cells(log), settings) for log in logs]
     play(run, logs, strings, start_s, (ours, PortalRule(start)), settings)
     return run
+
+
+def run_disturbed(
+    name: str, logs: list[Log], system: System, settings: Settings, disturbance: str
+) -> Run:
+    """Count the flags again, on a log that was changed in a way that is no fault."""
+    logs = DISTURBANCES[disturbance](logs, np.random.default_rng([settings.seed, len(logs[0])]))
+    run = run_siblings(name, logs, system, replace(settings, onsets=0, calibration_days=0))
+    return replace(run, disturbance=disturbance)
 
 
 def _cells(log: Log) -> int:

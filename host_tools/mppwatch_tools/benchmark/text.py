@@ -8,17 +8,20 @@ _ALARM_COLUMNS = {
     "years": "years",
     "call_outs": "call-outs",
     "call_outs_per_year": "a year",
+    "most_call_outs": "most",
+    "loss_flags": "of a loss",
+    "loss_flags_per_year": "a year",
     "flagged_days_percent": "days %",
+    "no_data_stretches": "no data",
+    "notices": "notices",
     "plain_rule_per_year": "plain rule",
     "plain_rule_days_percent": "days %",
-    "no_output_flags": "no output",
-    "sensor_flags": "sensor",
-    "shading_flags": "shading",
 }
 _FAULT_COLUMNS = {
     "log": "log",
     "system": "system",
     "fault": "fault",
+    "season": "onset",
     "within_days": "within",
     "trials": "trials",
     "hit_percent": "hit %",
@@ -35,6 +38,7 @@ _FAULT_COLUMNS = {
 def print_tables(alarms: list[Row], faults: list[Row]) -> None:
     print("Flags on the real logs, with no fault put in\n")
     _print_table(alarms, _ALARM_COLUMNS)
+    print("Call-outs are the days on which any rose, but for stretches with no data at all.")
     print("The plain rule is the paper's 1 % for a lone probe, and the portals' 20 % for siblings.")
     for name, text in {row["log"]: row["note"] for row in reversed(alarms)}.items():
         if text:

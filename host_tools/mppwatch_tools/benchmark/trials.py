@@ -4,12 +4,12 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from mppwatch_model.daily.day import DAY_S
 from mppwatch_model.detector import Detector
 from mppwatch_model.errors import InputError
-from mppwatch_model.flags import CALL_OUT_FLAGS, LOSS_FLAGS, NO_OUTPUT
+from mppwatch_model.flags import CALL_OUT_FLAGS, LOSS_FLAGS, NO_OUTPUT, SENSOR
 from mppwatch_model.model import PROBE
 from mppwatch_tools.analysis.calibration import calibrate
 from mppwatch_tools.analysis.daylight import best_thermometer
@@ -33,7 +33,7 @@ _COVERED_SHARE = 0.8
 @dataclass(frozen=True)
 class Settings:
     calibration_days: int = 21
-    onsets: int = 40
+    onsets: int | None = None  # None for one in each month
     seed: int = 0
     learn: bool = False  # let the detector learn its reference, as a device with no model does
     shunt_ratio: float = 1.0  # of the simulated cells, to the paper's
@@ -63,6 +63,7 @@ class Run:
     ours: list[Alarm] = field(default_factory=list)  # on the log with no fault put in
     plain: list[Alarm] = field(default_factory=list)
     trials: list[Trial] = field(default_factory=list)
+    disturbance: str = ""  # of the log
 
 
 def calibration_end_s(log: Log, days: int) -> int:
@@ -142,7 +143,7 @@ def play(
                 continue
             string = strings[channel]
             windows[channel] = inject(windows[channel], case.fault, onset_s, string)
-            found = [first_alarm(watcher, windows, case.flag) for watcher in watchers]
+            found = [first_alarm(watcher, windows, case.flags) for watcher in watchers]
             cost = _cost_percent(case, string) if case.fault.crack else None
             run.trials.append(Trial(case, onset_s, found[0], found[1], channel, cost))
     run.years = len(dates) / 365.25
@@ -151,14 +152,15 @@ def play(
     )
 
 
-def first_alarm(watcher: Watcher, logs: list[Log], flag: str | None) -> Alarm | None:
-    """Return the first call-out; failing that, the case's own flag if it is another."""
+def first_alarm(watcher: Watcher, logs: list[Log], flags: tuple[str, ...]) -> Alarm | None:
+    """Return the first call-out; failing that, the notice among the case's own `flags`."""
     own = None
+    # A log's own outages are true, so they neither hit nor spoil a trial of something else.
+    counted = CALL_OUT_FLAGS if NO_OUTPUT in flags else LOSS_FLAGS
     for alarm in watcher.copy().alarms(*logs):
-        # A log's own outages are true, so they neither hit nor spoil a trial of something else.
-        if not alarm.flag or alarm.flag in (CALL_OUT_FLAGS if flag == NO_OUTPUT else LOSS_FLAGS):
+        if not alarm.flag or alarm.flag in counted:
             return alarm
-        if alarm.flag == flag and alarm.unit != "day":  # not the log's own dead sensor
+        if alarm.flag in flags and (alarm.flag, alarm.unit) != (SENSOR, "day"):  # the log's own
             own = own or alarm
     return own
 
@@ -170,14 +172,19 @@ def _cost_percent(case: Case, string: String) -> float:
 
 def _onsets(dates: NDArray[np.int64], settings: Settings) -> list[int]:
     """Spread the onsets evenly through the usable days, each at a random time of day."""
-    months = dates.astype("M8[D]").astype("M8[M]").astype(int) % 12 + 1
-    dates = dates[np.isin(months, settings.months)]
+    dates = dates[np.isin(month_of(dates), settings.months)]
     if not len(dates):
         return []
+    count = max(len(dates) // 30, 1) if settings.onsets is None else settings.onsets
     random = np.random.default_rng(settings.seed)
-    places = (np.arange(settings.onsets) + random.random(settings.onsets)) / settings.onsets
+    places = (np.arange(count) + random.random(count)) / count
     chosen = np.unique(dates[(places * len(dates)).astype(int)])
     return (chosen * DAY_S + random.integers(0, DAY_S, len(chosen))).tolist()
+
+
+def month_of(dates: ArrayLike) -> NDArray[np.int64]:
+    """Take days since 1970, and return 1 to 12."""
+    return np.asarray(dates).astype("M8[D]").astype("M8[M]").astype(np.int64) % 12 + 1
 
 
 def _usable_dates(log: Log) -> NDArray[np.int64]:

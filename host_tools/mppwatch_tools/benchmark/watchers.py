@@ -1,6 +1,7 @@
 """The rules that the benchmark compares, each fed a log in consecutive parts."""
 
 import copy
+import pickle
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
@@ -20,6 +21,7 @@ from mppwatch_tools.analysis.fit_checks import residual_percent
 from mppwatch_tools.log import Log
 
 _PORTAL_SHARE = 0.8
+_LEAST_MV = 1000
 
 
 class Alarm(NamedTuple):
@@ -29,6 +31,7 @@ class Alarm(NamedTuple):
     unit: str = ""
     channel: int = 0
     loss_percent: float | None = None
+    no_data: bool = False  # the whole system has shown only zeros or nothing for a day
 
 
 class Watcher(Protocol):
@@ -42,16 +45,16 @@ class Watcher(Protocol):
 class DetectorWatcher:
     """One detector, or the detectors of siblings whose logs have the same times."""
 
-    def __init__(self, detectors: list[Detector], last_s: int | None = None) -> None:
+    def __init__(self, detectors: list[Detector]) -> None:
         self._detectors = detectors
-        self._last_s = last_s
-        self.flagged_dates: set[int] = set()  # under a call-out that is not `no_output`
+        self._last_s: int | None = None
+        self._last_volts_s = 0  # when any channel last showed a voltage
+        self.flagged_dates: set[int] = set()  # under a flag of a loss
         if len(detectors) > 1:
             System({f"pv{number:03}": each for number, each in enumerate(detectors)})
 
     def copy(self) -> "DetectorWatcher":
-        detectors = [Detector.from_bytes(each.to_bytes()) for each in self._detectors]
-        return DetectorWatcher(detectors, self._last_s)
+        return pickle.loads(pickle.dumps(self))  # several times as fast as deepcopy
 
     @property
     def ready(self) -> bool:
@@ -70,14 +73,15 @@ class DetectorWatcher:
             ):
                 _, v_mv, i_ma, temp_cdeg, tracking = sample
                 detector.update(dt_s, v_mv, i_ma, temp_cdeg, tracking, air)
+                if v_mv and v_mv > _LEAST_MV:
+                    self._last_volts_s = time_s
                 while found := detector.next_change():
                     flagged = self._stands(LOSS_FLAGS)
                     if found.active:
-                        size, loss = (
-                            (found.size_micro or 0) / 1e6,
-                            (found.power_loss_ppm or 0) / 1e4,
-                        )
-                        yield Alarm(time_s, found.flag, size, found.unit, channel, loss)
+                        size = (found.size_micro or 0) / 1e6
+                        loss = (found.power_loss_ppm or 0) / 1e4
+                        no_data = time_s - self._last_volts_s >= DAY_S
+                        yield Alarm(time_s, found.flag, size, found.unit, channel, loss, no_data)
             if flagged:
                 self.flagged_dates.add(time_s // DAY_S)
 

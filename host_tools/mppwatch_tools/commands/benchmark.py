@@ -1,8 +1,9 @@
 """Measure the detector on field logs, beside a plain rule: the Imp-Vmp paper's for one channel
 with a probe, and the inverter portals' for a system of several.
 
-It takes the start of each log as healthy and counts the flags in the rest. Then it puts simulated
-faults in at onsets through the seasons: on the system as logged, and scaled to single modules."""
+It counts the flags on each log, also after disturbances that must change nothing. Then it puts
+simulated faults in at onsets through the seasons: on the system as logged, and scaled to single
+modules."""
 
 import argparse
 from functools import partial
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 
     from mppwatch_tools.benchmark.trials import Run
 
+_QUICK_STRIDE = 4
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -26,9 +29,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add = partial(add_number, parser)
     add("--days", whole_number(5, 1000), "DAYS", "days to calibrate on", 21)
-    add("--onsets", whole_number(0, 1000), "N", "times at which faults begin, in each log", 40)
+    add("--onsets", whole_number(0, 1000), "N", "in each log (default: one for each month)")
     add("--seed", whole_number(0, 2**32), "N", "chooses the onsets", 0)
     add("--shunt-ratio", number(0.1, 100), "RATIO", "the cells' shunt over the paper's", 1.0)
+    parser.add_argument(
+        "--quick", action="store_true", help="take every fourth log, and do not disturb it"
+    )
     parser.add_argument("--learn", action="store_true", help="learn the reference as a device does")
     parser.add_argument(
         "--string-lengths",
@@ -58,7 +64,7 @@ def run(args: argparse.Namespace) -> None:
 
     paths = find_systems(args.logs)
     jobs = []
-    for name, path in paths.items():
+    for name, path in list(paths.items())[:: _QUICK_STRIDE if args.quick else 1]:
         try:
             jobs += _jobs(name, path, args)
         except InputError as error:
@@ -72,15 +78,18 @@ def run(args: argparse.Namespace) -> None:
     with ProcessPoolExecutor() as pool:
         for job in [pool.submit(job) for job in jobs]:
             runs.append(finished := job.result())
-            note(f"{len(runs)} of {len(jobs)}: {finished.log_name}, {finished.system.name}")
+            what = finished.disturbance or finished.system.name
+            note(f"{len(runs)} of {len(jobs)}: {finished.log_name}, {what}")
     alarms, totals = scores.alarm_rows(runs), scores.total_rows(runs)
     faults = scores.fault_rows(runs, by_log=True)
-    if len({run.log_name for run in runs}) > 1:
-        faults += scores.fault_rows(runs, by_log=False)
+    several = len({run.log_name for run in runs}) > 1
+    overall = scores.fault_rows(runs, by_log=False)
+    seasons = scores.fault_rows(runs, by_log=False, by_season=True)
     if args.json:
-        print_json({"alarms": alarms, "totals": totals, "faults": faults})
+        faults += overall if several else []
+        print_json({"alarms": alarms, "totals": totals, "faults": faults, "seasons": seasons})
     else:
-        print_tables(alarms + totals, faults)
+        print_tables(alarms + totals, (overall if several else faults) + seasons)
 
 
 def _jobs(name: str, path: Path, args: argparse.Namespace) -> "list[Callable[[], Run]]":
@@ -89,6 +98,7 @@ def _jobs(name: str, path: Path, args: argparse.Namespace) -> "list[Callable[[],
     from mppwatch_model.model import PROBE
     from mppwatch_tools.analysis.daylight import best_thermometer
     from mppwatch_tools.benchmark import cases, siblings, trials
+    from mppwatch_tools.benchmark.disturbances import DISTURBANCES
     from mppwatch_tools.tables import read_system_from_args
 
     settings = trials.Settings(args.days, args.onsets, args.seed, args.learn, args.shunt_ratio)
@@ -98,7 +108,10 @@ def _jobs(name: str, path: Path, args: argparse.Namespace) -> "list[Callable[[],
     if len(logs) > 1 or best_thermometer(first) != PROBE:
         trials.calibration_end_s(first, args.days)  # refuses a log that is too short
         kinds = siblings.systems_of(logs)
-        return [partial(siblings.run_siblings, name, logs, kind, settings) for kind in kinds]
+        disturbed = partial(siblings.run_disturbed, name, logs, kinds[0], settings)
+        return [partial(siblings.run_siblings, name, logs, kind, settings) for kind in kinds] + [
+            partial(disturbed, how) for how in DISTURBANCES if not args.quick
+        ]
     systems: tuple[cases.System, ...] = (trials.system_as_logged(first, settings), *cases.SCALED)
     if args.string_lengths or args.half_cut:
         systems = cases.HALF_CUT if args.half_cut else cases.STRING_LENGTHS

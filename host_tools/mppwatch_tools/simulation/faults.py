@@ -18,6 +18,9 @@ YEAR_S = 31556952
 _CELLS_PER_SUBSTRING = 20
 _SUBSTRINGS_PER_MODULE = 3
 _LIT_SUNS = 0.01
+# In weak light, many inverters park the voltage far below Vmp. No fault of the modules moves that.
+_WEAK_SUNS = 0.15
+_PARKED_SHARE = 0.7  # of the log's highest voltages
 
 
 @dataclass(frozen=True)
@@ -122,7 +125,10 @@ def inject(log: Log, fault: Fault, onset_s: int, healthy: String) -> Log:
     extra_rs = fault.extra_rs * round(float(np.median(v_before / log.v_mp[hit])), 2)
     faulty = replace(fault, extra_rs=extra_rs).applied_to(healthy)
     v_after, i_after = operating_points(faulty, suns, temp_c)
-    log_after.v_mp[hit] *= v_after / v_before
+    parked = (suns < _WEAK_SUNS) & (
+        log.v_mp[hit] < _PARKED_SHARE * np.percentile(log.v_mp[hit], 95)
+    )
+    log_after.v_mp[hit] *= np.where(parked, 1, v_after / v_before)
     log_after.i_mp[hit] *= i_after / i_before
     return log_after
 
