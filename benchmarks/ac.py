@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 
 from mppwatch_agent.interfaces import Settings
-from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.day.clock import DAY_S
 from mppwatch_model.detector import Detector
 from mppwatch_model.model import Model
 from mppwatch_tools.analysis.calibration import calibrate

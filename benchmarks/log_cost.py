@@ -11,7 +11,7 @@ from statistics import median
 
 from measuring import MPPWATCH, Command, Cost, Row, in_turn, ratio, side_by_side, typical
 
-from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.day.clock import DAY_S
 from mppwatch_tools.log import Log
 from mppwatch_tools.simulation.string import Defect, String
 from mppwatch_tools.simulation.synthetic import synthetic_log

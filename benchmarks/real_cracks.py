@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.day.clock import DAY_S
 from mppwatch_model.detector import Detector
 from mppwatch_tools.benchmark.cases import SIBLING_MODULES
 from mppwatch_tools.benchmark.siblings import aligned, as_system

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from measuring import MPPWATCH, Command, Row, cost, ratio, side_by_side, typical
 
-from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.day.clock import DAY_S
 from mppwatch_tools.simulation.faults import Fault
 from mppwatch_tools.simulation.siblings import sibling_logs, write_siblings
 from mppwatch_tools.simulation.string import String

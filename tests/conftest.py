@@ -4,8 +4,8 @@ from contextlib import ExitStack
 import hypothesis
 import pytest
 
-from mppwatch_model.daily.day import DAY_S
-from mppwatch_model.detector import Detector
+from mppwatch_model.day.clock import DAY_S
+from mppwatch_model.roof import Roof
 from mppwatch_tools.simulation.string import Defect, String
 from mppwatch_tools.simulation.synthetic import synthetic_log
 from mppwatch_tools.simulation.weather import make_weather
@@ -49,7 +49,7 @@ def _no_service_environment(monkeypatch, tmp_path):
 @pytest.fixture
 def output_unjudged(monkeypatch):
     """A `no_output` that a test has raised stands, though its source gives current."""
-    monkeypatch.setattr(Detector, "_judge_output", lambda _: None)
+    monkeypatch.setattr(Roof, "post", lambda *_: None)
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import numpy as np
 
 from mppwatch_model.ac.monitor import AcMonitor
 from mppwatch_model.ac.sweep import Sweep, Tone
-from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.day.clock import DAY_S
 from mppwatch_tools.log import Log
 
 _MAGNITUDE = re.compile(r"z([1-9]\d{0,6})_ohm")

@@ -1,27 +1,21 @@
 """The streaming detector of one channel: readings in, flags out, in constant memory.
 
-Each sample only adds to a slot, with no allocation. The judging is done once a day, with whatever
-evidence there is: the channel's own curve, its output, and the siblings of `system.py`.
+Each sample only adds to a slot, with no allocation. `roof.py` does the judging.
 """
 
+from mppwatch_model.channel import Channel
 from mppwatch_model.checked_json import seal_in_pieces, unseal
-from mppwatch_model.curve import Curve
-from mppwatch_model.daily.bands import EDGES_PM, UNTRACKED_PPM
-from mppwatch_model.daily.day import DAY_S
-from mppwatch_model.detection import messages, verdicts
-from mppwatch_model.detection.output import OutputWatch
-from mppwatch_model.flags import (
-    CALL_OUT_FLAGS,
-    CURRENT_LOSS,
-    FLAGS,
-    LOSS_FLAGS,
-    NO_OUTPUT,
-    Finding,
-    FlagBoard,
-)
+from mppwatch_model.day.clock import DAY_S, JITTER_S, SLOT_S, Clock
+from mppwatch_model.day.slots import AIRED, PROBED, UNTRACKED
+from mppwatch_model.day.summary import LIT_PM
+from mppwatch_model.evidence.curve.bands import UNTRACKED_PPM
+from mppwatch_model.flags import DROPOUTS, LOSS_FLAGS, NO_OUTPUT, REVERSE_CURRENT, Finding
 from mppwatch_model.learning.learner import KEPT_DAYS
-from mppwatch_model.model import MAX_I_MA, MAX_V_MV, MIN_V_MV, NONE, PROBE, Model
+from mppwatch_model.ledger import messages, reasons
+from mppwatch_model.migration import migrate
+from mppwatch_model.model import AIR, MAX_I_MA, MAX_V_MV, MIN_V_MV, PROBE, Model
 from mppwatch_model.records import restore, stored
+from mppwatch_model.roof import Roof
 from mppwatch_model.temperature import MAX_TEMP_CDEG, MIN_TEMP_CDEG
 
 TYPE_CHECKING = False
@@ -30,14 +24,13 @@ if TYPE_CHECKING:
     from typing import Any
 
     from mppwatch_model.ac.sweep import Sweep
-    from mppwatch_model.detection.sensitivity import Limits
-    from mppwatch_model.siblings.evidence import SiblingEvidence
+    from mppwatch_model.evidence.limits import Limits
 
-STATE_VERSION = 6  # a field that an older version lacks keeps its starting value
+STATE_VERSION = 7
 
-_DARK_WEEK_MIN = 7 * 1440
 _OPEN_CIRCUIT_PART = 32  # a voltage this far above any Vmp, with no current, is open circuit
 _MAX_STEP_S = 1000 * DAY_S
+_BACKWARDS_MA = -300  # beyond a sensor's offset
 
 
 class Detector:
@@ -46,25 +39,15 @@ class Detector:
     `cells` counts those in series, so a pair of half cells is one.
     """
 
-    _planned_min: int
-    _limits: "Limits | None"
-
     def __init__(
         self, model: Model | None = None, cells: int = 0, half_cut: bool | None = None
     ) -> None:
-        self.revision = 0  # rises whenever there is something new to save
-        self.output = OutputWatch()
-        self.siblings: SiblingEvidence | None = None  # a System sets this
-        self.saved_siblings: dict[str, Any] | None = None  # until a System takes it
-        self.rests_on: tuple[str, ...] = ()  # the kinds of evidence that are in use
-        self._board = FlagBoard()
+        self.channel = Channel(model, cells, half_cut)
+        self.roof = Roof([self.channel], Clock())  # a System replaces it
         self._v_mv: int | None = None
         self._i_ma: int | None = None
-        self._temp_cdeg: int | None = None  # by the thermometer in use
-        self._tracking: bool | None = None
-        self._curve = Curve(self._board, half_cut)
-        self._curve.start(model, cells)
-        self.plan_next_day()
+        self._temp_cdeg: int | None = None
+        self._marks = 0
 
     def update(
         self,
@@ -74,147 +57,143 @@ class Detector:
         temp_cdeg: int | None,
         tracking: bool | None = None,
         air_cdeg: int | None = None,
+        watched: bool = True,
     ) -> None:
-        """Take one sample, `dt_s` seconds after the last. None is an unknown value."""
-        if not 0 <= dt_s <= _MAX_STEP_S:
-            dt_s = 0 if dt_s < 0 else _MAX_STEP_S
-        siblings, curve, output = self.siblings, self._curve, self.output
-        if siblings and siblings.system.advance(siblings, dt_s):
-            siblings.system.close_day()
-        if curve.pass_time(dt_s):
-            if curve.close_day(output.is_in_use(), siblings):  # not by close_day, to spare stack
-                self.post_findings()
-        elif not curve.model and curve.clock_min - self._planned_min > _DARK_WEEK_MIN:
-            if not output.is_dead():
-                curve.learner.packed.clear()  # a glitch may have set the scale out of reach
-            self.plan_next_day()
+        """Take one sample, `dt_s` seconds after the last. None is an unknown value.
+
+        Unless `watched`, only the time passes: the caller knows that the fault is its own.
+        """
+        channel, roof = self.channel, self.roof
+        clock = roof.clock
+        now_s = channel.now_s + (dt_s if 0 <= dt_s <= _MAX_STEP_S else _MAX_STEP_S * (dt_s > 0))
+        if now_s > clock.now_s:
+            clock.now_s = now_s
+            if now_s + JITTER_S >= clock.slot_s + SLOT_S and roof.finish_slot():
+                roof.judge(clock.is_over())
+        channel.now_s = clock.now_s
         if v_mv is not None and not -MAX_V_MV <= v_mv <= MAX_V_MV:
             v_mv = None
         if i_ma is not None and not -MAX_I_MA <= i_ma <= MAX_I_MA:
             i_ma = None
-        if temp_cdeg is not None and not MIN_TEMP_CDEG <= temp_cdeg <= MAX_TEMP_CDEG:
-            temp_cdeg = None
-        if air_cdeg is not None and not MIN_TEMP_CDEG <= air_cdeg <= MAX_TEMP_CDEG:
-            air_cdeg = None
-        warmth_cdeg = air_cdeg if temp_cdeg is None else temp_cdeg
-        output.add(dt_s, v_mv, i_ma, warmth_cdeg, tracking is False, curve.lit_ma)
-        dead = output.silent_s > 0 and output.is_dead()
-        if output.day_s >= DAY_S or dead != (NO_OUTPUT in self._board.findings):
-            self._judge_output()
-        if curve.ac.untracked_s:
-            curve.ac.untracked_s = max(curve.ac.untracked_s - dt_s, 0)
+        marks = PROBED
+        if temp_cdeg is None or not MIN_TEMP_CDEG <= temp_cdeg <= MAX_TEMP_CDEG:
+            temp_cdeg, marks = air_cdeg, AIRED
+            if air_cdeg is None or not MIN_TEMP_CDEG <= air_cdeg <= MAX_TEMP_CDEG:
+                temp_cdeg, marks = None, 0
+        if channel.ac.untracked_s:
+            channel.ac.untracked_s = max(channel.ac.untracked_s - dt_s, 0)
             tracking = False
-        if siblings and v_mv is not None and i_ma and tracking is not False:
-            siblings.trace.add(v_mv, i_ma)
-        if i_ma is None or i_ma >= curve.lit_ma:
-            if i_ma and not (curve.model and curve.model.thermometer == PROBE):
-                temp_cdeg = curve.read_thermometer(dt_s, temp_cdeg, air_cdeg)
-            curve.add(dt_s, v_mv, i_ma, temp_cdeg, tracking is not False)
+        if tracking is False:
+            marks |= UNTRACKED
+        if watched:
+            channel.slots.add(v_mv, i_ma, temp_cdeg, marks)
         self._v_mv, self._i_ma, self._temp_cdeg = v_mv, i_ma, temp_cdeg  # four would allocate
-        self._tracking = tracking
+        self._marks = marks
 
     def update_ac(self, sweep: "Sweep") -> None:
         """Take an accepted impedance sweep. One that rules out tracking gates the next samples."""
-        self._curve.ac.observe(sweep)
-        if self._curve.ac.untracked_s:
-            self._tracking = False
+        self.channel.ac.observe(sweep)
+        if self.channel.ac.untracked_s:
+            self._marks |= UNTRACKED
 
     def close_day(self) -> None:
         """Judge the readings so far. `update` does this at nightfall; call it when a log ends."""
-        if self._curve.close_day(self.output.is_in_use(), self.siblings):
-            self.post_findings()
+        self.roof.close_day()
 
     def post_findings(self) -> None:
-        """Bring the flags up to date with all the evidence, and prepare for the next day."""
-        verdicts.post(self._board, self._curve.findings(), self.siblings)
-        if self.plan_next_day():
-            self._curve.drop_pending_days()  # they were read at the wrong light
-        self.revision += 1
-
-    def plan_next_day(self) -> bool:
-        """Work out what the per-sample path needs. True if a loss of current has come or gone."""
-        curve, lost = self._curve, self.findings.get(CURRENT_LOSS)
-        self._planned_min, self._limits = curve.clock_min, None
-        kinds = ["history"]
-        if curve.model:
-            self.output.expect_output(curve.model)
-            if curve.model.thermometer != NONE and not curve.sensors.dead_days:
-                kinds.append(curve.model.thermometer)
-        if self.siblings and self.siblings.is_ready():
-            kinds.append("siblings")
-        self.rests_on = tuple(kinds + (["ac"] if curve.ac.knows_resistance else []))
-        return curve.plan((lost.power_loss_ppm or 0) // 1000 if lost else 0)
-
-    def notify(self, finding: Finding) -> None:
-        """Show a `sensor` finding for a week."""
-        self._curve.sensors.notify(finding)
+        """Bring the flags up to date with all the evidence. Each nightfall does so by itself."""
+        self.roof.post(self.channel)
 
     def next_change(self) -> Finding | None:
         """Return the oldest raise or clear that has not been handed out yet."""
-        changes = self._board.changes
+        changes = self.channel.ledger.changes
         return changes.pop(0) if changes else None
+
+    def why(self) -> list[str]:
+        """Say in figures why each flag rose, and why each other sign has raised none."""
+        signs = self.channel.signs(self.roof.clock, self.roof.among_others(self.channel))
+        return reasons.explain(self.findings, signs)
 
     @property
     def findings(self) -> dict[str, Finding]:
-        return self._board.findings
+        return self.channel.ledger.findings
+
+    @property
+    def revision(self) -> int:
+        """It rises whenever there is something new to save."""
+        return self.channel.revision
 
     @property
     def model(self) -> Model | None:
-        return self._curve.model
+        return self.channel.curve.model
+
+    @property
+    def rests_on(self) -> tuple[str, ...]:
+        """The kinds of evidence that are in use."""
+        return self.channel.rests_on()
+
+    @property
+    def lit_ma(self) -> int:
+        """The current at which night ends."""
+        full_ma = self.model.full_ma if self.model else self.channel.scale.full_ma
+        return max(full_ma * LIT_PM // 1000, 2)
 
     @property
     def status(self) -> str:
-        v_mv, i_ma, curve = self._v_mv, self._i_ma, self._curve
-        if NO_OUTPUT in self.findings:
+        v_mv, i_ma, channel = self._v_mv, self._i_ma, self.channel
+        if NO_OUTPUT in self.findings or REVERSE_CURRENT in self.findings:
             return "fault"
         if v_mv is None or i_ma is None:
             return "no_data"
-        if i_ma < curve.lit_ma:
-            idle = i_ma < curve.lit_ma >> 2 and self._is_open_circuit()
+        if i_ma < self.lit_ma:
+            backwards = i_ma < _BACKWARDS_MA and v_mv >= MIN_V_MV
+            idle = backwards or (i_ma < self.lit_ma >> 2 and self._is_open_circuit())
             return "not_tracking" if idle else "night"
-        blind = self._temp_cdeg is None or curve.sensors.dead_days
-        if v_mv < MIN_V_MV or (blind and "siblings" not in self.rests_on):
+        blind = channel.curve.learner.thermometer == PROBE and not self._marks & PROBED
+        if v_mv < MIN_V_MV or ((blind or channel.sensors.dead_days) and not channel.has_siblings):
             return "no_data"
-        if self._tracking is False or (self.residual_ppm or 0) >= UNTRACKED_PPM:
+        if self._marks & UNTRACKED or (self.residual_ppm or 0) >= UNTRACKED_PPM:
             return "not_tracking"
-        for flag in CALL_OUT_FLAGS:
-            if flag in self.findings:
+        for flag in self.findings:
+            if flag in LOSS_FLAGS or flag == DROPOUTS:
                 return "fault"
-        return "ok" if curve.model or "siblings" in self.rests_on else "learning"
+        return "ok" if self.model or channel.has_siblings else "learning"
 
     @property
     def cells(self) -> int:
-        return self._curve.learner.cells
+        return self.channel.curve.learner.cells
 
     @property
     def half_cut(self) -> bool | None:
-        return self._curve.half_cut
+        return self.channel.curve.half_cut
 
     @property
     def learning_percent(self) -> int:
-        return 100 if self.model else min(100 * len(self._curve.learner.packed) // KEPT_DAYS, 99)
+        days = len(self.channel.curve.learner.packed)
+        return 100 if self.model else min(100 * days // KEPT_DAYS, 99)
 
     @property
     def lost_wh(self) -> int:
         """An estimate of the energy that call-out flags have cost, since the detector was made."""
-        return self.output.lost_wh
+        return self.channel.ledger.account.lost_mwh // 1000
 
     @property
     def note(self) -> str:
         """What cannot be seen, in plain sentences."""
         limits = self.limits()
         note = limits.note if limits else messages.LEARNING
-        return (messages.RELEARNED + " " + note).rstrip() if self._curve.relearned else note
+        return (messages.RELEARNED + " " + note).rstrip() if self.channel.curve.relearned else note
 
     @property
     def v25_mv(self) -> int | None:
         """The last voltage, corrected to 25 °C; None without a model, daylight or a thermometer."""
-        model, v_mv, temp_cdeg = self.model, self._v_mv, self._temp_cdeg
-        if not model or v_mv is None or temp_cdeg is None or self._curve.sensors.dead_days:
+        model, v_mv = self.model, self._v_mv
+        if not model or v_mv is None or v_mv < MIN_V_MV or (self._i_ma or 0) < self.lit_ma:
             return None
-        if v_mv < MIN_V_MV or (self._i_ma or 0) < self._curve.lit_ma or model.thermometer == NONE:
+        needed = PROBED if model.thermometer == PROBE else AIRED if model.thermometer == AIR else 0
+        if not self._marks & needed or self.channel.sensors.dead_days:
             return None
-        return model.corrected_mv(v_mv, temp_cdeg)
+        return model.corrected_mv(v_mv, self._temp_cdeg or 0)
 
     @property
     def residual_ppm(self) -> int | None:
@@ -224,13 +203,11 @@ class Detector:
 
     def limits(self) -> "Limits | None":
         """Return the smallest faults that would show now; None while learning."""
-        if self.model and not self._limits:
-            limits = self._curve.find_limits(bool(self.siblings and self.siblings.sees_voltage()))
-            if self.siblings:
-                self.siblings.sharpen(limits)
-            limits.write_note(self.model, "siblings" in self.rests_on)
-            self._limits = limits
-        return self._limits
+        channel, model = self.channel, self.model
+        if model and not channel.limits:
+            channel.limits = self.roof.limits(channel)
+            channel.limits.write_note(model, channel.has_siblings)
+        return channel.limits
 
     def relearn(self) -> None:
         """Forget the reference and the flags, as after a repair."""
@@ -241,8 +218,8 @@ class Detector:
 
     def set_layout(self, half_cut: bool | None) -> None:
         """Say whether the cells are half-cut. Nothing that was learned is lost."""
-        self._curve.set_layout(half_cut)
-        self._limits = None
+        self.channel.curve.set_layout(half_cut)
+        self.channel.limits = None
 
     def to_bytes(self) -> bytes:
         """Return all that was learned, the unfinished day included."""
@@ -250,52 +227,31 @@ class Detector:
 
     def to_pieces(self) -> "Iterator[bytes]":
         """The same, in short pieces. Use them up before the next sample."""
-        state, findings = self._curve.state(), self.findings
-        state["findings"] = [findings[flag].fields() for flag in FLAGS if flag in findings]
-        state["output"] = stored(self.output)
-        state["siblings"] = self.siblings.state() if self.siblings else self.saved_siblings
-        return seal_in_pieces("detector state", STATE_VERSION, state)
+        return seal_in_pieces("detector state", STATE_VERSION, self._state())
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Detector":
-        state = unseal("detector state", STATE_VERSION, data)
-        detector = cls()
-        for fields in state["findings"]:
-            detector.findings[fields[0]] = Finding(*fields)
-        restore(detector.output, state.get("output", {}))
-        detector.saved_siblings = state.get("siblings")
-        detector._curve.resume(state)
-        detector.plan_next_day()
-        detector._curve.lit_ma = state["lit_ma"]  # a first day raises it as it goes
+        state, detector = unseal("detector state", STATE_VERSION, data), cls()
+        if state["version"] < STATE_VERSION:
+            state = migrate(state, detector._state())
+        restore(detector.roof.clock, state["clock"])
+        detector.channel.resume(state)
         return detector
 
-    def _start(self, model: Model | None) -> None:
-        self._curve.start(model, self.cells)  # first, as it may refuse the model
-        self._curve.relearned = False
-        for flag in FLAGS:
-            self._board.set(flag, None, messages.REPLACED)
-        self.output.reset()
-        self.output.used_s = 0  # the string may have been taken away for good
-        self.saved_siblings = None
-        if self.siblings:
-            self.siblings.forget()
-        self.plan_next_day()
-        self.revision += 1
+    def _state(self) -> "dict[str, Any]":
+        state = self.channel.state()
+        state["clock"] = stored(self.roof.clock)
+        return state
 
-    def _judge_output(self) -> None:
-        output = self.output
-        output.has_siblings = output.has_siblings and self.siblings is not None
-        self._board.set(NO_OUTPUT, messages.no_output(output) if output.is_dead() else None)
-        if output.day_s >= DAY_S:
-            faults = [self.findings.get(flag) for flag in LOSS_FLAGS]
-            loss_ppm = sum([fault.power_loss_ppm or 0 for fault in faults if fault])
-            output.count_energy(self._curve.lit_ma * 1000 // EDGES_PM[0], loss_ppm)
-            self.revision += output.silent_s > DAY_S  # no day closes to save it
+    def _start(self, model: Model | None) -> None:
+        self.channel.start(model, self.cells, self.half_cut)
+        self.roof.forget(self.channel)
+        self.channel.revision += 1
 
     def _is_open_circuit(self) -> bool:
         """True if there is sun, but the converter takes none of it."""
-        model, v_mv, temp_cdeg = self.model, self._v_mv, self._temp_cdeg
-        if not model or v_mv is None or temp_cdeg is None or model.thermometer != PROBE:
+        model = self.model
+        if not model or model.thermometer != PROBE or not self._marks & PROBED:
             return False
         idle_mv = model.base_mv + model.base_mv // _OPEN_CIRCUIT_PART
-        return model.corrected_mv(v_mv, temp_cdeg) > idle_mv
+        return model.corrected_mv(self._v_mv or 0, self._temp_cdeg or 0) > idle_mv

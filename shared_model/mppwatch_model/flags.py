@@ -1,4 +1,4 @@
-"""The flags, and the record of which are raised."""
+"""The flags, and what is said of one that is raised or cleared."""
 
 CRACK = "crack"
 SERIES_RESISTANCE = "series_resistance"
@@ -8,29 +8,29 @@ SHADING = "shading"
 SENSOR = "sensor"
 NO_OUTPUT = "no_output"
 CURRENT_LOSS = "current_loss"
+REVERSE_CURRENT = "reverse_current"
+DROPOUTS = "dropouts"
+SNOW = "snow"
 
 MODULE_FLAGS = (CRACK, SERIES_RESISTANCE, SUBSTRING_LOSS, VOLTAGE_LOSS)
 LOSS_FLAGS = MODULE_FLAGS + (CURRENT_LOSS,)  # the channel still gives power, but less
-CALL_OUT_FLAGS = MODULE_FLAGS + (NO_OUTPUT, CURRENT_LOSS)  # they send someone to the roof
-FLAGS = MODULE_FLAGS + (SHADING, SENSOR, NO_OUTPUT, CURRENT_LOSS)
+STOP_FLAGS = (REVERSE_CURRENT, NO_OUTPUT, DROPOUTS)  # it gives none, for all or part of the day
+CALL_OUT_FLAGS = LOSS_FLAGS + STOP_FLAGS  # they ask someone to act
+# Consumers number them in this order, so a new one goes last.
+FLAGS = MODULE_FLAGS + (SHADING, SENSOR, NO_OUTPUT, CURRENT_LOSS, REVERSE_CURRENT, DROPOUTS, SNOW)
 
-_CLEARED = {
-    CRACK: "The signs of a cracked cell are gone.",
-    SERIES_RESISTANCE: "Series resistance is back to normal.",
-    SUBSTRING_LOSS: "All substrings are working again.",
-    VOLTAGE_LOSS: "The voltage is back to normal.",
-    SHADING: "The loss from shade or snow has ended.",
-    SENSOR: "The readings are usable again.",
-    NO_OUTPUT: "The channel gives power again.",
-    CURRENT_LOSS: "The current is back to normal.",
-}
-_MAX_WAITING = 2 * len(FLAGS)
+
+def urgency(flag: str, loss: "float | None") -> "tuple[int, float]":
+    """Return a key that sorts the worst first: a risk of fire, faults by their loss, notices."""
+    if flag == REVERSE_CURRENT:
+        return 0, 0
+    return 1 if flag in CALL_OUT_FLAGS else 2 if flag == SENSOR else 3, -(loss or 0)
 
 
 class Finding:
     """A flag as raised or cleared. `size_micro` counts millionths of `unit`.
 
-    The size and the loss are None for a crack that only AC can see.
+    The size and the loss are None where they cannot be known.
     """
 
     def __init__(
@@ -42,6 +42,9 @@ class Finding:
         message: str,
         evidence: tuple[str, ...] = ("dc",),
         active: bool = True,
+        cause: str | None = None,
+        lost_mwh: int | None = None,
+        proof: str = "",
     ) -> None:
         self.flag = flag
         self.size_micro = size_micro
@@ -50,30 +53,12 @@ class Finding:
         self.message = message
         self.evidence = tuple(evidence)
         self.active = active
+        self.cause = cause  # of `no_output`
+        self.lost_mwh = lost_mwh  # by this fault alone, since its onset
+        self.proof = proof  # the evidence that raised it, in figures
 
     def fields(self) -> list[object]:
         """Return the constructor's arguments, for storage."""
         size = [self.flag, self.size_micro, self.unit, self.power_loss_ppm]
-        return size + [self.message, self.evidence, self.active]
-
-
-class FlagBoard:
-    """The active findings. Each raise and each clear is handed out once; a new size is silent."""
-
-    def __init__(self) -> None:
-        self.findings: dict[str, Finding] = {}
-        self.changes: list[Finding] = []
-
-    def set(self, flag: str, finding: Finding | None, why_cleared: str = "") -> None:
-        before = self.findings.pop(flag, None)
-        if finding:
-            self.findings[flag] = finding
-            if not before:
-                self._announce(finding)
-        elif before:
-            message = why_cleared or _CLEARED[flag]
-            self._announce(Finding(flag, 0, before.unit, 0, message, before.evidence, False))
-
-    def _announce(self, finding: Finding) -> None:
-        # Memory stays bounded even for a caller that reads `findings` alone.
-        self.changes = self.changes[1 - _MAX_WAITING :] + [finding]
+        words = [self.message, self.evidence, self.active, self.cause]
+        return size + words + [self.lost_mwh, self.proof]

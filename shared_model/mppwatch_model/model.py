@@ -16,6 +16,9 @@ MAX_I_MA = 750000
 MAX_CELLS = 4000
 MAX_LIGHT_PM = 4000
 MIN_FULL_MA = 20
+MID_LIGHT_PM = 600
+TYPICAL_RISE_CDEG = 2500  # of a module's temperature, from no light to full light
+STEP_TO_DAY_PM = 800  # a day's scatter over that of the step between two days, which are alike
 
 # What a model's temperatures come from, best first. With NONE they are all 25 °C, and the curve
 # itself holds the warming that comes with the light.
@@ -28,6 +31,7 @@ _TRAITS = (
     ("voltage_held", (False, True)),
     ("coarse", (False, True)),
 )
+_DROP_PER_IR_PM = 876  # the tracker gives up a little current, so Vmp falls by less than I·R
 _LN_1000_Q16 = ln_q16(1000)
 _FIELDS = (
     ("cells", 1, MAX_CELLS),
@@ -120,6 +124,10 @@ class Model:
         ln_q12 = (ln_q16(light_pm) - _LN_1000_Q16 + 8) >> 4
         curve_mv = mul_div(self.log_mv, ln_q12, 4096) + mul_div(self.linear_mv, light_pm, 1000)
         return self.base_mv + curve_mv
+
+    def resistance_uohm(self, drop_ppm: int) -> int:
+        """Return the resistance that lowers Vmp by this much in full light at 25 °C."""
+        return drop_ppm * self.expected_mv(self.full_ma) * 1000 // (self.full_ma * _DROP_PER_IR_PM)
 
     def residual_ppm(self, v_mv: int, i_ma: int, temp_cdeg: int) -> int:
         """Return how far a reading lies above the healthy Vmp at its own temperature.

@@ -36,7 +36,6 @@ def stored(part: "Any") -> "dict[str, Any]":
 
 
 def restore(part: "Any", values: "dict[str, Any]") -> None:
-    """An attribute that an older version did not store keeps its starting value."""
+    """A missing name is an error. `migration` brings older states up to date first."""
     for name in part.STORED:
-        if name in values:
-            setattr(part, name, values[name])
+        setattr(part, name, values[name])

@@ -7,112 +7,108 @@ wall clock. Any sample may bring a change on any channel. Each detector saves it
 system, so after a restart, make a new System from the restored detectors.
 """
 
-from array import array
-
-from mppwatch_model.daily.day import DAY_S, JITTER_S, LONGEST_STEP_S, NIGHT_S
-from mppwatch_model.records import restore, stored
-from mppwatch_model.siblings.evidence import SiblingEvidence
-from mppwatch_model.siblings.trace import SLOT_S, SLOTS
-from mppwatch_model.siblings.trickle import sun_of
+from mppwatch_model.channel import Channel
+from mppwatch_model.day.screening import PROBE as PROBE_SENSOR
+from mppwatch_model.day.summary import Summary
+from mppwatch_model.detector import Detector
+from mppwatch_model.evidence.curve.priors import Hints
+from mppwatch_model.evidence.limits import Limits
+from mppwatch_model.evidence.siblings import seeds, vote
+from mppwatch_model.evidence.siblings.memory import hours_of, ln
+from mppwatch_model.evidence.siblings.peer import Peer
+from mppwatch_model.evidence.siblings.swaps import swapped_pairs
+from mppwatch_model.evidence.siblings.watch import SiblingWatch
+from mppwatch_model.evidence.sign import SIBLINGS, SWAPPED, Sign
+from mppwatch_model.flags import LOSS_FLAGS
+from mppwatch_model.model import PROBE
+from mppwatch_model.roof import Roof
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
-    from mppwatch_model.detector import Detector
-
-_LIT_PM = 50  # on the brightest channel
-_NEIGHBOURS = (1, -1, 2, -2)  # in the order given; time then grows in step with the channels
+    from mppwatch_model.day.slots import Row
+    from mppwatch_model.evidence.siblings.memory import Hours
 
 
-class System:
-    STORED = ("clock_s", "slot_s", "count")
+class System(Roof):
+    def __init__(self, detectors: "dict[str, Detector]", tally: "vote.Tally | None" = None) -> None:
+        """`tally` may be a faster back end for `vote.tally`, with exactly its results."""
+        names = sorted(detectors)
+        clocks = [detectors[name].roof.clock for name in names]
+        clock = max(clocks, key=lambda each: each.now_s)
+        Roof.__init__(self, [detectors[name].channel for name in names], clock)
+        self._peers: dict[Channel, Peer] = {}
+        self._hours: dict[str, Hours] = {}
+        for name, channel, own_clock in zip(names, self.channels, clocks):
+            saved = channel.peer.state() if channel.peer else channel.saved_peer
+            channel.peer = self._peers[channel] = peer = Peer(name)
+            if saved:
+                peer.resume(saved)
+            if own_clock.start_s != clock.start_s:
+                channel.slots.count = 0  # it was saved on another day
+            channel.saved_peer, detectors[name].roof = None, self
+        peers = [self._peers[channel] for channel in self.channels]
+        self._watch = SiblingWatch(peers, tally or vote.tally)
+        seeds.plant(peers, [c.scale for c in self.channels], [c.curve.model for c in self.channels])
+        self._watch.line_up()
+        self._share_out()
 
-    def __init__(self, detectors: "dict[str, Detector]") -> None:
-        self.clock_s = 0
-        self.slot_s: int | None = None  # when the unfinished slot began
-        self.count = 0  # of the day's finished slots
-        self._first_s = 0  # when the first of them began
-        self._seconds = array("i", [0] * SLOTS)  # and each, from then
-        self.members: dict[str, SiblingEvidence] = {}
-        self._in_order = [SiblingEvidence(n, detectors[n], self) for n in sorted(detectors)]
-        self.members = {member.name: member for member in self._in_order}
-        saved = [
-            each.saved_siblings["system"] for each in detectors.values() if each.saved_siblings
-        ]
-        if saved:
-            latest = max(saved, key=lambda state: state["clock_s"])
-            restore(self, latest)
-            for at, second in enumerate(latest["seconds"]):
-                self._first_s = latest["seconds"][0]
-                self._seconds[at] = second - self._first_s
-        for member in self._in_order:
-            detector, member.clock_s = member.detector, self.clock_s
-            state, detector.saved_siblings = detector.saved_siblings, None
-            if state:
-                member.resume(state, state["system"]["seconds"] == latest["seconds"])
-            detector.siblings = member
-        for member in self._in_order:
-            member.detector.plan_next_day()
+    def take_hours(self, channel: Channel, rows: "list[Row]", day: Summary) -> None:
+        peer, scale, model = self._peers[channel], channel.scale, channel.sizing_model()
+        peer.cells, peer.half_cut, peer.ln_full = model.cells, model.half_cut, ln(scale.full_ma + 1)
+        peer.held = model.voltage_held
+        sound = scale.is_in_use() and day.failed in (None, PROBE_SENSOR)
+        hours = hours_of(rows, self.clock.start_s, day, scale) if sound else {}
+        self._hours[peer.name] = hours
 
-    def state(self) -> "dict[str, Any]":
-        state = stored(self)
-        state["seconds"] = [self._first_s + second for second in self._seconds[: self.count]]
-        return state
+    def compare(self, days: list[Summary]) -> list[Channel]:
+        for pair in swapped_pairs([channel.scale for channel in self.channels]):
+            for at, other in (pair, pair[::-1]):
+                channel, curve = self.channels[at], self.channels[at].curve
+                channel.start(None, 0, curve.half_cut)
+                self.forget(channel)
+                self._hours[self._peers[channel].name], days[at].slots = {}, []
+                channel.news = Sign(SIBLINGS, SWAPPED, 2)
+                channel.news.detail = self._watch.peers[other].name
+        compared = self._watch.close_day(self._hours, self.clock)
+        self._hours = {}
+        self._share_out()
+        return [channel for channel in self.channels if self._peers[channel].name in compared]
 
-    def day(self) -> int:
-        return self.clock_s // DAY_S
-
-    def advance(self, member: SiblingEvidence, dt_s: int) -> bool:
-        """Let one channel's time pass. True if the day is to be closed."""
-        member.clock_s = max(member.clock_s + dt_s, self.clock_s)
-        self.clock_s = max(self.clock_s, member.clock_s)
-        if self.slot_s is not None and self.clock_s - self.slot_s >= SLOT_S - JITTER_S:
-            self._finish_slot(self.slot_s)
-        if self.slot_s is None:
-            self.slot_s = self.clock_s
-        return self.count > 0 and (
-            self.clock_s - self._first_s - self._seconds[self.count - 1] > NIGHT_S + LONGEST_STEP_S
-            or self.clock_s - self._first_s >= DAY_S
-            or self.count == SLOTS
+    def hints(self, channel: Channel) -> Hints:
+        hints, peer, changes = (
+            Roof.hints(self, channel),
+            self._peers[channel],
+            channel.curve.changes,
         )
+        hints.current_in_doubt = self._watch.doubts_the_current(peer)
+        hints.has_siblings = channel.has_siblings and self._watch.sees_voltage(peer)
+        if changes and changes.suspicious:
+            hints.sibling_shift = self._watch.voltage_shift(peer, len(changes.pending))
+        return hints
 
-    def close_day(self) -> None:
-        """Compare the slots so far. It happens by itself at night; call it when a log ends."""
-        if not self.count:
-            return
-        members, day = self._in_order, self._first_s // DAY_S
-        lit = {each.name: each.close_day(self._seconds, self.count) for each in members}
-        self.count = 0
-        used = [each for each in members if each.detector.output.is_in_use()]
-        alive = [each for each in used if not each.detector.output.is_dead()]
-        working = {each.name for each in alive}
-        sun = sun_of([lit[each.name] for each in alive if each.detector.model])
-        for at, member in enumerate(alive):
-            member.compare_with_the_sun(*sun)
-            # The one across the system is for strings whose neighbours are all on their tracker.
-            near = [alive[(at + step) % len(alive)] for step in _NEIGHBOURS + (len(alive) // 2,)]
-            member.compare(day, lit, [each.name for each in near if each is not member], working)
-        for member in used:
-            member.cross_check(day)
-        for member in used:
-            member.detector.output.has_siblings = len(used) > 1
-            member.detector.post_findings()
+    def post(self, channel: Channel) -> None:
+        findings, peer = channel.ledger.findings, self._peers[channel]
+        unshared = [f for f in LOSS_FLAGS if f in findings and SIBLINGS not in findings[f].evidence]
+        Roof.post(self, channel)
+        if unshared and not [flag for flag in LOSS_FLAGS if flag in findings]:
+            self._watch.forget(peer)  # its hours had the fault in them, so the repair is no gain
 
-    def _finish_slot(self, began_s: int) -> None:
-        brightest_pm = 0
-        for member in self._in_order:
-            light_pm = member.trace.finish_slot(self.count)
-            if light_pm > brightest_pm and member.detector.output.is_in_use():
-                brightest_pm = light_pm
-        length_s = min(self.clock_s - began_s, LONGEST_STEP_S)
-        for member in self._in_order:
-            member.detector.output.add_sibling_light(
-                brightest_pm, brightest_pm >= _LIT_PM, length_s
+    def limits(self, channel: Channel) -> Limits:
+        limits = Roof.limits(self, channel)
+        if channel.has_siblings:
+            self._watch.sharpen(self._peers[channel], limits, channel.sizing_model())
+        return limits
+
+    def forget(self, channel: Channel) -> None:
+        self._watch.forget(self._peers[channel])
+
+    def _share_out(self) -> None:
+        """Leave to the siblings what they see better than a curve with no probe."""
+        working = [c for c in self.channels if c.scale.is_in_use() and not c.output.stopped]
+        for channel in self.channels:
+            peer, curve = self._peers[channel], channel.curve
+            channel.has_siblings = len(working) > (channel in working) and self._watch.is_ready(
+                peer
             )
-        if brightest_pm >= _LIT_PM:
-            if not self.count:
-                self._first_s = began_s
-            self._seconds[self.count] = began_s - self._first_s
-            self.count += 1
-        self.slot_s = None
+            weak = bool(curve.model and curve.model.thermometer != PROBE and not curve.faults())
+            curve.resting = weak and channel.has_siblings and self._watch.sees_voltage(peer)

@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.day.clock import DAY_S
 from mppwatch_tools.simulation.faults import Fault
 from mppwatch_tools.simulation.siblings import sibling_logs
 from mppwatch_tools.simulation.string import String

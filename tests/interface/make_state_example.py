@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from mppwatch_agent.ports.linux.storage import FolderStorage
-from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.day.clock import DAY_S
 from mppwatch_tools.analysis.calibration import calibrate
 from mppwatch_tools.config.ac import ac_settings
 from mppwatch_tools.simulation.string import Defect, String

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mppwatch_model.daily.bands import band_of, portable_band_of
+from mppwatch_model.evidence.curve.bands import band_of, portable_band_of
 from mppwatch_model.model import MAX_LIGHT_PM, Model, portable_residual_ppm
 from mppwatch_model.temperature import MAX_TEMP_CDEG, MIN_TEMP_CDEG
 

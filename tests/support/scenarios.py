@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.day.clock import DAY_S
 from mppwatch_model.detector import Detector
 from mppwatch_model.flags import MODULE_FLAGS
 from mppwatch_tools.analysis.calibration import calibrate

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mppwatch_model.daily.clipping import no_ceilings, unlimited_slots
-from mppwatch_model.daily.day import NIGHT_S, SLOT_S
-from mppwatch_model.daily.screening import working_slots
-from mppwatch_model.detection.sensitivity import Limits
+from mppwatch_model.day.clipping import no_ceilings, unlimited_slots
+from mppwatch_model.day.clock import NIGHT_S, SLOT_S
+from mppwatch_model.day.screening import working_slots
 from mppwatch_model.detector import Detector
 from mppwatch_model.errors import InputError
+from mppwatch_model.evidence.limits import Limits
 from mppwatch_model.learning.fit import MIN_LIGHT_PM, MIN_READINGS, fit_model
 from mppwatch_model.learning.learner import full_light_ma, pick_readings
 from mppwatch_model.model import MAX_I_MA, MAX_V_MV, MIN_FULL_MA, MIN_V_MV, PROBE, Model

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.day.clock import DAY_S
 from mppwatch_model.model import AIR, NONE, PROBE, Model
 from mppwatch_model.temperature import MAX_TEMP_CDEG, MIN_TEMP_CDEG, REFERENCE_CDEG
 from mppwatch_tools.log import Floats, Log

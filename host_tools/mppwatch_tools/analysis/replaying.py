@@ -11,6 +11,7 @@ from mppwatch_agent.device import Device
 from mppwatch_agent.interfaces import Settings
 from mppwatch_agent.mqtt.outbox import EVENT, Outbox
 from mppwatch_agent.ports.linux.system import SystemClock
+from mppwatch_agent.ports.linux.vote_numpy import tally
 from mppwatch_model.detector import Detector
 from mppwatch_model.model import Model
 from mppwatch_model.system import System
@@ -73,7 +74,7 @@ class SystemReplay:
             name: self.device.add_channel(name, detector, lambda _: None)
             for name, detector in detectors.items()
         }
-        self._system = System(detectors) if len(logs) > 1 else None
+        self._system = System(detectors, tally) if len(logs) > 1 else None
         # When the reference in use was learned; None if it was given, or if there is none.
         self.learned_s: dict[str, int | None] = dict.fromkeys(detectors)
 

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.day.clock import DAY_S
 from mppwatch_model.detector import Detector
 from mppwatch_model.errors import InputError
 from mppwatch_model.flags import CALL_OUT_FLAGS, CRACK, MODULE_FLAGS, NO_OUTPUT, SENSOR

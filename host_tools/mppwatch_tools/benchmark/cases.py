@@ -8,6 +8,7 @@ from mppwatch_model.flags import (
     NO_OUTPUT,
     SENSOR,
     SERIES_RESISTANCE,
+    SNOW,
     SUBSTRING_LOSS,
     VOLTAGE_LOSS,
 )
@@ -76,7 +77,7 @@ _OF_VOLTAGE = (SUBSTRING_LOSS, VOLTAGE_LOSS, SERIES_RESISTANCE)
 STRING_CASES = (
     Case("a dead string", Fault(outage="zero"), (NO_OUTPUT,), 3, None),
     Case("an open string", Fault(outage="open"), (NO_OUTPUT,), 3, None),
-    Case("an open string, or snow", Fault(outage="open"), (NO_OUTPUT, "snow"), 3, None),
+    Case("an open string, or snow", Fault(outage="open"), (NO_OUTPUT, SNOW), 3, None),
     Case("an open string, in the end", Fault(outage="open"), (NO_OUTPUT,), 21, None),
     _HALF_CURRENT,
     Case("15 % of the current", Fault(current_loss=0.15), (CURRENT_LOSS,), 14, 15),

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.day.clock import DAY_S
 from mppwatch_tools.log import Log, full_sun_current
 
 _GAP_DAYS, _DAYS_BETWEEN_GAPS = 3, 40

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.day.clock import DAY_S
 from mppwatch_model.flags import (
     CALL_OUT_FLAGS,
     LOSS_FLAGS,

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.day.clock import DAY_S
 from mppwatch_model.detector import Detector
 from mppwatch_model.errors import InputError
 from mppwatch_model.flags import CALL_OUT_FLAGS, LOSS_FLAGS, NO_OUTPUT, SENSOR

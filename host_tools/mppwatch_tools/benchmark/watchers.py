@@ -7,7 +7,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mppwatch_model.daily.day import DAY_S
+from mppwatch_agent.ports.linux.vote_numpy import tally
+from mppwatch_model.day.clock import DAY_S
 from mppwatch_model.detector import Detector
 from mppwatch_model.flags import (
     CALL_OUT_FLAGS,
@@ -51,7 +52,7 @@ class DetectorWatcher:
         self._last_volts_s = 0  # when any channel last showed a voltage
         self.flagged_dates: set[int] = set()  # under a flag of a loss
         if len(detectors) > 1:
-            System({f"pv{number:03}": each for number, each in enumerate(detectors)})
+            System({f"pv{number:03}": each for number, each in enumerate(detectors)}, tally)
 
     def copy(self) -> "DetectorWatcher":
         return pickle.loads(pickle.dumps(self))  # several times as fast as deepcopy

@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _figures(result: "Calibration") -> dict[str, Any]:
-    from mppwatch_model.detection.messages import ohms
+    from mppwatch_model.ledger.losses import ohms
 
     model, limits = result.model, result.limits
     return {

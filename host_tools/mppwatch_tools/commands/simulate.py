@@ -175,7 +175,7 @@ def _mpp(args: argparse.Namespace) -> None:
 
 
 def _log(args: argparse.Namespace) -> None:
-    from mppwatch_model.daily.day import DAY_S
+    from mppwatch_model.day.clock import DAY_S
     from mppwatch_tools.simulation.faults import Fault
     from mppwatch_tools.simulation.siblings import sibling_parts, write_siblings
     from mppwatch_tools.simulation.weather import spells

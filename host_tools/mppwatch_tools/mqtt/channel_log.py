@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mppwatch_agent.ports.linux.files import atomic_output
-from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.day.clock import DAY_S
 from mppwatch_model.errors import InputError
 from mppwatch_tools.mqtt.payloads import State, finite, unix_time
 from mppwatch_tools.terminal.events import iso_time

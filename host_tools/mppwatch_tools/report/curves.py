@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.day.clock import DAY_S
 from mppwatch_model.flags import NO_OUTPUT
 from mppwatch_model.model import Model
 from mppwatch_tools.analysis.daylight import DIM, solar_days, usable_rows

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.day.clock import DAY_S
 from mppwatch_model.flags import CALL_OUT_FLAGS
 from mppwatch_tools.analysis.daylight import rows_kwh, solar_days
 from mppwatch_tools.analysis.review import Review

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.day.clock import DAY_S
 from mppwatch_tools.analysis.daylight import BRIGHT, DIM, energy_kwh, solar_days, usable_rows
 from mppwatch_tools.analysis.fit_checks import residual_percent, robust_deviation
 from mppwatch_tools.analysis.review import Review

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.day.clock import DAY_S
 from mppwatch_model.flags import CALL_OUT_FLAGS
 from mppwatch_model.model import AIR
 from mppwatch_tools.analysis.daylight import usable_rows

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
 
-from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.day.clock import DAY_S
 from mppwatch_model.flags import CALL_OUT_FLAGS, FLAGS
 from mppwatch_tools.analysis.review import Review
 from mppwatch_tools.log import Floats

@@ -150,9 +150,6 @@ def _play(
 
 def _close_last_day(device: Device) -> None:
     """With a saved state, a day that the log leaves unfinished goes on in the next run."""
-    for channel in device.channels:
-        if channel.detector.siblings and not device.storage:
-            channel.detector.siblings.system.close_day()
-    for channel in device.channels:
-        if not device.storage or channel.detector.status == "night":
+    if not device.storage or all(each.detector.status == "night" for each in device.channels):
+        for channel in device.channels:
             channel.close_day()

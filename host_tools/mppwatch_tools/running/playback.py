@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mppwatch_agent.interfaces import Put, Settings
-from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.day.clock import DAY_S
 from mppwatch_model.errors import InputError
 from mppwatch_tools import tables
 from mppwatch_tools.analysis.silences import with_silences

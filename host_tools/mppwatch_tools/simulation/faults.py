@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -133,9 +134,14 @@ def inject(log: Log, fault: Fault, onset_s: int, healthy: String) -> Log:
     return log_after
 
 
+@cache
+def _full_sun_a(string: String) -> float:
+    return float(string.mpp()[1])
+
+
 def lit_rows(log: Log, onset_s: int, healthy: String) -> tuple[NDArray[np.bool_], Floats, Floats]:
     """Return which rows from `onset_s` on have light, and their suns and cell temperature."""
-    suns = log.i_mp / float(healthy.mpp()[1])
+    suns = log.i_mp / _full_sun_a(healthy)
     hit = (log.time_s >= onset_s) & (suns > _LIT_SUNS) & (log.v_mp > 0)
     suns, temp_c = suns[hit], log.temp_module[hit]
     # With no probe, or a dead one, the cells still had a temperature.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.day.clock import DAY_S
 from mppwatch_tools.log import Floats
 
 DEFAULT_START_S = 1740787200  # 2025-03-01, midnight at longitude 0

@@ -6,7 +6,7 @@ tracker drives the cell into reverse, and Vmp stays or falls. The shunt is unkno
 so there is one shape for each pair of crack size and shunt.
 """
 
-from mppwatch_model.faults.hypotheses import FLAT, KNEE, SLOPE
+from mppwatch_model.faults.hypotheses import CURRENT, FLAT, KNEE, SLOPE
 from mppwatch_model.temperature import REFERENCE_CDEG
 
 UNIT_PPM = 10000  # the shift of SLOPE and FLAT in full light at 25 °C
@@ -17,6 +17,7 @@ CRACK_PERCENT = (7, 8, 10, 14, 20, 30, 50, 10, 14, 20, 30, 50)
 FULL_CELL_SIZES = 7
 SHUNT_PM = (500, 700, 1000, 1400, 2000, 3200, 8000)  # of the paper's 7 Ω in a 5 A cell
 _PAPER_SHUNT = 2
+_SHUNT_COSTS = (3, 1, 0, 0, 1, 2, 3)  # in chi-squared: cells near the paper's are likeliest
 CELLS_PER_SUBSTRING = 22  # between the usual 18 and 24, with the diode's drop
 LONG_STRING_CELLS = 100  # more than any one module has in series
 _VMP_LOSS_PM_A_10_K = 32  # of a typical crystalline module
@@ -99,6 +100,18 @@ def crack_shunt(shape: int) -> int:
     return (shape - KNEE) % len(SHUNT_PM)
 
 
+def shunt_cost(shape: int) -> int:
+    return _SHUNT_COSTS[crack_shunt(shape)]
+
+
+def shifts_ppm(shape: int, light_pm: int, cells: int) -> tuple[int, int]:
+    """Return the shifts of Vmp and Imp, where the temperature can only be guessed from the light."""
+    if shape == CURRENT:
+        return 0, UNIT_PPM
+    v_ppm = shift_ppm(shape, light_pm, COOL_CDEG + 3 * light_pm, cells)
+    return v_ppm, -crack_loss_ppm(shape, cells, light_pm) - v_ppm if shape >= KNEE else 0
+
+
 def shift_ppm(shape: int, light_pm: int, temp_cdeg: int, cells: int) -> int:
     if shape == FLAT:
         return UNIT_PPM
@@ -118,9 +131,9 @@ def shift_ppm(shape: int, light_pm: int, temp_cdeg: int, cells: int) -> int:
     return max(cool_ppm + by_heat_ppm * warmth_pm // 1000, -_substring_ppm(cells))
 
 
-def crack_loss_ppm(shape: int, cells: int) -> int:
-    """Return the power that a crack costs in full light."""
-    stiffness_pm = SHUNT_PM[crack_shunt(shape)] * TABLE_CELLS // cells
+def crack_loss_ppm(shape: int, cells: int, light_pm: int = 1000) -> int:
+    """Return the share of the power that a crack costs."""
+    stiffness_pm = light_pm * SHUNT_PM[crack_shunt(shape)] * TABLE_CELLS // (1000 * cells)
     loss_ppm = _look_up(CRACK_TABLE_BP[3 * crack_size(shape) + _LOSS_ROW], stiffness_pm)
     return min(loss_ppm, _substring_ppm(cells))
 

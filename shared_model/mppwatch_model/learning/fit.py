@@ -7,8 +7,7 @@ k = 1 + α·(25 °C - T), and T in kelvin where it divides:
     V·k·298.15 / T = gap·k·(25 °C - T) / T + base + log·ln(x) + linear·x
 """
 
-from mppwatch_model.detection.baseline import MID_LIGHT_PM, STEP_TO_DAY_PM, TYPICAL_RISE_CDEG
-from mppwatch_model.model import PROBE, Model
+from mppwatch_model.model import MID_LIGHT_PM, PROBE, STEP_TO_DAY_PM, TYPICAL_RISE_CDEG, Model
 from mppwatch_model.numeric.fixed import (
     MAD_TO_SIGMA_PM,
     divide,

@@ -4,7 +4,7 @@ from array import array
 
 from mppwatch_model.errors import InputError
 from mppwatch_model.learning.fit import fit_model
-from mppwatch_model.model import MIN_FULL_MA, PROBE, Model
+from mppwatch_model.model import MIN_FULL_MA, NONE, PROBE, Model
 from mppwatch_model.records import READING_CDEG, READING_MA, SLOT_MA, Reading, Slot, restore, stored
 
 TYPE_CHECKING = False
@@ -40,12 +40,12 @@ def full_light_ma(days: list[list[Reading]]) -> int:
 
 
 class Learner:
-    STORED = ("cells", "days_seen")
+    STORED = ("cells", "days_seen", "thermometer")
 
     def __init__(self, cells: int) -> None:
         self.cells = cells
         self.days_seen = 0
-        self.thermometer = PROBE
+        self.thermometer = NONE
         self.packed: list[array[int]] = []  # one for each day; lists would take thrice the memory
 
     def state(self) -> "dict[str, Any]":

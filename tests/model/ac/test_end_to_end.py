@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.day.clock import DAY_S
 from mppwatch_model.detector import Detector
 from mppwatch_tools.analysis.calibration import calibrate
 from mppwatch_tools.analysis.replaying import replay

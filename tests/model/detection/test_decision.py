@@ -4,9 +4,9 @@ import copy
 
 import pytest
 
-from mppwatch_model.detection import decision
-from mppwatch_model.detection.diagnosis import Diagnosis
-from mppwatch_model.detection.priors import Hints
+from mppwatch_model.evidence.curve import decision
+from mppwatch_model.evidence.curve.diagnosis import Diagnosis
+from mppwatch_model.evidence.curve.priors import Hints
 from mppwatch_model.faults.causes import Cause, Causes
 from mppwatch_model.faults.hypotheses import FLAT, SLOPE
 from mppwatch_model.faults.signatures import crack_shape

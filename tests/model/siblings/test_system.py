@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 
 from mppwatch_model.detector import Detector
 from mppwatch_model.flags import CALL_OUT_FLAGS
-from mppwatch_model.siblings.change import share_ppm
 from mppwatch_model.system import System
 from mppwatch_tools.analysis.calibration import calibrate
 from mppwatch_tools.simulation.faults import equivalent_string

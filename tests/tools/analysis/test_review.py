@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.day.clock import DAY_S
 from mppwatch_tools.analysis.calibration import calibrate
 from mppwatch_tools.analysis.daylight import energy_kwh, solar_days, usable_rows
 from mppwatch_tools.analysis.ranking import ranked

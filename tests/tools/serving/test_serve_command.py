@@ -7,7 +7,7 @@ import socket
 import pytest
 from playwright.sync_api import sync_playwright
 
-from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.day.clock import DAY_S
 from mppwatch_tools.serving.history import History
 from mppwatch_tools.simulation.faults import Fault
 from mppwatch_tools.simulation.siblings import sibling_logs

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from mppwatch_model.daily.day import DAY_S
+from mppwatch_model.day.clock import DAY_S
 from mppwatch_model.errors import InputError
 from mppwatch_tools.log import Floats
 from mppwatch_tools.tables.time.stamps import ANY_ORDER, DOTTED, SETTLED, UNREADABLE, read_stamps

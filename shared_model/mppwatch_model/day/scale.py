@@ -1,0 +1,66 @@
+"""How large a channel is: its current in full light, and its usual voltage.
+
+Both come from several days, so that neither a wild row nor two days in a wrong unit move them.
+"""
+
+from mppwatch_model.day.clock import HOUR_S
+from mppwatch_model.model import Model
+from mppwatch_model.numeric.fixed import median
+
+_KEPT_DAYS = 5
+_FADING_PART = 1024  # a day; the summer's peak outlasts the winter
+_KNOWN_DAYS = 14  # after which the scale has met the sun
+_JUMP_TIMES = 7  # no spell of weather outside winter moves the peak current so far
+# An unused input shows a small, false reading. A used one has given real power for some hours.
+_IN_USE_S = 4 * HOUR_S
+_IN_USE_MW = 300
+_MOST_OHMS = 1000  # volts over amperes; at 600 V, sensors show half an ampere of noise
+
+
+class Scale:
+    STORED = ("full_ma", "typical_mv", "peaks_ma", "voltages_mv", "days", "used_s")
+
+    def __init__(self) -> None:
+        self.full_ma = self.typical_mv = 0
+        self.peaks_ma: list[int] = []  # of the last days with output
+        self.voltages_mv: list[int] = []  # in their brightest hours
+        self.days = self.used_s = 0
+
+    def expect(self, model: Model) -> None:
+        """A channel that has a reference is in use, even before its first reading."""
+        if not self.is_in_use():
+            self.used_s = _IN_USE_S
+            self.full_ma, self.typical_mv = model.full_ma, model.expected_mv(model.full_ma)
+
+    def is_in_use(self) -> bool:
+        return self.used_s >= _IN_USE_S
+
+    def add_output(self, v_mv: int, i_ma: int, step_s: int) -> None:
+        """Take a slot with output. Until a day has closed, the brightest one is the scale."""
+        if not self.is_in_use():
+            if i_ma > self.full_ma:
+                self.full_ma, self.typical_mv = i_ma, v_mv
+            if i_ma * _MOST_OHMS >= v_mv and i_ma >= 1000 * _IN_USE_MW // v_mv:
+                self.used_s += step_s
+
+    def add_day(self, peak_ma: int, bright_mv: int) -> bool:
+        """True if the current has jumped to a larger scale."""
+        first = not self.days
+        self.days += 1
+        self.peaks_ma = self.peaks_ma[1 - _KEPT_DAYS :] + [peak_ma]
+        self.voltages_mv = self.voltages_mv[1 - _KEPT_DAYS :] + [bright_mv]
+        self.typical_mv = median(self.voltages_mv)
+        lately_ma, before_ma = sorted(self.peaks_ma)[(len(self.peaks_ma) - 1) // 2], self.full_ma
+        self.full_ma = max(lately_ma, before_ma - before_ma // _FADING_PART)
+        if self.days < _KEPT_DAYS and not first:
+            self.full_ma = min(self.full_ma, _JUMP_TIMES * lately_ma)  # it may have begun wild
+        return self.days > _KNOWN_DAYS and lately_ma > _JUMP_TIMES * before_ma
+
+    def has_shrunk(self) -> bool:
+        return self.days > _KNOWN_DAYS and _JUMP_TIMES * max(self.peaks_ma) < self.full_ma
+
+    def shrink(self) -> None:
+        self.full_ma = max(self.peaks_ma)
+
+    def light_pm(self, i_ma: int) -> int:
+        return 1000 * i_ma // (self.full_ma or 1)

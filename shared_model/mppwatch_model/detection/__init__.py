@@ -1,1 +1,0 @@
-"""Compares each day with the reference, names a lasting change, and decides whether to flag it."""

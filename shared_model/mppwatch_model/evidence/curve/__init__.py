@@ -1,0 +1,1 @@
+"""A channel's own Imp-Vmp curve, against its reference."""
