@@ -20,8 +20,9 @@ blueprint:
     notify:
       name: Notify with
       description: >-
-        A notify action, such as notify.mobile_app_my_phone. notify.notify is the first that Home
-        Assistant finds. notify.persistent_notification shows it in Home Assistant itself.
+        A notify action, such as notify.mobile_app_my_phone, or a notify entity, such as a group.
+        notify.notify is the first action that Home Assistant finds.
+        notify.persistent_notification shows it in Home Assistant itself.
       default: notify.notify
       selector:
         text:
@@ -43,6 +44,7 @@ max_exceeded: silent
 
 variables:
   chosen: !input attention
+  notifier: !input notify
   system: "{{ device_attr(chosen, 'name_by_user') or device_attr(chosen, 'name') }}"
   # None while the device is unavailable. It is looked up on the device, so that choosing one of
   # its flags by mistake loses nothing.
@@ -71,12 +73,34 @@ actions:
       - condition: trigger
         id: silent
     then:
-      - action: !input notify
-        data:
+      - variables:
           title: "{{ system }}: mppwatch is silent"
           message: >-
             The device sends nothing, so a fault would not be seen. Check its power, its network
             and the MQTT broker.
+      - &send
+        choose:
+          # Home Assistant would skip it without an error, and the cause would count as sent.
+          - conditions: "{{ is_state(notifier, 'unavailable') }}"
+            sequence:
+              - stop: The notify entity is unavailable.
+                error: true
+          - conditions: "{{ notifier in states.notify | map(attribute='entity_id') }}"
+            sequence:
+              - action: notify.send_message
+                target:
+                  entity_id: "{{ notifier }}"
+                data:
+                  title: "{{ title }}"
+                  # The title names the channels, and an entity without feature 1 drops it.
+                  message: >-
+                    {{ message if state_attr(notifier, 'supported_features') | int(0) is odd
+                       else title ~ '. ' ~ message }}
+        default:
+          - action: !input notify
+            data:
+              title: "{{ title }}"
+              message: "{{ message }}"
       - stop: The device is silent.
 
   - delay: !input gather
@@ -105,12 +129,12 @@ actions:
           value_template: >-
             {{ repeat.item.flag not in told
                or as_timestamp(repeat.item.since, 0) > told[repeat.item.flag] + together_s }}
-        - action: !input notify
-          data:
+        - variables:
             title: >-
               {{ system }}: {{ repeat.item.flag | replace('_', ' ') }}
               on {{ repeat.item.channels | join(', ') }}
             message: "{{ repeat.item.message }}"
+        - *send
 
   - variables:
       latest: >-

@@ -44,6 +44,15 @@ async def start(folder, port, notifications):
     return hass
 
 
+async def add_notify_group(hass, name, members):
+    """As a user does under Settings > Helpers."""
+    flows = hass.config_entries.flow
+    form = await flows.async_init("group", context={"source": "user"})
+    for answer in ({"next_step_id": "notify"}, {"name": name, "entities": members}):
+        form = await flows.async_configure(form["flow_id"], answer)
+    assert form["type"] == "create_entry", form
+
+
 def entities(hass):
     found = {}
     for entry in entity_registry.async_get(hass).entities.values():
@@ -67,7 +76,10 @@ async def main():
     notifications = []
     hass = await start(sys.argv[1], int(sys.argv[2]), notifications)
     while line := await asyncio.to_thread(sys.stdin.readline):
-        if call := json.loads(line):
+        call = json.loads(line)
+        if call[:1] == ["add_notify_group"]:
+            await add_notify_group(hass, *call[1:])
+        elif call:
             await hass.services.async_call(*call, blocking=True)
         answer = {"version": __version__, "entities": entities(hass), "sent": notifications}
         print(json_dumps(answer), flush=True)

@@ -81,3 +81,25 @@ def test_no_restart_loses_or_repeats_a_cause(hass, start_roof, listener):
     hass.ask("text", "set_value", {"entity_id": "text.roof_notified", "value": "{}"})
     hass.ask("automation", "trigger", {"entity_id": "automation.notifier"})
     assert [each["title"] for each in hass.sent[2:]] == titles
+
+
+def test_a_notify_entity_is_told_once_it_is_available(hass, start_roof, listener):
+    for phone in ("one", "two"):
+        topics = {"command_topic": f"phone/{phone}", "availability_topic": "phones"}
+        entity = {"name": phone, "unique_id": phone, **topics}
+        listener.publish(f"homeassistant/notify/{phone}/config", entity, retain=True)
+    hass.start(notify="family")
+    wait_until(lambda: hass.state("notify.two"))
+    hass.ask("add_notify_group", "family", ["notify.one", "notify.two"])
+    roof = start_roof()
+    roof.set_flag("pv1", "current_loss", FUSE)
+    assert settle(hass, roof, "pv1") == []
+    assert hass.state("notify.family") == "unavailable"
+
+    listener.publish("phones", "online", retain=True)
+    roof.until(lambda: hass.state("notify.family") != "unavailable")
+    for _ in range(2):  # as each hour
+        hass.ask("automation", "trigger", {"entity_id": "automation.notifier"})
+        roof.until(lambda: "current_loss" in hass.state("text.roof_notified"))
+    roof.until(lambda: listener.on("phone/one") and listener.on("phone/two"))
+    assert listener.texts("phone/+") == [f"roof: current loss on pv1. {FUSE}"] * 2
