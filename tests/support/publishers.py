@@ -24,12 +24,17 @@ def opendtu(inputs=4, volts=32.0, amps=2.0, base=f"solar/{SERIAL}", **status):
 
 
 def ahoydtu(as_json=False, available=2, limit=100):
-    """As pubMqttIvData.h sends them. Only the yields and `available` are retained."""
+    """As pubMqttIvData.h sends them. Only the yields and `available` are retained.
+
+    The limit comes only when it changes; None leaves it out.
+    """
     fields = {
-        0: {"U_AC": 231.4, "I_AC": 0.5, "Temp": 38.5, "active_PowerLimit": limit},
+        0: {"U_AC": 231.4, "I_AC": 0.5, "Temp": 38.5},
         **{n: {"U_DC": 32 + n / 10, "I_DC": 2, "YieldTotal": 96.8} for n in (1, 2)},
     }
     topics = {"inverter/HM-800/available": str(available)}
+    if limit is not None:
+        topics[f"inverter/HM-800/{'' if as_json else 'ch0/'}active_PowerLimit"] = str(limit)
     for n, values in fields.items():
         base = f"inverter/HM-800/ch{n}"
         each = {f"{base}/{name}": str(value) for name, value in values.items()}

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from mppwatch_agent.interfaces import Settings
 from mppwatch_agent.ports.linux.quantities import NUMBERS, UNITS
 from mppwatch_agent.ports.linux.register_map import TYPES
+from mppwatch_agent.ports.linux.topics import GX_START
 from mppwatch_agent.sources.registers import HOLDING, INPUT
 from mppwatch_model.errors import InputError
 from mppwatch_tools.config import keys
@@ -110,8 +111,8 @@ def _check_mqtt(settings: Settings, board: str | None) -> None:
     _check_broker(settings, board)
     _check_points(settings)
     topics = [settings[name]["topic"] for name in _OUTPUTS if settings[name]]
-    if settings["victron_gx"] and not all(topic.startswith("N/") for topic in topics):
-        raise InputError("the topics of a Victron GX start with N/. Check them.")
+    if settings["victron_gx"] and not all(map(GX_START.match, topics)):
+        raise InputError("the topics of a Victron GX start with N/, after any prefix. Check them.")
 
 
 def _fill_in_topics(settings: Settings) -> None:
@@ -191,7 +192,10 @@ CONVERTER_KINDS = {
     "opendtu": _DTU,
     "ahoydtu": _DTU,
     "victron": _publisher(
-        matching(r"N(/[^#+/\x00]{1,64}){3}", "Write it like N/c0619ab12345/solarcharger/279"),
+        matching(
+            r"([^#+\x00]{0,180}/)?N(/[^#+/\x00]{1,64}){3}",
+            "Write it like N/c0619ab12345/solarcharger/279, after any prefix that a bridge adds",
+        ),
         input=keys.whole(1, 9, None),
     ),
 }

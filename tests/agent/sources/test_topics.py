@@ -208,6 +208,49 @@ def test_ahoydtus_limit_needs_the_rated_power(bench, as_json):
     assert source.hear(ahoydtu(as_json, limit=15))["tracking"] is False
 
 
+@pytest.mark.parametrize("as_json", [False, True])
+def test_ahoydtus_limit_of_zero_excuses_an_idle_inverter(bench, as_json):
+    assert bench(AHOYDTU).hear(ahoydtu(as_json, available=1, limit=0))["tracking"] is False
+
+
+@pytest.mark.parametrize(
+    ("acknowledged", "rated_w", "available", "tracking"),
+    [  # while it produces, the inverter takes in 129 W
+        ("0.0", None, 1, False),
+        ("0.0", None, 2, None),  # it has forgotten that limit
+        ("15.0", 800, 2, False),
+        ("2.0", 800, 2, None),
+        ("100.0", 800, 2, True),
+        ("120.0", None, 2, False),  # watts
+        ("120.0", 800, 2, False),
+        ("600.0", 800, 2, None),
+        ("true", 800, 1, None),  # older firmware
+    ],
+)
+def test_a_limit_that_was_set_before_the_start(bench, acknowledged, rated_w, available, tracking):
+    source = bench(AHOYDTU + (f"rated_w = {rated_w}" if rated_w else ""))
+    source.hear({"inverter/HM-800/ack_pwr_limit": acknowledged}, retained=True)
+    assert source.hear(ahoydtu(available=available, limit=None))["tracking"] is tracking
+    assert source.hear(ahoydtu(limit=100))["tracking"] is (True if rated_w else None)
+
+
+def test_a_bridged_gx_is_asked_under_its_prefix(bench):
+    for text in (VICTRON, f'kind = "mqtt"\nvictron_gx = true\nvoltage = "{GX}/Pv/V"'):
+        asked = dict(bench(text.replace('"N/', '"BARN/gx/N/')).topics.requests(0))
+        assert "BARN/gx/R/c0/solarcharger/279/Pv/V" in asked
+        assert all(topic.startswith("BARN/gx/R/c0/") for topic in asked)
+
+
+def test_a_gx_behind_a_bridge_that_passes_no_requests(bench):
+    source = bench(VICTRON.replace('"N/', '"victron/N/'))
+    source.hear({f"victron/{GX}/Yield/Power": '{"value": 0}'})
+    for _ in range(3):
+        values = source.hear({f"victron/{GX}/Pv/V": '{"value": 96}'}, after_s=20)
+        assert (values["v_mv"], values["i_ma"], source.problem) == (96_000, 0, None)
+    source.hear({}, after_s=31)
+    assert source.problem.endswith("topic R/# out 0 victron/")
+
+
 def test_a_victron_trackers_own_mode_counts_before_the_chargers(bench):
     source = bench(VICTRON + "input = 2")
     readings = {f"{GX}/Pv/1/V": '{"value": 300}', f"{GX}/Pv/1/P": '{"value": 900}'}

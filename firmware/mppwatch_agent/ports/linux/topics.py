@@ -1,9 +1,19 @@
 """From the messages on a few topics to readings, and to the reason when one is unknown. No I/O."""
 
+import re
+
 from mppwatch_agent.interfaces import Message, Put, Settings
 from mppwatch_agent.ports.linux import payload_values
 from mppwatch_agent.ports.linux.payload_values import ABSENT, Labels, quoted
 from mppwatch_agent.ports.linux.quantities import NUMBERS, converted, put_numbers
+
+# A Victron GX sends under N/ and is asked under R/. A bridge may put a prefix before both.
+GX_START = re.compile(r"(|.*?/)N/")
+
+
+def gx_request(topic: str) -> str:
+    """Return the topic on which to ask a GX for what it sends on this one."""
+    return GX_START.sub(r"\1R/", topic, count=1)
 
 
 class _Point:
@@ -83,7 +93,9 @@ class Topics:
         """Return what to publish; this is asked every `sample_s`."""
         if not self._settings["victron_gx"]:
             return []
-        return [("R" + topic[1:], b"") for topic in self.filters]  # a GX sends only changes unasked
+        return [
+            (gx_request(topic), b"") for topic in self.filters
+        ]  # unasked, it sends only changes
 
     def hear(self, message: Message, now_ms: int) -> None:
         topic, payload, _, retained = message
