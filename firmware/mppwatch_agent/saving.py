@@ -44,6 +44,7 @@ class Keeper:
         self._log = log
         self._file = channel.name + SUFFIX
         self._origin = ""  # tells whether the config's model or cell count has been changed
+        self._source: str | None = None  # which input the channel reads; only Linux names it
         self._configured: Detector | None = None  # until it replaces one made with other settings
         self._lost_flags: list[list[Any]] = []  # as in the heading, until the detector has loaded
         self._may_replace = True
@@ -55,6 +56,7 @@ class Keeper:
     def restore(self, settings: "Settings") -> None:
         """Load the saved state, if any."""
         self._origin = "%d-%08x" % (settings["cells"] or 0, checksum(settings["model"] or ""))
+        self._source = settings.get("source_id")
         try:
             data = self._storage.read(self._file)
             try:
@@ -131,6 +133,7 @@ class Keeper:
             for flag, each in sorted(channel.detector.findings.items())
         ]
         heading = {"origin": self._origin, "time_s": channel.time_s, "flags": flags}
+        heading["source"] = self._source
         yield heading_line(heading, events)
         for entry in events:
             yield (entry[4] + "\n").encode()
@@ -148,6 +151,16 @@ class Keeper:
         channel.detector, channel.time_s = detector, heading["time_s"]
         channel.raised = {each[0]: (each[2], each[3]) for each in heading["flags"]}
         self._revision = detector.revision
+        if not self._source:
+            self._source = heading["source"]
+        elif not heading["source"]:
+            self._revision = -1  # save at once, so that `init` can keep the channel's name
+        elif self._source != heading["source"]:
+            # It may be the same modules by a new route, so only the user can decide.
+            self._fail(
+                "%s now reads %s, but its saved state is from %s. If these are other modules, "
+                "correct the config, or relearn" % (channel.name, self._source, heading["source"])
+            )
 
     def _fail(self, cause: str) -> None:
         self.errors += 1

@@ -2,6 +2,7 @@
 
 The heading holds:
   origin  the config's cell count and a checksum of its model
+  source  the input that it was learned on, or null. Versions 1 and 2 lack it
   time_s  of the latest sample
   flags   [flag, unit, time_s, id] for each standing flag. The last two are those of the event that
           raised it, and version 1 lacks them
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 SUFFIX = ".state"
 MISREAD = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RuntimeError)
 _FORMAT = "channel state"
-_VERSION = 2
+_VERSION = 3
 
 
 def heading_line(heading: "dict[str, Any]", events: "list[Entry]") -> bytes:
@@ -61,6 +62,7 @@ def read_front(
         flags = [each + (raised.get(each[0]) or [None, None]) for each in flags]
     heading["flags"] = [[str(flag), unit, _whole(at), by] for flag, unit, at, by in flags]
     heading["time_s"] = _whole(heading["time_s"])
+    heading["source"] = heading.get("source")
     if outbox:
         outbox.dropped[EVENT] += len(heading["events"]) - len(entries)
         outbox.restore(entries)

@@ -92,6 +92,23 @@ def test_a_real_broker_forgets_the_old_name(mosquitto, listener, tmp_path, inter
     assert b'"events":[]' in (tmp_path / "state/pv1.state").read_bytes()
 
 
+def test_a_state_that_was_learned_on_another_input_is_named_and_kept(tmp_path, storage):
+    def start(number, broker="mqtt://unused.invalid"):
+        (tmp_path / "c.toml").write_text(
+            f'device = "roof"\nchannels.pv1 = {{ source = "dtu", input = {number} }}\n'
+            f'sources.dtu = {{ kind = "opendtu", topic = "solar/1", broker = "{broker}" }}'
+        )
+        bench = Bench(load_config(tmp_path / "c.toml"), storage, None, {})
+        bench.run(1)
+        return bench
+
+    assert start(1).lines == start(1, "mqtt://other.invalid:1884").lines == []
+    bench = start(2)
+    said = "reads opendtu topic=solar/1 input=2, but its saved state is from opendtu topic=solar/1 "
+    assert said + "input=1" in bench.state()["health"]["problem"]
+    assert bench.state()["flags"] == ["crack"]
+
+
 def test_a_renamed_device_is_told_where_its_state_is(tmp_path, monkeypatch):
     class Stopped:
         requested = True

@@ -22,6 +22,7 @@ from mppwatch_tools.config.converter_kinds import CONVERTER_KINDS
 from mppwatch_tools.config.inputs import INPUT_KEY, split_inputs
 from mppwatch_tools.config.keys import Checker, Key, Keys, Kind
 from mppwatch_tools.config.sensor_kinds import SENSOR_KINDS
+from mppwatch_tools.config.source_ids import source_id
 from mppwatch_tools.config.wiring import wire_channels
 from mppwatch_tools.model_file import read_model
 
@@ -85,6 +86,8 @@ def _fill_in(config: Settings, suits_first_release: bool) -> None:
         source["max_age_s"] = source["max_age_s"] or max(30, 3 * config["sample_s"])
     for channel in config["channels"].values():
         channel["group"] = channel["group"] or ""
+        if not config["board"] and not playback.is_playback(config):
+            channel["source_id"] = source_id(channel, config["sources"])
     if mqtt := config["mqtt"]:
         if mqtt["all_flags"] is None:  # a subscriber may check against the first JSON Schema
             mqtt["all_flags"] = not suits_first_release
