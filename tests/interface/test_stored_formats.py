@@ -12,6 +12,7 @@ from mppwatch_model.detector import Detector
 from mppwatch_model.system import System
 from mppwatch_tools import api
 from mppwatch_tools.bundling.bundle import read_settings
+from mppwatch_tools.discovery.naming import earlier_channels
 from mppwatch_tools.lab.hotspot.cells import ScannedCell, read_scan
 from mppwatch_tools.lab.hotspot.session import Session
 from mppwatch_tools.lab.hotspot.voltmeter import Voltmeter
@@ -101,6 +102,16 @@ def test_the_date_of_a_standing_flag(path, tmp_path):
     bench = offline_agent(tmp_path, shutil.copytree(path, tmp_path / "state"))
     raised = knowledge(bench)["unsent"][-1]
     assert [each["since"] for each in bench.state()["findings"]] == [raised["time"]]
+
+
+@examples("state-3")
+def test_the_input_that_a_state_was_learned_on(path, tmp_path):
+    (tmp_path / "roof.toml").write_text(
+        'device = "roof"\nchannels.pv1 = { source = "dtu", input = 2 }\n[sources.dtu]\n'
+        'kind = "opendtu"\ntopic = "solar/116180000001"\nbroker = "mqtt://unused.invalid"'
+    )
+    by_config = earlier_channels(tmp_path / "roof.toml", "roof", None)
+    assert earlier_channels(tmp_path / "absent.toml", "roof", str(path)) == by_config != {}
 
 
 @examples("sparkplug_*.session")

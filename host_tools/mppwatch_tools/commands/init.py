@@ -7,18 +7,25 @@ import os
 import re
 import shlex
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from mppwatch_agent.interfaces import Settings
 from mppwatch_model.errors import InputError, OperationError
 from mppwatch_tools.config import load_config
 from mppwatch_tools.config.boards import HOST_NAME
+from mppwatch_tools.config.broker import parse_broker
+from mppwatch_tools.config.loading import SOURCE_KINDS
 from mppwatch_tools.discovery import dialogue
 from mppwatch_tools.discovery.config_text import config_text
-from mppwatch_tools.discovery.survey import Survey
+from mppwatch_tools.discovery.naming import Names, earlier_channels, names_for
+from mppwatch_tools.discovery.survey import Found, Survey
 from mppwatch_tools.mqtt import options
 from mppwatch_tools.terminal.options import add_number, add_timeout_option, whole_number
-from mppwatch_tools.terminal.output import note
+from mppwatch_tools.terminal.output import note, warn
+
+_PUBLISH_PASSWORD_VARIABLE = "MPPWATCH_PUBLISH_PASSWORD"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,11 +65,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--no-local", action="store_true", help="do not look for chips, probes and cables")
     add_timeout_option(parser, 20, "the broker's topics")
     options.add_broker_options(parser, required=False, purpose="listen and publish here:")
+    add("--publish-broker", metavar="URL", help="publish here, and only listen to --broker")
+    add(
+        "--publish-username",
+        metavar="NAME",
+        help=f"the login there; its password is in {_PUBLISH_PASSWORD_VARIABLE}",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
     if args.output.is_dir():
         raise InputError(f"{args.output} is a folder. Give -o a file, such as roof.toml.")
+    if args.publish_broker:
+        parse_broker(args.publish_broker)
+    elif args.publish_username:
+        raise InputError("--publish-username is for --publish-broker. Add that, or use --username.")
     if os.path.lexists(args.output) and not args.force:
         args.force = not args.yes and dialogue.confirm(f"{args.output} exists. Replace it?", False)
         if not args.force:
@@ -78,17 +95,26 @@ def run(args: argparse.Namespace) -> None:
     if typed_password:
         args.password_file = _store_password(args.output, typed_password)
     mqtt = _mqtt_table(args, args.home_assistant or survey.has_home_assistant)
+    for found in survey.found if args.publish_broker else ():
+        if "broker" in SOURCE_KINDS[found.keys["kind"]].keys:
+            found.keys |= _connection(args)
     try:
-        channels = _write(args.output, config_text(top, mqtt, survey, probes), args.force)
+        text_with = partial(config_text, top, mqtt, survey, probes)
+        text = text_with(_names(survey.found, text_with, args))
+        channels = _checked_channels(text)
+        # In place, so that a config that is replaced keeps its owner and permissions.
+        with open(args.output, "w" if args.force else "x", encoding="utf-8") as file:
+            file.write(text)
     except (InputError, OSError):
         if typed_password:
             os.remove(args.password_file)
         raise
     print(f"Wrote {args.output}, with the channels {', '.join(channels)}.")
     if mqtt and "dialect" in mqtt:
-        print("They will appear in Home Assistant.")
-    if mqtt and "password_env" in mqtt:
-        print(f"The password is not in it: keep {options.PASSWORD_VARIABLE} set.")
+        print(f"They will appear in Home Assistant, if it uses the broker {mqtt['broker']}.")
+    tables = [mqtt or {}, *(found.keys for found in survey.found)]
+    for variable in sorted({each["password_env"] for each in tables if "password_env" in each}):
+        print(f"The password is not in it: keep {variable} set.")
     path = shlex.quote(str(args.output))
     print(f"Next:\n  mppwatch check --probe {path}\n  mppwatch run {path}")
 
@@ -138,6 +164,8 @@ def _choose(survey: Survey, args: argparse.Namespace) -> None:
         note(f"Left out: {reason}")
     for what in survey.asleep:
         note(f"Left out: {what} shows no input now. Run init again in daylight.")
+    for warning in survey.warnings:
+        warn(warning)
     if not any(found.inputs for found in survey.found):
         raise OperationError(_nothing_found(survey, args))
     wanted = []
@@ -169,8 +197,22 @@ def _nothing_found(survey: Survey, args: argparse.Namespace) -> str:
 
 
 def _mqtt_table(args: argparse.Namespace, for_home_assistant: bool) -> Settings | None:
-    if not args.broker:
+    if args.publish_broker:
+        table: Settings = {"broker": args.publish_broker}
+        if args.publish_username:
+            table["username"] = args.publish_username
+            if _PUBLISH_PASSWORD_VARIABLE in os.environ:
+                table["password_env"] = _PUBLISH_PASSWORD_VARIABLE
+    elif args.broker:
+        table = _connection(args)
+    else:
         return None
+    dialect = {"dialect": "homeassistant"} if for_home_assistant else {}
+    return table | dialect | {"all_flags": True}
+
+
+def _connection(args: argparse.Namespace) -> Settings:
+    """Return the keys that reach --broker."""
     table: Settings = {"broker": args.broker}
     if args.username:
         table["username"] = args.username
@@ -179,9 +221,7 @@ def _mqtt_table(args: argparse.Namespace, for_home_assistant: bool) -> Settings 
     for key in ("password_file", "ca_file", "cert_file", "key_file"):
         if path := getattr(args, key):
             table[key] = os.path.abspath(path)
-    return (
-        table | ({"dialect": "homeassistant"} if for_home_assistant else {}) | {"all_flags": True}
-    )
+    return table
 
 
 def _store_password(config: Path, password: str) -> str:
@@ -192,17 +232,30 @@ def _store_password(config: Path, password: str) -> str:
     return path
 
 
-def _write(path: Path, text: str, replace: bool) -> list[str]:
-    """Write the config only if it is valid, and return its channels."""
+def _names(
+    found: list[Found], text_with: Callable[[Names], str], args: argparse.Namespace
+) -> Names:
+    """Give each input the name that it had before, if any. A draft tells which input it is."""
+    earlier = earlier_channels(args.output, args.device, args.state_dir)
+    name_of = {source_id: name for name, source_id in earlier.items()}
+    fresh = names_for(found, {}, ())
+    draft = _checked_channels(text_with(fresh))
+    kept = {
+        own: name_of.pop(draft[name]["source_id"])
+        for own, name in fresh.channels.items()
+        if name in draft and draft[name]["source_id"] in name_of
+    }
+    for source_id, name in name_of.items():
+        warn(f"the earlier channel {name} is left out, since this was not found: {source_id}.")
+    return names_for(found, kept, earlier)
+
+
+def _checked_channels(text: str) -> Settings:
     with tempfile.TemporaryDirectory() as folder:
         draft = Path(folder, "draft.toml")
         draft.write_text(text, encoding="utf-8")
         try:
-            channels = list(load_config(draft)["channels"])
+            return load_config(draft)["channels"]
         except InputError as error:
             cause = str(error).replace(str(draft), "the config")
             raise InputError(f"nothing was written, because of {cause}") from None
-    # In place, so that a config that is replaced keeps its owner and permissions.
-    with open(path, "w" if replace else "x", encoding="utf-8") as file:
-        file.write(text)
-    return channels

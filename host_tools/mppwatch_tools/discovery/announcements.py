@@ -9,9 +9,13 @@ from mppwatch_agent.interfaces import Settings
 from mppwatch_agent.ports.linux.quantities import UNITS
 
 _TOPIC = re.compile(r"[^#+]+/(sensor|device)/(?:([^/]+)/)?([^/]+)/config")
+TOPIC_ENDS = ("sensor/+/config", "sensor/+/+/config", "device/+/config", "device/+/+/config")
 _STATE_TOPIC = re.compile(r"[^#+{\x00\ud800-\udfff]{1,256}")
 _SHORT_KEYS = {
+    "cdev": "child_device",
+    "cdevs": "child_devices",
     "cmps": "components",
+    "cns": "connections",
     "dev": "device",
     "dev_cla": "device_class",
     "exp_aft": "expire_after",
@@ -42,6 +46,7 @@ class Sensor(NamedTuple):
     device_id: str
     device: str  # its name
     model: str
+    child_id: str  # of the part of the device that has it, if the device names one
     name: str
     object_id: str
     quantity: str  # voltage, current, power, or "ac" for what only alternating current has
@@ -62,18 +67,21 @@ def sensors_in(topic: str, payload: bytes) -> Iterator[Sensor]:
         config = _table(json.loads(payload))
     except (ValueError, RecursionError):
         return
-    parts = {match[3]: config}
-    if match[1] == "device":
-        components = config.get("components")
-        parts = {
-            object_id: config | {"name": ""} | _table(part)
-            for object_id, part in (components.items() if isinstance(components, dict) else ())
-            if _table(part).get("platform") == "sensor"
-        }
-    node = match[2] or (match[3] if match[1] == "device" else "")
-    for object_id, part in parts.items():
+    is_device = match[1] == "device"
+    node = match[2] or (match[3] if is_device else "")
+    for object_id, part in _components(config) if is_device else [(match[3], config)]:
         if sensor := _sensor(part, node, object_id):
             yield sensor
+
+
+def _components(config: Settings) -> Iterator[tuple[str, Settings]]:
+    """Yield the sensors of a device and of its children, each as if it were announced alone."""
+    for child in [{}, *map(_table, _listed(config.get("child_devices")))]:
+        device = _table(config.get("device")) | ({"child_device": child} if child else {})
+        components = (child or config).get("components")
+        for object_id, part in components.items() if isinstance(components, dict) else ():
+            if _table(part).get("platform") == "sensor":
+                yield object_id, config | {"name": ""} | _table(part) | {"device": device}
 
 
 def point_of(topic: str, template: str, scale: float) -> Settings | None:
@@ -105,20 +113,33 @@ def _sensor(config: Settings, node: str, object_id: str) -> Sensor | None:
     if not quantity or not _STATE_TOPIC.fullmatch(topic) or topic.startswith("mppwatch/"):
         return None
     device, expire_s = _table(config.get("device")), config.get("expire_after")
-    identifiers = device.get("identifiers")
-    first = identifiers[0] if isinstance(identifiers, list) and identifiers else identifiers
+    child = _table(device.get("child_device"))
     scale = UNITS[quantity][unit][0] if quantity in UNITS else 1
     return Sensor(
-        device_id=first if isinstance(first, str) else _text(device, "name") or node,
+        device_id=_id_of(device) or _text(device, "name") or node,
         device=_text(device, "name") or node,
         model=_text(device, "model"),
-        name=_text(config, "name"),
+        child_id=_id_of(child),
+        name=f"{_text(child, 'name')} {_text(config, 'name')}".strip(),
         object_id=object_id,
         quantity=quantity,
         topic=topic,
         point=point_of(topic, _text(config, "value_template"), scale),
         expire_s=expire_s if type(expire_s) is int and 0 < expire_s <= 86_400 else None,
     )
+
+
+def _id_of(device: Settings) -> str:
+    """A device has identifiers, or connections such as ["mac", "02:00:00:00:00:01"], or both."""
+    connections = [
+        each for pair in _listed(device.get("connections")) for each in _listed(pair)[1:]
+    ]
+    ids = [*_listed(device.get("identifiers")), *connections]
+    return next((str(each) for each in ids if isinstance(each, str | int)), "")
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [] if value is None else [value]
 
 
 def _table(value: Any) -> Settings:

@@ -1,16 +1,14 @@
 """Write what was found as a short config with comments."""
 
-import re
-import unicodedata
 from collections.abc import Iterator
 from textwrap import wrap
 
 from mppwatch_agent.interfaces import Settings
+from mppwatch_tools.discovery.naming import Names, names_for
 from mppwatch_tools.discovery.survey import Found, Survey
 from mppwatch_tools.terminal.escapes import as_text
 
 _REMOTE_SAMPLE_S = 5
-_LONGEST_NAME = 40
 _CHANNELS = """\
 # A channel is one module, or one string, on one tracker. Channels are compared with each other.
 # Remove an input that has no module. Rename them now: a new name starts to learn again.
@@ -18,13 +16,17 @@ _CHANNELS = """\
 
 
 def config_text(
-    top: Settings, mqtt: Settings | None, survey: Survey, probes: dict[int, Found]
+    top: Settings,
+    mqtt: Settings | None,
+    survey: Survey,
+    probes: dict[int, Found],
+    names: Names | None = None,
 ) -> str:
     """`probes` has the probe of a source, by that source's place in `survey.found`.
 
     A source with open questions is written as a comment, so that no guess is ever measured with.
     """
-    names = _unique_names(survey.found)
+    names = names or names_for(survey.found, {}, ())
     if not any(found.is_local and not found.questions for found in survey.found):
         top = top | {"sample_s": _REMOTE_SAMPLE_S}
     parts = [["# Written by mppwatch init. Every key is explained in docs/reference/config.md."]]
@@ -34,7 +36,7 @@ def config_text(
         parts[-1].append(
             "# commands = true  # gives each channel a button to relearn after a repair"
         )
-    for name, found in zip(names, survey.found, strict=True):
+    for name, found in zip(names.sources, survey.found, strict=True):
         table = [f"[sources.{name}]", *_pairs(found.keys)]
         remarks = [found.what + "."]
         if found.questions:
@@ -59,28 +61,15 @@ def _no_broker() -> list[str]:
     ]
 
 
-def _channels(found: list[Found], names: list[str], probes: dict[int, Found]) -> Iterator[str]:
-    is_alone = sum(bool(each.inputs) for each in found) == 1
-    for place, (name, source) in enumerate(zip(names, found, strict=True)):
+def _channels(found: list[Found], names: Names, probes: dict[int, Found]) -> Iterator[str]:
+    for place, (name, source) in enumerate(zip(names.sources, found, strict=True)):
         for number, remark in source.inputs.items():
             keys: Settings = {"source": name} | ({} if number is None else {"input": number})
             if place in probes:
-                keys["temperature"] = names[found.index(probes[place])]
-            several = name if number is None else f"{name}_{number}"
-            line = f"{f'pv{number or 1}' if is_alone else several} = {_toml(keys)}"
+                keys["temperature"] = names.sources[found.index(probes[place])]
+            line = f"{names.channels[place, number]} = {_toml(keys)}"
             line += f"  # {_one_line(remark)}" if remark else ""
             yield f"# {line}" if source.questions else line
-
-
-def _unique_names(found: list[Found]) -> list[str]:
-    """No name has a _, so that NAME_2 can only be the second input of NAME."""
-    names: list[str] = []
-    for each in found:
-        plain = unicodedata.normalize("NFKD", each.name).encode("ascii", "ignore").decode()
-        stem = re.sub(r"[^a-z0-9]+", "-", plain.lower())[:_LONGEST_NAME].strip("-") or "pv"
-        offers = (stem, *(f"{stem}-{count}" for count in range(2, len(names) + 2)))
-        names.append(next(offer for offer in offers if offer not in names))
-    return names
 
 
 def _pairs(table: Settings) -> Iterator[str]:

@@ -6,9 +6,18 @@ from collections.abc import Iterator, Mapping
 
 from mppwatch_agent.interfaces import Settings
 from mppwatch_agent.ports.linux.payload_values import number, parse, value_at
+from mppwatch_agent.ports.linux.publishers import bridge_advice
 from mppwatch_tools.discovery.survey import Found, Survey
 
-GX_TOPIC = re.compile(r"N/([^/#+]{1,64})/(?:system/0/Serial|heartbeat|solarcharger/\d+/.*)$")
+# A GX that is bridged to another broker may have a prefix.
+_PORTAL = r"(?P<prefix>(?:[^#+\x00]{0,180}/)?)N/(?P<id>[^/#+\x00]{1,64})"
+GX_TOPIC = re.compile(rf"({_PORTAL})/(?:system/0/Serial|heartbeat|solarcharger/\d+/.*)$")
+# How the retained topics end that show each gateway's inverter or charger.
+RETAINED_SIGNS = (
+    *("1/voltage", "status/reachable"),  # OpenDTU
+    *("ch1", "ch1/+", "last_success"),  # AhoyDTU
+    *("system/0/Serial", "Pv/V", "Pv/0/V"),  # a Victron GX
+)
 
 _BASE = r"([^#+\x00]{1,180})"
 # Input 0 is the grid side, for both gateways.
@@ -20,7 +29,7 @@ _HOYMILES_MODEL = re.compile(r"(?i)(?<![a-z])HM[ST]?[-_ ]?([3-9]\d0|[12]\d\d0)(?
 _AHOY_INPUT = re.compile(_BASE + r"(?<!/)/ch([1-9])(/U_DC|/I_DC|/YieldTotal|/YieldDay)?")
 _AHOY_SIGN = re.compile(_BASE + r"/last_success")
 _GX_INPUT = re.compile(
-    r"(N/[^/#+\x00]{1,64}/(?:solarcharger|multi|inverter)/\d{1,9})/Pv/(?:([0-8])/)?V"
+    rf"({_PORTAL}/(?:solarcharger|multi|inverter)/\d{{1,9}})/Pv/(?:(?P<tracker>[0-8])/)?V"
 )
 
 
@@ -34,9 +43,11 @@ def find_gateways(heard: Mapping[str, bytes]) -> Survey:
         for base in sorted({match[1] for match in map(sign.fullmatch, heard) if match} - bases):
             if f"{base}/{second_sign}" in heard or _HOYMILES_SERIAL.search(base):
                 survey.asleep.append(f"{name}'s inverter at {base}")
-    for portal_id in sorted({match[1] for match in map(GX_TOPIC.match, heard) if match}):
-        if not any(base.startswith(f"N/{portal_id}/") for base in bases):
-            survey.left_out.append(f"the Victron GX {portal_id} shows no solar charger.")
+    portals = {match.groups() for match in map(GX_TOPIC.match, heard) if match}
+    for portal, prefix, portal_id in sorted(portals):
+        if not any(base.startswith(f"{portal}/") for base in bases):
+            advice = f" {bridge_advice(prefix)}" if prefix else ""
+            survey.left_out.append(f"the Victron GX {portal_id} shows no solar charger.{advice}")
     return survey
 
 
@@ -71,13 +82,13 @@ def _victron_chargers(heard: Mapping[str, bytes]) -> Iterator[Found]:
     trackers: dict[str, set[int]] = defaultdict(set)  # 0 stands for the charger as a whole
     for match in filter(None, map(_GX_INPUT.fullmatch, heard)):
         if number(value_at(parse(heard[match[0]]), None)[0]) is not None:  # else it is not fitted
-            trackers[match[1]].add(int(match[2]) + 1 if match[2] else 0)
+            trackers[match[1]].add(int(match["tracker"]) + 1 if match["tracker"] else 0)
     for base, numbers in sorted(trackers.items()):
         several = max(numbers) > 1 or 0 not in numbers
         remarks: dict[int | None, str] = {None: ""}
         if several:
             remarks = {n: _gx_text(heard, f"{base}/Pv/{n - 1}/Name") for n in sorted(numbers - {0})}
-        service, instance = base.split("/")[2:]
+        service, instance = base.split("/")[-2:]
         name = _gx_text(heard, f"{base}/CustomName") or f"{service}-{instance}"
         what = f"Victron GX, {_gx_text(heard, f'{base}/ProductName') or service} {instance}"
         yield Found(name, what, {"kind": "victron", "topic": base}, remarks)

@@ -7,12 +7,13 @@ that measures a balcony plant is often called "PV".
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from mppwatch_agent.interfaces import Settings
 from mppwatch_tools.config.converter_kinds import INPUT_MARK
 from mppwatch_tools.discovery.announcements import Sensor
+from mppwatch_tools.discovery.flows import choose_flow
 from mppwatch_tools.discovery.survey import Found, Survey
 from mppwatch_tools.tables.columns.vocabulary import terms_of
 from mppwatch_tools.tables.headers import Header, folded
@@ -28,12 +29,14 @@ _OTHER_SIDE = _set(
     "cell charge charging charger discharge generator inverter plug socket meter sub breaker led"
 )
 _NOT_A_READING = _set(
-    "max maximum min minimum peak average avg limit setpoint rated start main today yesterday total"
+    "max maximum min minimum peak limit setpoint rated start main today yesterday total "
+    "hourly daily weekly monthly"
 )
+_AVERAGE = _set("average avg mean")  # some inverters call their live readings so
 _SHORT_NAMES = {  # of a quantity and its side in one word, as in Vpv1 or Idc2
     quantity + side: [quantity, side] for quantity in "vuip" for side in ("pv", "dc", "ac")
 }
-_QUANTITY = _set(
+_QUANTITY = _AVERAGE | _set(
     "voltage volt volts v u spannung current amp amps a i strom power watt watts w p leistung "
     "frequency factor apparent reactive dc input in calculated sensor"
 )
@@ -54,14 +57,15 @@ _DEFAULT_MAX_AGE_S = 360  # Tasmota publishes every 300 s
 _ON_BATTERY_TOPIC = re.compile(r".*victron/[^/]+/VPV")  # OpenDTU-OnBattery sends only changes
 
 
-def find_pv_sensors(sensors: list[Sensor]) -> Survey:
+def find_pv_sensors(sensors: list[Sensor], heard: Mapping[str, bytes]) -> Survey:
+    """`heard` has the latest payload of each topic."""
     survey = Survey()
     devices = defaultdict(list)
     for sensor in sorted(sensors, key=lambda each: (each.device_id, each.name, each.object_id)):
         devices[sensor.device_id].append(sensor)
     for of_device in devices.values():
         pairs = []
-        for name, group in _inputs(of_device):
+        for name, group in _without_averages(list(_inputs(of_device))):
             pair = {each.quantity: each for each in group}
             if "ac" in pair or "voltage" not in pair:
                 continue
@@ -74,9 +78,28 @@ def find_pv_sensors(sensors: list[Sensor]) -> Survey:
             elif any(each.point is None for each in used):
                 survey.left_out.append(f"{where}: its value template is more than a field.")
             else:
+                if len(pair) == 3 and pair["power"].point:
+                    used[1] = choose_flow(pair, heard, _has_battery(of_device), where, survey)
                 pairs.append((name, used))
         survey.found += _sources(pairs)
     return survey
+
+
+def _without_averages(inputs: list[tuple[str, list[Sensor]]]) -> list[tuple[str, list[Sensor]]]:
+    """Beside a plain PV voltage, an average one is over some time or over several inputs."""
+
+    def is_plain(sensor: Sensor) -> bool:
+        return _AVERAGE.isdisjoint(_own_words(sensor, sensor.name or sensor.object_id))
+
+    plain = {each.quantity for _, group in inputs for each in group if is_plain(each)}
+    return [
+        (name, [each for each in group if is_plain(each) or each.quantity not in plain])
+        for name, group in inputs
+    ]
+
+
+def _has_battery(sensors: list[Sensor]) -> bool:
+    return any(word.startswith("bat") for each in sensors for word in _own_words(each, each.name))
 
 
 def _inputs(sensors: list[Sensor]) -> Iterator[tuple[str, list[Sensor]]]:
@@ -86,7 +109,7 @@ def _inputs(sensors: list[Sensor]) -> Iterator[tuple[str, list[Sensor]]]:
         return
     own_words = {word for each in sensors for word in _own_words(each, each.name)}
     has_ac = any(each.quantity == "ac" for each in sensors) or bool(own_words & {"ac", "grid"})
-    has_battery = any(word.startswith("bat") for word in own_words)
+    has_battery = _has_battery(sensors)
     is_converter = has_ac or bool(_SOLAR_DEVICE & device_words)
     # A meter of its own on one string: the device "String 1", with "Voltage" and "Current".
     all_is_pv = not has_ac and not (device_words | own_words) & (_OTHER_SIDE | _NOT_A_READING)
@@ -100,9 +123,10 @@ def _inputs(sensors: list[Sensor]) -> Iterator[tuple[str, list[Sensor]]]:
         if words and "dc" not in words and doubted and _PV.intersection(words) <= doubted:
             continue
         if words := words or (_own_words(sensor, sensor.name) if all_is_pv else None):
-            groups[tuple(word for word in words if word not in _QUANTITY)].append(sensor)
-    for stem in sorted(groups, key=lambda words: [word.zfill(9) for word in words]):
-        yield "".join(stem) or "pv", groups[stem]
+            stem = tuple(word for word in words if word not in _QUANTITY)
+            groups[stem, sensor.child_id].append(sensor)
+    for key in sorted(groups, key=lambda key: ([word.zfill(9) for word in key[0]], key[1])):
+        yield "".join(key[0]) or "pv", groups[key]
 
 
 def _pv_words(sensor: Sensor, is_converter: bool, has_battery: bool) -> list[str] | None:

@@ -32,12 +32,16 @@ class Survey:
     found: list[Found] = field(default_factory=list)
     asleep: list[str] = field(default_factory=list)  # seen, but with no input to be seen yet
     left_out: list[str] = field(default_factory=list)  # each with the reason
+    warnings: list[str] = field(default_factory=list)
     searched: list[str] = field(default_factory=list)
     has_home_assistant: bool = False
+    awaits_readings: bool = False  # which would settle a warning
 
     def add(self, other: "Survey") -> None:
         self.found += other.found
         self.asleep += other.asleep
         self.left_out += other.left_out
+        self.warnings += other.warnings
         self.searched += other.searched
         self.has_home_assistant |= other.has_home_assistant
+        self.awaits_readings |= other.awaits_readings

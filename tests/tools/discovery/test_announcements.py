@@ -170,3 +170,72 @@ def test_nothing_is_found_twice_and_mppwatch_does_not_find_itself():
     kinds = [each.keys["kind"] for each in survey_of(opendtu(), ahoydtu(True), *again).found]
     assert kinds == ["opendtu", "ahoydtu"]
     assert [each.keys["kind"] for each in survey_of(*again).found] == ["opendtu"]
+
+
+def topics_of(survey):
+    quantities = ("voltage", "current", "power")
+    return [[each.keys[q]["topic"] for q in quantities if q in each.keys] for each in survey.found]
+
+
+def test_an_average_is_the_reading_unless_there_is_a_plain_one():
+    averages = {
+        "av": "pv average voltage in V",
+        "ai": "pv average current in A",
+        "charge": "pv charging average power in W",
+    }
+    assert topics_of(survey_of(*device("smg", **averages))) == [["t/av", "t/ai"]]
+    for name in ("PV", "PV1"):
+        both = device("smg", **averages, v=f"{name} voltage in V", i=f"{name} current in A")
+        assert topics_of(survey_of(*both)) == [["t/v", "t/i"]]
+
+
+@pytest.mark.parametrize(
+    ("readings", "used", "warning"),
+    [
+        ((300, 5, 1490), "t/i", ""),
+        ((300, 28, 1490), "t/p", "so the power is used"),
+        ((275, 1, 0), "t/i", "Check that it is not the battery's"),
+        ((0, 0, 0), "t/i", "in daylight"),
+        ((), "t/i", "in daylight"),
+    ],
+)
+def test_a_pv_current_is_checked_against_the_power(readings, used, warning):
+    names = {"v": "PV_in_voltage in V", "i": "PV_in_current in A", "p": "PV_in_watts in W"}
+    heard = {f"t/{level}": str(value) for level, value in zip(names, readings, strict=False)}
+    survey = survey_of(*device("voltronic", **names, b="Battery_voltage in V"), heard)
+    assert topics_of(survey) == [["t/v", used]]
+    assert [warning in each for each in survey.warnings] == [True] * bool(warning)
+    assert survey.awaits_readings == (not readings)
+
+
+def components(base, prefix=""):
+    return {
+        key: {"p": "sensor", "name": prefix + key, "unit_of_meas": unit, "stat_t": f"{base}/{key}"}
+        for key, unit in (("voltage", "V"), ("current", "A"))
+    }
+
+
+def test_the_sensors_of_child_devices():
+    children = [
+        {"ids": base, "name": name, "cmps": components(base)}
+        for base, name in (("east", "String"), ("west", "String"), ("pack", "Battery"))
+    ]
+    config = {"dev": {"ids": "a", "name": "Hybrid"}, "cdevs": children}
+    survey = survey_of({"homeassistant/device/a/config": json.dumps(config)})
+    assert topics_of(survey) == [[f"{b}/voltage", f"{b}/current"] for b in ("east", "west")]
+
+
+@pytest.mark.parametrize(
+    "identity", [lambda n: {"cns": [["mac", f"02:00:00:00:00:0{n}"]]}, lambda n: {"ids": [n]}]
+)
+def test_two_devices_of_one_name(identity):
+    configs = [
+        {"dev": {"name": "Charger", **identity(n)}, "cmps": components(n, "PV ")} for n in (1, 2)
+    ]
+    survey = survey_of({f"ha/device/{n}/config": json.dumps(c) for n, c in enumerate(configs)})
+    assert topics_of(survey) == [["1/voltage", "1/current"], ["2/voltage", "2/current"]]
+
+
+def test_a_bridged_gx_that_cannot_be_asked():
+    survey = survey_of({"victron/N/c0/system/0/Serial": '{"value": "c0"}'})
+    assert survey.left_out[0].endswith("topic R/# out 0 victron/")

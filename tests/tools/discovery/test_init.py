@@ -11,9 +11,11 @@ import pytest
 from pymodbus import FramerType
 
 from mppwatch_agent.ports.linux import modbus_line
+from mppwatch_agent.ports.linux.storage import FolderStorage, default_folder
 from mppwatch_tools.config import load_config
 from mppwatch_tools.discovery import broker
 from support import sunspec
+from support.agents import Bench, NoNetwork
 from support.broker import Mosquitto, wait_until
 from support.listener import Listener
 from support.modbus_server import Converter, over_tcp
@@ -118,6 +120,61 @@ def test_at_night_on_a_crowded_broker(init, mppwatch, config, mosquitto):
     assert list(load_config(config)["channels"]) == ["garage_1", "garage_2", "hm-800_1", "hm-800_2"]
     probed = mppwatch("check", "--probe", config)
     assert (probed.status, probed.out.count("That is usual at night")) == (0, 4)
+
+
+def test_megabytes_of_other_topics_hide_no_inverter(init, config, mosquitto):
+    crowd = {f"m/{n}": "x" * 4000 for n in range(4000)}
+    first, last = (opendtu(1, base=f"{prefix}/{SERIAL}") for prefix in ("a", "z/roof"))
+    with Publisher(mosquitto, retained=first | crowd | last | HYBRID):
+        outcome = init("--yes", "--broker", mosquitto.url)
+    assert list(load_config(config)["channels"]) == ["garage_1", "garage-2_1", "deye_1", "deye_2"]
+    assert "warning" not in outcome.err
+
+
+def test_more_announcements_than_are_sure_to_come(init, mosquitto, monkeypatch):
+    monkeypatch.setattr(broker, "_SURE_MESSAGES", len(HYBRID))
+    with Publisher(mosquitto, retained=HYBRID):
+        assert "max_queued_messages" in init("--yes", "--broker", mosquitto.url).err
+
+
+def test_a_gx_is_read_through_a_bridge(init, mppwatch, config, mosquitto, tmp_path):
+    bridge = f"allow_anonymous true\nconnection gx\naddress 127.0.0.1:{mosquitto.port}\n"
+    bridge += "topic N/# in 0 victron/\ntopic R/# out 0 victron/"
+    with VictronGx(mosquitto, GX_VALUES), Mosquitto(tmp_path / "house", bridge) as house:
+        assert init("--yes", "--broker", house.url).status == 0
+        probed = mppwatch("check", "--probe", config)
+    assert "solarcharger-279: 80.0 V, 3.125 A, tracking" in probed.out
+    assert (probed.status, probed.out.count("300.0 V, 3.0 A")) == (0, 2)
+
+
+@pytest.mark.parametrize("known_by", ["config", "state"])
+def test_a_name_stays_with_its_input(init, config, mosquitto, known_by):
+    def names_after_adding(*serials):
+        topics = {k: v for n in serials for k, v in opendtu(1, base=f"s/11618000000{n}").items()}
+        with Publisher(mosquitto, retained=topics):
+            assert init("--yes", "--force", "--broker", mosquitto.url).status == 0
+        settings = load_config(config)
+        if known_by == "state":  # as in the add-on, where the user deletes the config
+            Bench(settings, FolderStorage(default_folder("roof")), NoNetwork(), {}).run(1)
+            config.unlink()
+        sources, channels = settings["sources"], settings["channels"].items()
+        return {sources[each["inputs"][0]]["topic"][-1]: name for name, each in channels}
+
+    assert names_after_adding(5, 7) == {"5": "garage_1", "7": "garage-2_1"}
+    assert names_after_adding(3) == {"3": "garage-3_1", "5": "garage_1", "7": "garage-2_1"}
+
+
+def test_the_name_of_an_input_that_is_gone_goes_to_no_other(init, config, mosquitto):
+    config.parent.mkdir()
+    config.write_text(
+        f'device = "roof"\nmqtt.broker = "{mosquitto.url}"\nchannels.pv1.source = "old"\n'
+        'sources.old = { kind = "opendtu", topic = "solar/116180000009" }'
+    )
+    with Publisher(mosquitto, retained=opendtu(1)):
+        outcome = init("--yes", "--force", "--broker", mosquitto.url)
+    assert list(load_config(config)["channels"]) == ["garage_1"]
+    assert "pv1 is left out" in outcome.err
+    assert "solar/116180000009" in outcome.err
 
 
 def test_finding_nothing_says_what_was_listened_for(init, config, mosquitto):
