@@ -4,7 +4,7 @@ import re
 import time
 from contextlib import contextmanager
 from urllib.error import HTTPError
-from urllib.request import ProxyHandler, build_opener
+from urllib.request import ProxyHandler, Request, build_opener
 
 from mppwatch_tools.terminal.events import iso_time
 from support.agents import Command
@@ -48,10 +48,10 @@ def serving(folder, *words):
         yield command
 
 
-def get(url):
+def get(url, **headers):
     """Return the status and the text."""
     try:
-        response = build_opener(ProxyHandler({})).open(url, timeout=60)
+        response = build_opener(ProxyHandler({})).open(Request(url, headers=headers), timeout=60)
     except HTTPError as error:
         response = error
     with response:

@@ -2,7 +2,7 @@
 report so far. /metrics is for Prometheus. The agent itself is 'mppwatch run'. Ctrl-C ends it."""
 
 import argparse
-from ipaddress import IPv4Network, IPv6Network, ip_network
+from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
 from pathlib import Path
 
 from mppwatch_agent.interfaces import Settings
@@ -36,6 +36,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="answer only this address or network, such as 192.168.1.0/24; may be repeated",
     )
     add(
+        "--allow-host",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="a further name by which the page is opened, such as a proxy's; may be repeated",
+    )
+    add(
         "--history",
         type=Path,
         metavar="DIR",
@@ -50,6 +57,7 @@ def run(args: argparse.Namespace) -> None:
     from mppwatch_tools.mqtt.watching import TOPICS
     from mppwatch_tools.serving import server
     from mppwatch_tools.serving.history import sole_history
+    from mppwatch_tools.serving.host_names import HostNames
     from mppwatch_tools.serving.overview import Overview
     from mppwatch_tools.serving.web import new_app
 
@@ -66,7 +74,10 @@ def run(args: argparse.Namespace) -> None:
         # The retained messages come first, so that the first answer is whole.
         while server.take_messages(subscriber, overview, history):
             pass
-        url = server.start_answering(new_app(overview, history, args.allow or (), config), listener)
+        on_a_network = not ip_address(listener.getsockname()[0]).is_loopback
+        hosts = HostNames([args.host, *args.allow_host], on_a_network)
+        app = new_app(overview, history, args.allow or (), config, hosts)
+        url = server.start_answering(app, listener)
         note(f"Serving {url} and recording to {folder}. Ctrl-C ends it.")
         while not stop.requested:
             server.take_messages(subscriber, overview, history)

@@ -16,6 +16,9 @@ from mppwatch_tools.serving.history import History
 from mppwatch_tools.serving.overview import Overview
 
 _TURN_S = 0.2
+# A phone that leaves the network leaves its connections open. They must not keep others out.
+_IDLE_S = 8  # Prometheus waits for 10 s
+_MOST_CONNECTIONS = 200  # macOS allows 256 open files
 
 
 @contextmanager
@@ -35,7 +38,14 @@ def listening(host: str, port: int) -> Iterator[socket.socket]:
 def start_answering(app: Flask, listener: socket.socket) -> str:
     """Answer requests until the process ends. Return the page's address."""
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a short queue is no problem
-    server = create_server(app, sockets=[listener.dup()], max_request_body_size=1024)
+    server = create_server(
+        app,
+        sockets=[listener.dup()],
+        max_request_body_size=1024,
+        connection_limit=_MOST_CONNECTIONS,
+        channel_timeout=_IDLE_S,
+        cleanup_interval=1,
+    )
     threading.Thread(target=server.run, daemon=True).start()
     host, port = listener.getsockname()[:2]
     if host in ("0.0.0.0", "::"):

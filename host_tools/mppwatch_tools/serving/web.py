@@ -12,6 +12,7 @@ from prometheus_client.exposition import choose_encoder
 from mppwatch_agent.interfaces import Settings
 from mppwatch_tools.serving import wording
 from mppwatch_tools.serving.history import History
+from mppwatch_tools.serving.host_names import HostNames, name_in
 from mppwatch_tools.serving.metrics import new_registry
 from mppwatch_tools.serving.overview import MOST_NAMES, Overview
 from mppwatch_tools.serving.reports import Reports
@@ -32,6 +33,7 @@ def new_app(
     history: History,
     allowed: Sequence[Network] = (),
     config: Settings | None = None,
+    hosts: HostNames | None = None,
 ) -> Flask:
     """With `allowed`, only those networks get an answer. `config` guides its device's report."""
     app = Flask(__name__)
@@ -42,6 +44,13 @@ def new_app(
     def check_client() -> None:
         if allowed and not any(ip_address(request.remote_addr or 0) in net for net in allowed):
             abort(HTTPStatus.FORBIDDEN, f"Add --allow {request.remote_addr} to 'mppwatch serve'.")
+        name = name_in(request.headers.get("Host", "localhost"))  # a browser always sends it
+        if not (hosts or HostNames()).has(name):
+            abort(
+                HTTPStatus.FORBIDDEN,
+                f"This page was opened as {name}, which is not known as a name of this machine. "
+                f"If it is one, add --allow-host {name} to 'mppwatch serve'.",
+            )
 
     @app.after_request
     def add_headers(response: Response) -> Response:

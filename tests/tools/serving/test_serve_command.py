@@ -3,12 +3,16 @@
 import json
 import re
 import socket
+from contextlib import ExitStack
 
 import pytest
 from playwright.sync_api import sync_playwright
 
 from mppwatch_model.daily.day import DAY_S
+from mppwatch_tools.serving import server
 from mppwatch_tools.serving.history import History
+from mppwatch_tools.serving.overview import Overview
+from mppwatch_tools.serving.web import new_app
 from mppwatch_tools.simulation.faults import Fault
 from mppwatch_tools.simulation.siblings import sibling_logs
 from mppwatch_tools.simulation.string import String
@@ -55,6 +59,7 @@ def test_the_page_follows_the_broker(mosquitto, listener, phone, tmp_path):
     settings(tmp_path, {"broker": mosquitto.url})
     with serving(tmp_path, tmp_path / "config.toml") as command:
         assert command.url.startswith("http://127.0.0.1:")
+        assert get(command.url, Host="solar.example")[0] == 403
         phone.clock.install()
         phone.goto(command.url)
         shows("article", "40 % learned")
@@ -143,3 +148,16 @@ def test_bad_input_names_the_remedy(mppwatch, dead_url, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         outcome = mppwatch(*words, taken.getsockname()[1])
     assert (outcome.status, "Change --host or --port" in outcome.err) == (1, True)
+
+
+@pytest.mark.slow
+def test_connections_that_say_nothing_keep_nobody_out_and_are_closed(monkeypatch, tmp_path):
+    monkeypatch.setattr(server, "_IDLE_S", 1)
+    with server.listening("127.0.0.1", 0) as listening, ExitStack() as stack:
+        url = server.start_answering(new_app(Overview(), History(tmp_path, 10**6)), listening)
+        idle = [
+            stack.enter_context(socket.create_connection(listening.getsockname(), timeout=60))
+            for _ in range(120)
+        ]
+        assert get(f"{url}metrics")[0] == 200
+        assert {each.recv(1) for each in idle} == {b""}

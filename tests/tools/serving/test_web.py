@@ -2,6 +2,7 @@
 
 import json
 import re
+import socket
 import subprocess
 import time
 from ipaddress import ip_network
@@ -14,6 +15,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from mppwatch_model.flags import CALL_OUT_FLAGS, FLAGS
 from mppwatch_tools.serving import overview as overview_module
 from mppwatch_tools.serving.history import History
+from mppwatch_tools.serving.host_names import HostNames
 from mppwatch_tools.serving.overview import Overview
 from mppwatch_tools.serving.web import new_app
 from support import needs
@@ -149,6 +151,28 @@ def test_only_allowed_clients_are_answered(tmp_path):
     refused = site.client.get("/metrics")
     assert (refused.status_code, "--allow 127.0.0.1" in refused.text) == (403, True)
     assert site.client.get("/", environ_base={"REMOTE_ADDR": "127.0.0.2"}).status_code == 200
+
+
+@pytest.mark.parametrize(
+    ("host", "hosts", "status"),
+    [
+        ("localhost:8480", HostNames(), 200),
+        ("[::1]:8480", HostNames(), 200),
+        ("192.168.1.5", HostNames(), 200),
+        (f"{socket.gethostname()}.local", HostNames(), 200),
+        ("solar.example:8480", HostNames(), 403),
+        ("localhost.solar.example", HostNames(), 403),
+        ("127.0.0.1.solar.example", HostNames(on_a_network=True), 403),
+        ("Solar.Example.", HostNames(["solar.example:443"]), 200),
+        ("shed.lan", HostNames(), 403),
+        ("shed.lan", HostNames(on_a_network=True), 200),
+        ("mppwatch:8480", HostNames(on_a_network=True), 200),
+    ],
+)
+def test_only_this_machines_names_are_answered(tmp_path, host, hosts, status):
+    client = new_app(Overview(), History(tmp_path, 10**6), hosts=hosts).test_client()
+    answer = client.get("/metrics", headers={"Host": host})
+    assert (answer.status_code, "--allow-host" in answer.text) == (status, status == 403)
 
 
 def promtool(*words, text=None):
