@@ -6,7 +6,8 @@ COPY pyproject.toml README.md /opt/mppwatch/
 COPY shared_model /opt/mppwatch/shared_model
 COPY firmware /opt/mppwatch/firmware
 COPY host_tools /opt/mppwatch/host_tools
-RUN pip install --no-cache-dir "/opt/mppwatch[host,pi]"
+# From 2.4, numpy needs instructions that kvm64, a common virtual processor, lacks.
+RUN pip install --no-cache-dir "/opt/mppwatch[host,pi]" "numpy<2.4"
 COPY deploy/container /opt/mppwatch/container
 
 # The page listens on the container's own network. Only a published port lets others in.

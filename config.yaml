@@ -9,7 +9,7 @@ boot: auto
 timeout: 30 # seconds to save the state on a stop
 
 services: ["mqtt:want"]
-map: ["addon_config:rw"]
+map: ["app_config:rw"]
 uart: true
 ingress: true
 ingress_port: 8480

@@ -1,6 +1,7 @@
 """Prints the add-on's options as shell commands that set the container's variables.
 
-Unless the options name a broker, it is the one that Home Assistant's Supervisor offers.
+It publishes to the broker that Home Assistant's Supervisor offers, and reads there too unless the
+options name another. If the Supervisor offers none, the one in the options serves for both.
 """
 
 import json
@@ -17,25 +18,30 @@ def supervisors_broker() -> dict[str, str | None]:
     address = os.environ.get("MPPWATCH_SUPERVISOR", "http://supervisor")
     login = {"Authorization": f"Bearer {os.environ['SUPERVISOR_TOKEN']}"}
     request = Request(f"{address}/services/mqtt", headers=login)
-    try:
-        with build_opener(ProxyHandler({})).open(request, timeout=10) as response:
-            service = json.load(response)["data"]
-        scheme = "mqtts" if service.get("ssl") else "mqtt"
-        broker = f"{scheme}://{service['host']}:{service['port']}"
-    except (OSError, ValueError, KeyError) as error:
-        sys.exit(
-            f"Home Assistant offers no MQTT broker ({error}). Start the Mosquitto broker add-on, "
-            "or set this add-on's broker option."
-        )
+    with build_opener(ProxyHandler({})).open(request, timeout=10) as response:
+        service = json.load(response)["data"]
+    scheme = "mqtts" if service.get("ssl") else "mqtt"
+    broker = f"{scheme}://{service['host']}:{service['port']}"
     return {"broker": broker, **{key: service.get(key) for key in ("username", "password")}}
 
 
 def main() -> None:
-    options = json.loads(Path(sys.argv[1]).read_text("utf-8"))
-    if not options.get("broker"):
-        options |= supervisors_broker()
-    for name in _OPTIONS:
-        if value := options.get(name):
+    options_file, config = map(Path, sys.argv[1:])
+    options = json.loads(options_file.read_text("utf-8"))
+    variables = {name: options.get(name) for name in _OPTIONS}
+    prefix = "publish_" if options.get("broker") else ""
+    try:
+        variables |= {prefix + name: value for name, value in supervisors_broker().items()}
+    except (OSError, ValueError, KeyError) as error:
+        if not prefix or (config.exists() and b"MPPWATCH_PUBLISH_PASSWORD" in config.read_bytes()):
+            remedy = "" if prefix else ", or set this add-on's broker option"
+            sys.exit(
+                f"Home Assistant offers no MQTT broker ({error}). "
+                f"Start the Mosquitto broker add-on{remedy}."
+            )
+        print(f"Home Assistant offers no MQTT broker ({error}).", file=sys.stderr)
+    for name, value in variables.items():
+        if value:
             print(f"export MPPWATCH_{name.upper()}={shlex.quote(value)}")
 
 

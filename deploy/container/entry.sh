@@ -16,12 +16,13 @@ stoppable() {
 }
 trap 'kill $! 2>/dev/null || true; exit 0' TERM INT
 
-# Status 1 means that something is not there yet, such as the broker or the sun. Any other will last.
+# Status 2 means a wrong setting, which will last. After any other, something is not there yet, such
+# as the broker or the sun, or the command has crashed.
 keep_trying() {
     local status
     while true; do
         "$@" && return || status=$?
-        [ "$status" -eq 1 ] || exit "$status"
+        [ "$status" -ne 2 ] || exit "$status"
         echo "Trying again in $retry_s seconds." >&2
         stoppable sleep "$retry_s"
     done
@@ -29,13 +30,16 @@ keep_trying() {
 
 ask_supervisor() {
     local settings
-    settings=$(python3 "$(dirname "$0")/add_on.py" "$data/options.json") || return
+    settings=$(python3 "$(dirname "$0")/add_on.py" "$data/options.json" "$config") || return
     eval "$settings"
 }
 
 write_config() {
     local words=(--yes --no-local --device "${MPPWATCH_DEVICE:-solar}" --broker "$MPPWATCH_BROKER")
     [ -z "${MPPWATCH_USERNAME:-}" ] || words+=(--username "$MPPWATCH_USERNAME")
+    [ -z "${MPPWATCH_PUBLISH_BROKER:-}" ] || words+=(--publish-broker "$MPPWATCH_PUBLISH_BROKER")
+    [ -z "${MPPWATCH_PUBLISH_USERNAME:-}" ] ||
+        words+=(--publish-username "$MPPWATCH_PUBLISH_USERNAME")
     [ -z "${SUPERVISOR_TOKEN:-}" ] || words+=(--home-assistant)
     for host in ${MPPWATCH_SUNSPEC:-}; do
         words+=(--host "$host")
@@ -46,6 +50,9 @@ write_config() {
 serve_page() {
     local words=(--host "${MPPWATCH_LISTEN:-127.0.0.1}" --port "${MPPWATCH_PORT:-8480}")
     [ -z "${MPPWATCH_ALLOW:-}" ] || words+=(--allow "$MPPWATCH_ALLOW")
+    [ -z "${MPPWATCH_ALLOW_HOST:-}" ] || words+=(--allow-host "$MPPWATCH_ALLOW_HOST")
+    # Ingress passes on any name by which Home Assistant was opened, after checking the login.
+    [ -z "${SUPERVISOR_TOKEN:-}" ] || words+=(--allow-host '*')
     mppwatch serve "$config" --history "$data/history" "${words[@]}"
 }
 

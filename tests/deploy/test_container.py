@@ -18,7 +18,7 @@ import yaml
 from support.broker import Mosquitto, wait_until
 from support.listener import Listener
 from support.needs import ROOT, program
-from support.publishers import opendtu
+from support.publishers import VictronGx, opendtu
 from support.serving import get, served_url
 
 ENTRY = ROOT / "deploy/container/entry.sh"
@@ -58,10 +58,11 @@ def supervisor():
 
 
 @contextmanager
-def container(data, *words, **variables):
+def container(data, *words, programs=None, **variables):
     """As in a container, all its processes end with it."""
     variables |= {"MPPWATCH_DATA": data, "MPPWATCH_PORT": "0", "MPPWATCH_RETRY_S": "0.2"}
-    variables["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    folders = filter(None, (programs, Path(sys.executable).parent, os.environ["PATH"]))
+    variables["PATH"] = os.pathsep.join(map(str, folders))
     with (data / "log").open("w") as log:
         process = subprocess.Popen(
             [program("bash"), ENTRY, *words],
@@ -102,6 +103,7 @@ def test_the_add_on_finds_its_broker_and_inputs_and_keeps_its_state(supervisor, 
             supervisor.mqtt |= dict(zip(("username", "password"), LOGIN, strict=True))
             url = served_url(first.log)
             wait_until(lambda: get(url)[1].count("<article") == 4)
+            assert get(url, Host="home.example")[0] == 200  # as through Ingress
             assert listener.on("homeassistant/device/solar/config")
             stop(first)
         assert len(list((tmp_path / "state" / "solar").glob("*.state"))) == 4
@@ -113,6 +115,40 @@ def test_the_add_on_finds_its_broker_and_inputs_and_keeps_its_state(supervisor, 
             wait_until(lambda: listener.json("state")[-1]["interval_s"] == 7)
             stop(second)
         assert config.read_text() == edited
+
+
+def test_it_reads_from_a_gx_and_publishes_to_home_assistant(supervisor, mosquitto, tmp_path):
+    logins = tmp_path / "logins"
+    subprocess.run([program("mosquitto_passwd"), "-c", "-b", logins, *LOGIN], check=True)
+    (tmp_path / "options.json").write_text(json.dumps({"broker": mosquitto.url}))
+    charger = {"solarcharger/1/Pv/V": 80, "solarcharger/1/Yield/Power": 240}
+    with (
+        VictronGx(mosquitto, charger),
+        Mosquitto(tmp_path / "broker", f"password_file {logins}") as home,
+        Listener(home.port, login=LOGIN) as at_home,
+        Listener(mosquitto.port) as at_the_gx,
+    ):
+        supervisor.mqtt = {"host": "127.0.0.1", "port": home.port, "ssl": False}
+        supervisor.mqtt |= dict(zip(("username", "password"), LOGIN, strict=True))
+        with container(tmp_path, **supervisor.variables) as process:
+            wait_until(lambda: "pv1 reads 80.0 V and 3.00 A" in process.log())
+            wait_until(lambda: at_home.on("homeassistant/device/solar/config"))
+            stop(process)
+        assert at_the_gx.on("mppwatch/#") == at_the_gx.on("homeassistant/#") == []
+    supervisor.mqtt = None  # as after a reboot, before the broker has started
+    with container(tmp_path, **supervisor.variables) as process:
+        wait_until(lambda: "Start the Mosquitto broker add-on" in process.log())
+
+
+def test_the_page_is_started_again_after_a_crash(tmp_path):
+    stand_in = tmp_path / "mppwatch"
+    stand_in.write_text(
+        '#!/bin/sh\necho "$1 starts"\nulimit -c 0\n[ "$1" = run ] && exec sleep 600\nkill -ILL $$'
+    )
+    stand_in.chmod(0o755)
+    (tmp_path / "mppwatch.toml").touch()
+    with container(tmp_path, programs=tmp_path) as process:
+        wait_until(lambda: process.log().count("serve starts") > 1)
 
 
 def test_options_may_name_another_broker_and_waiting_can_be_stopped(supervisor, dead_url, tmp_path):
@@ -146,6 +182,8 @@ def test_the_files_agree():
     packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
     assert {package.partition("/")[0] for package in packages} <= copied
     assert all((ROOT / name).exists() for name in copied)
+    assert '"numpy<2.4"' in dockerfile  # for the kvm64 processor
+    assert ADD_ON["map"] == ["app_config:rw"]  # which the Supervisor mounts at /config
     assert f"MPPWATCH_PORT:-{ADD_ON['ingress_port']}}}" in ENTRY.read_text()
     for name in [*ADD_ON["environment"], *(f"MPPWATCH_{key.upper()}" for key in ADD_ON["schema"])]:
         assert name in ENTRY.read_text() or name == "MPPWATCH_PASSWORD"  # mppwatch reads that one
