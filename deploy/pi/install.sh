@@ -31,8 +31,11 @@ python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
     fail "this needs Python 3.11 or later, as in Raspberry Pi OS Bookworm."
 
 umask 022
-[ -x "$venv/bin/pip" ] || python3 -m venv "$venv" ||
-    fail "cannot make $venv. Run: sudo apt-get install python3-venv"
+# An upgrade of the system replaces the Python that the venv was made with.
+if ! "$venv/bin/pip" --version >/dev/null 2>&1; then
+    rm -rf "${venv:?}"/{bin,include,lib,lib64,pyvenv.cfg} # not all of it: the clone may be there
+    python3 -m venv "$venv" || fail "cannot make $venv. Run: sudo apt-get install python3-venv"
+fi
 "$venv/bin/pip" install --quiet --disable-pip-version-check "${clone}[pi]"
 "$venv/bin/python" -c 'import numpy' 2>/dev/null ||
     fail "numpy does not load. Run: sudo apt-get install libopenblas0"

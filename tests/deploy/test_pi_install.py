@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 
@@ -90,3 +91,17 @@ def test_a_memory_limit_that_cannot_work_is_named(install, tmp_path, controllers
     (tmp_path / "root/sys/fs/cgroup").mkdir(parents=True)
     (tmp_path / "root/sys/fs/cgroup/cgroup.controllers").write_text(controllers)
     assert ("cgroup_enable=memory" in install()[1]) is said
+
+
+def test_a_venv_whose_python_is_gone_is_made_again(install, tmp_path):
+    venv = tmp_path / "root/opt/mppwatch"
+    assert "-m venv" not in install()[1]
+    shutil.copytree(venv / "bin", tmp_path / "new")
+    with (tmp_path / "bin/python3").open("a") as python:
+        python.write(f'[ "$2" != venv ] || cp -r {tmp_path}/new "$3/bin"')
+    (venv / "bin/pip").write_text(f"#!{venv}/bin/python3.9\n")
+    (venv / "lib/python3.9").mkdir(parents=True)
+    (venv / "notes").touch()
+    status, calls = install()
+    assert (status, "pip install" in calls) == (0, True)
+    assert sorted(os.listdir(venv)) == ["bin", "notes"]
