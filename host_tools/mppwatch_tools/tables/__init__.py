@@ -38,21 +38,11 @@ __all__ = [
     "write_log",
 ]
 
-_MODULES = {
-    "add_log_options": "options",
-    "find_systems": "formats.folders",
-    "parse_time": "time.times",
-    "read_columns": "plain",
-    "read_log": "logs",
-    "read_log_from_args": "logs",
-    "read_system": "logs",
-    "read_system_from_args": "logs",
-    "write_csv": "writing",
-    "write_log": "writing",
-}
+_MODULES = ("options", "formats.folders", "time.times", "logs", "plain", "writing")  # light first
 
 
 def __getattr__(name: str) -> object:
-    if name not in _MODULES:
-        raise AttributeError(name)
-    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+    for each in _MODULES if name in __all__ else ():
+        if found := getattr(importlib.import_module(f"{__name__}.{each}"), name, None):
+            return found
+    raise AttributeError(name)

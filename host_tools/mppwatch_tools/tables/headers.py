@@ -23,8 +23,8 @@ class Unit(NamedTuple):
 _PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9}
 _LONG_PREFIXES = {"kilo": "k", "mega": "M", "milli": "m", "micro": "u", "nano": "n", "к": "k"}
 _BASE_UNITS = {
-    "v|volts?|vdc|в": ("V", "voltage"),
-    "a|amps?|amperes?|adc|а": ("A", "current"),
+    "v|vol(?:ts?)?|vdc|в": ("V", "voltage"),
+    "a|amp(?:s|e|er|eres?)?|adc|а": ("A", "current"),
     "w|watts?|wdc|вт": ("W", "power"),
     "s|secs?|seconds?": ("s", "time"),
     "hz|hertz": ("Hz", "frequency"),
@@ -33,15 +33,15 @@ _BASE_UNITS = {
 # Any sign outside ASCII passes for the degree sign, which a wrong code page garbles.
 _DEGREES = r"(?:deg(?:rees?)?|grad|o|[^\x00-\x3e\x40-\x7f]{1,3})?[ _.]?"
 _OTHER_UNITS = {
-    _DEGREES + "(?:c|celsius|с)": Unit("°C", "temperature"),
-    _DEGREES + "(?:f|fahrenheit)": Unit("°F", "temperature", 5 / 9, -160 / 9),
-    _DEGREES + "(?:k|kelvin)": Unit("K", "temperature", 1, -273.15),
+    _DEGREES + "(?:c|cels[ius]*|с)": Unit("°C", "temperature"),
+    _DEGREES + "(?:f|fahr[enhit]*)": Unit("°F", "temperature", 5 / 9, -160 / 9),
+    _DEGREES + "(?:k|kelv[in]*)": Unit("K", "temperature", 1, -273.15),
     "cdeg": Unit("0.01 °C", "temperature", 0.01),
     "deg(?:rees?)?|°": Unit("deg", "angle"),
     "rad(?:ians?)?": Unit("rad", "angle", 57.29577951308232),
     r"[km]?(?:wh|ah|va|var|varh|vac|aac|wac|wp)|k?w ?/ ?m.*|wm-?2|%|m/s": Unit("", "other"),
 }
-_BRACKETS = re.compile(r"[\[({]([^\[\](){}]*)[\])}]")
+_BRACKETS = re.compile(r"[\[({]([^\[\](){}]*)(?:[\])}]|$)")  # a name may be cut short
 # A wrong code page turns letters into signs such as ¹, which must not pass for an input's number.
 _FALSE_DIGIT = re.compile("[¹³¼½¾]|(?<![m⁻-])²")
 _DOTTED_SIDE = re.compile(r"\b([ACD])\.([AC])\b")  # D.C., and C.C. in Italian
@@ -80,6 +80,15 @@ class Header(NamedTuple):
                 label = label[: match.start()] + " " + label[match.end() :]
         words = tuple(map(folded, _WORD.findall(_unaccented(label))))
         return cls(name, words, unit_named(unit_cell.strip("[]() ")) or unit, unit_cell)
+
+    @property
+    def key(self) -> str:
+        """The name as a program would spell it, such as "entityid"."""
+        return "".join(self.words)
+
+
+def matching(headers: Sequence[Header], pattern: str) -> list[int]:
+    return [column for column, header in enumerate(headers) if re.fullmatch(pattern, header.key)]
 
 
 def folded(word: str) -> str:

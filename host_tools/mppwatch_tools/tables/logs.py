@@ -6,18 +6,19 @@ from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from io import IOBase
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.log import Log
 from mppwatch_tools.tables.columns.meanings import meaning_of
-from mppwatch_tools.tables.columns.missing import absent_columns, explain_missing
-from mppwatch_tools.tables.columns.roles import TEMPERATURES
+from mppwatch_tools.tables.columns.missing import explain_missing
+from mppwatch_tools.tables.columns.roles import ELECTRICAL, TEMPERATURES
 from mppwatch_tools.tables.formats.binary import memory_table
 from mppwatch_tools.tables.formats.files import Entry, PathName, about, entries_in
 from mppwatch_tools.tables.formats.folders import bare_name, find_files
-from mppwatch_tools.tables.headers import Header, listed
+from mppwatch_tools.tables.headers import Header, listed, required_columns
 from mppwatch_tools.tables.options import checked_options, options_in
 from mppwatch_tools.tables.parts import Part, Parts
 from mppwatch_tools.tables.reading import Reading
@@ -139,16 +140,13 @@ def _read_tables(
     with about(label):
         if not offered:
             raise InputError("nothing there holds rows of readings. Export them again.")
-        parts, headers, options = collected.finish(), list(offered.values()), reading.options
-        found = {
-            signal.role.replace("power", "current") for part in parts for signal in part.values
-        }
-        for role in ("voltage", "current"):
-            if role not in found:
-                raise InputError(explain_missing(role, headers, title, options))
-        for role in TEMPERATURES:
-            if message := absent_columns(headers, options.columns(role)):
-                raise InputError(message)
+        parts, headers = collected.finish(), list(offered.values())
+        found = {signal.role for part in parts for signal in part.values}
+        for name in chain.from_iterable(map(reading.options.columns, (*ELECTRICAL, *TEMPERATURES))):
+            required_columns(headers, name)
+        for role, stand_in in (("voltage", ""), ("current", "power")):
+            if found.isdisjoint((role, stand_in)):
+                raise InputError(explain_missing(role, headers, title))
     return parts, headers
 
 

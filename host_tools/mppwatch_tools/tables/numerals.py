@@ -27,10 +27,6 @@ _FORMS = {
     ".": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?"),
     ",": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?"),
 }
-_PLAIN = {
-    mark: re.compile(rf"(-?[0-9]{{1,20}}(?:[{mark}][0-9]{{1,20}})?) ?([a-zA-Z°]{{0,4}})")
-    for mark in _FORMS
-}
 _SURELY_DECIMAL = {mark: re.compile(rf"\n\d+[{mark}](?:\d\d?|\d{{4,}})\n") for mark in _FORMS}
 _LONGEST = 60
 _ONES = str.maketrans("23456789", "11111111")
@@ -55,11 +51,11 @@ def patterns(cells: Sequence[str]) -> list[str]:
 
 
 def decimal_marks(
-    chunks: Iterable[Sequence[Sequence[str]]], units: Sequence[Unit | None]
+    chunks: Iterable[Sequence[Sequence[str]]], units: Sequence[Unit | None], given: str | None
 ) -> list[str]:
     """Return each column's decimal mark, reading on until a number such as 1,5 or 0.25 tells."""
     doubtful = None
-    for chunk in chunks:
+    for chunk in () if given else chunks:
         text = "\n".join(map("\n".join, chunk))
         for mark, other in (".,", ",."):  # a short cut for the usual table
             if other not in text and _SURELY_DECIMAL[mark].search(text):
@@ -80,7 +76,7 @@ def decimal_marks(
             f"the mark in {doubtful!r} may be for decimals or thousands. "
             "Add --decimal comma or --decimal point."
         )
-    return ["."] * len(units)
+    return [given or "."] * len(units)
 
 
 class NumberColumn:
@@ -113,31 +109,24 @@ class NumberColumn:
         return [text.replace(",", ".") for text in texts] if self.mark == "," else texts
 
     def _scaled(self, cell: str, count: int) -> float:
-        value, unit = self._one(cell)
-        if value != value and not is_no_value(cell):
+        sign, digits, exponent, unit = _parts(cell) or ("", "", "", None)
+        if digits and _FORMS[self.mark].fullmatch(digits):
+            digits = digits.replace("," if self.mark == "." else ".", "").replace(",", ".")
+            self.unit_in_cells = unit or self.unit_in_cells
+            value, unit = float(sign + digits + exponent), unit or self.unit
+            return value * unit.scale + unit.offset if unit else value
+        if is_number(cell):
+            raise InputError(
+                f"{cell!r} has another decimal mark than the numbers around it. Check "
+                "--decimal, or split the file where the mark changes and name both parts."
+            )
+        if not is_no_value(cell):
             self.unreadable += count
             self.example = self.example or cell[:_LONGEST]
-        self.unit_in_cells = unit or self.unit_in_cells
-        unit = unit or self.unit
-        return value * unit.scale + unit.offset if unit else value
-
-    def _one(self, cell: str) -> tuple[float, Unit | None]:
-        plain = _PLAIN[self.mark].fullmatch(cell)  # a short cut: most cells need no more
-        if plain and (not plain[2] or unit_named(plain[2])):
-            return float(plain[1].replace(",", ".")), unit_named(plain[2])
-        if parts := _parts(cell):
-            sign, digits, exponent, unit = parts
-            if _FORMS[self.mark].fullmatch(digits):
-                digits = digits.replace("," if self.mark == "." else ".", "").replace(",", ".")
-                return float(sign + digits + exponent), unit
-            if _marks_that_fit(cell):
-                raise InputError(
-                    f"{cell!r} has another decimal mark than the numbers around it. Check "
-                    "--decimal, or split the file where the mark changes and name both parts."
-                )
-        return math.nan, None
+        return math.nan
 
 
+@lru_cache(maxsize=1 << 16)  # readings recur
 def _parts(cell: str) -> tuple[str, str, str, Unit | None] | None:
     if len(cell) > _LONGEST:
         return None

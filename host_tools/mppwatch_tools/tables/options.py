@@ -31,6 +31,7 @@ _HELP = {
     "current_unit": (None, "overrides the header"),
     "power_unit": (None, "overrides the header"),
     "temperature_unit": (None, "overrides the header"),
+    "clock": ("COUNT=TIME", "dates a clock that only counts seconds: '0=2024-03-31 14:00'"),
     "date_order": (None, "how to read a date such as 01/02/03"),
     "decimal": (None, "the decimal mark"),
     "no_value": ("NUMBER", "a logger's code for no reading; may be repeated"),
@@ -62,6 +63,7 @@ class LogOptions(NamedTuple):
     sheet: str | None = None
     encoding: str | None = None
     air_temperature_column: Sequence[str] = ()
+    clock: str | None = None
 
     @property
     def mark(self) -> str | None:

@@ -21,8 +21,8 @@ from mppwatch_tools.tables.numerals import NumberColumn, decimal_marks
 from mppwatch_tools.tables.options import LogOptions
 from mppwatch_tools.tables.reading import Account, Reading, Signal
 from mppwatch_tools.tables.table import Cells, Dropped, Origin, Table
+from mppwatch_tools.tables.time import time_columns
 from mppwatch_tools.tables.time.stamps import STAMP, read_stamps
-from mppwatch_tools.tables.time.time_columns import day_of_clocks, joined, stated_order, stated_zone
 from mppwatch_tools.tables.time.times import Stamps
 from mppwatch_tools.tables.values.error_codes import blank_error_codes
 
@@ -60,7 +60,7 @@ class Parts:
         width = len(first)
         if table.length and not layout.keys and not layout.filters:
             limits.check_values(self._values + table.length * width)
-        day = day_of_clocks(table, origin) if layout.dateless else None
+        day = time_columns.day_of_clocks(table, origin) if layout.dateless else None
         if day:
             self._reading.note("the rows have no date; it is taken from the file's name or title")
         self._reading.origins.append(origin)
@@ -102,7 +102,7 @@ class Parts:
         marks = _marks(table, layout, options)
         times = tuple(table.headers[column] for column in layout.times)
         labels = tuple(map(table.header, layout.labels))
-        zone = stated_zone(table, layout.times)
+        zone = time_columns.stated_zone(table, layout.times)
         readers = {}
         for entity, sources in layout.sources.items():
             key = (sources, times, labels, marks, zone)
@@ -124,7 +124,7 @@ class _PartReader:
         zone: str | None,
         options: LogOptions,
     ) -> None:
-        self.sources, self._times, self._zone = sources, times, zone
+        self.sources, self._times, self._zone, self._options = sources, times, zone, options
         self.counts: dict[int, int] = defaultdict(int)  # of rows, by origin
         self._columns = [_converter(*each, options) for each in zip(sources, marks, strict=True)]
         self._labels = [LabelReader(header) for header in labels]
@@ -140,9 +140,11 @@ class _PartReader:
         for label in self._labels:
             label.add(next(cells))
         times = [[day] * len(chunk[0]), *cells] if day else list(cells)
-        if len(times) > 1 and ":" not in times[0][0]:
+        if self._options.clock:
+            times = [time_columns.dated(times[0], self._times[0], self._options)]
+        elif len(times) > 1 and ":" not in times[0][0]:
             times[0] = self._filled_down(times[0], times[1])
-        self._waiting += joined(times)
+        self._waiting += time_columns.joined(times)
         self.counts[origin] += len(chunk[0])
         if len(self._waiting) >= _STAMPS_AT_ONCE:
             self._read_stamps()
@@ -162,7 +164,7 @@ class _PartReader:
         return Part(
             np.frombuffer(self._stamps, STAMP),
             self._zone,
-            stated_order(self._times),
+            time_columns.stated_order(self._times),
             [labels for reader in self._labels if (labels := reader.finish())],
             np.repeat(
                 np.array(list(self.counts), np.min_scalar_type(len(reading.origins))),
@@ -193,11 +195,9 @@ def _is_one_input(sources: Sequence[Source]) -> bool:
 
 def _marks(table: Table, layout: Layout, options: LogOptions) -> tuple[str, ...]:
     sources = next(iter(layout.sources.values()))
-    if options.mark:
-        return (options.mark,) * len(sources)
     chunks = _by_entity(table, layout, [source.column for source in sources], Dropped())
     units = [source.header.unit for source in sources]
-    return tuple(decimal_marks((chunk for _, chunk in chunks), units))
+    return tuple(decimal_marks((chunk for _, chunk in chunks), units, options.mark))
 
 
 def _converter(source: Source, mark: str, options: LogOptions) -> NumberColumn | StateColumn:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +56,7 @@ def _find(headers: list[Header], key: str, names: Sequence[str]) -> int | None:
         whole = "".join(letter for letter in header.name.casefold() if letter not in " _-.")
         primes = header.name.count("'") * "'"  # Z' and Z'' differ
         sign = "-" if header.name.startswith("-") else ""
-        return {sign + whole, sign + "".join(header.words) + primes}
+        return {sign + whole, sign + header.key + primes}
 
     for name in [*names, key]:
         spelling = name[:1] + "".join(letter for letter in name[1:] if letter not in " _-.")
@@ -69,35 +70,28 @@ def _find(headers: list[Header], key: str, names: Sequence[str]) -> int | None:
 
 
 def _read(
-    table: Table, columns: dict[str, int], text: Collection[str], given_mark: str | None
+    table: Table, columns: dict[str, int], text: Collection[str], mark: str | None
 ) -> dict[str, NDArray[Any]]:
     numeric = {key: column for key, column in columns.items() if key not in text}
-    chunks = table.chunks(list(numeric.values()), Dropped())
-    marks = (
-        [given_mark] * len(numeric) if given_mark else decimal_marks(chunks, [None] * len(numeric))
-    )
+    marks = decimal_marks(table.chunks([*numeric.values()], Dropped()), [None] * len(numeric), mark)
     readers = {
-        key: NumberColumn(mark, table.headers[column].unit)
-        for (key, column), mark in zip(numeric.items(), marks, strict=True)
+        key: NumberColumn(own, table.headers[column].unit)
+        for (key, column), own in zip(numeric.items(), marks, strict=True)
     }
     names = [table.headers[column].name for column in columns.values()]
     pieces: dict[str, list[NDArray[Any]]] = {key: [] for key in columns}
     dropped = Dropped()
-    read = sorted({0, *columns.values()})  # the first column has a row's label, if any does
-    places = [read.index(column) for column in columns.values()]
-    for chunk in table.chunks(read, dropped):
+    for labels, *chunk in table.chunks([0, *columns.values()], dropped):
         rows = [
-            [row[place].strip() for place in places]
-            for row in zip(*chunk, strict=True)
-            if not _SUMMARY.fullmatch(row[0].strip())
+            [cell.strip() for cell in row]
+            for label, *row in zip(labels, *chunk, strict=True)
+            if not _SUMMARY.fullmatch(label.strip())
         ]
         rows = [row for row in rows if any(row) and row != names and not row[0].startswith("# ")]
         for place, key in enumerate(columns):
-            cells = [row[place] for row in rows]
-            pieces[key].append(
-                readers[key].convert(cells) if key in readers else np.array(cells, object)
-            )
-    if dropped[MISALIGNED]:
+            convert = readers[key].convert if key in readers else partial(np.array, dtype=object)
+            pieces[key].append(convert([row[place] for row in rows]))
+    if any(reason.startswith(MISALIGNED) for reason in dropped):
         raise InputError("some rows have more or fewer cells than the header. Mend or delete them.")
     if dropped[CUT_SHORT]:
         warn(f"dropped a row {CUT_SHORT}.")

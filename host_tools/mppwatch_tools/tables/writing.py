@@ -3,7 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain
 
 import numpy as np
 
@@ -36,12 +36,11 @@ def write_csv(path: PathName, header: Sequence[str], rows: Iterable[Sequence[obj
     _write(path, ([_as_text(cell) for cell in row] for row in chain([header], rows)))
 
 
-def _write(path: PathName, rows: Iterator[Sequence[object]]) -> None:
+def _write(path: PathName, rows: Iterable[Sequence[object]]) -> None:
     with atomic_output(path) as stream:
-        while batch := list(islice(rows, _ROWS_AT_ONCE)):
-            text = io.StringIO()
-            csv.writer(text, lineterminator="\n").writerows(batch)
-            stream.write(text.getvalue().encode(errors="replace"))
+        text = io.TextIOWrapper(stream, "utf-8", "replace", newline="")
+        csv.writer(text, lineterminator="\n").writerows(rows)
+        text.detach()  # flushes, and leaves the stream open
 
 
 def _numbers(values: Floats) -> list[str]:

@@ -25,6 +25,7 @@ def day(header, *columns):
     [
         ("solar/1164/0/voltage;solar/1164/0/current", MAINS, AMPS),
         ("DC3 U;DC3 I", 410 + 12 * SUN + NOISE, 6 * SUN - 1),
+        ("PV3 voltage;PV3 current", 12.4 + 2 * SUN + NOISE / 20, 3 * (SUN == 0)),  # a battery
     ],
 )
 def test_an_input_that_stays_up_at_night_is_left_out(system, names, volts, amps):

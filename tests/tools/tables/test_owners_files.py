@@ -1,6 +1,7 @@
 """Files in the form of owners' exports and bug reports, and real systems, with no options."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from mppwatch_model.errors import InputError
@@ -24,6 +25,9 @@ def case(name):
         ("date_and_hhmmss.csv", "date_and_hhmmss", 24, (27.51, 0.57), True),
         ("no_suffix_folder", "no_suffix_folder", 41, (27.5, 0.569), True),
         ("ha_explorer_card.csv", "ha_explorer_card", 72, (0, 0), True),
+        ("battery_on_third_input.csv.gz", "pv1 pv2", 6720, (0, 0), False),
+        ("one_tracker_rows_shifted.csv", "pv1 pv2", 183, (360.9, 0.09), False),
+        ("time_column_unnamed_last.csv", "time_column_unnamed_last", 288, (0, 0), False),
         ("labview.lvm", "labview", 24, (27.51, 0.569), False),
         ("solarlog_min.js", "inverter1_pv1 inverter2_pv1", 24, (550, 0.569), False),
         (
@@ -40,6 +44,29 @@ def test_cases(name, channels, rows, first, has_probe):
     assert [log.name for log in logs] == channels.split()
     assert (len(logs[0]), np.isfinite(logs[0].temp_module).any()) == (rows, has_probe)
     assert (logs[0].v_mp[0], logs[0].i_mp[0]) == pytest.approx(first, abs=0.002)
+
+
+def test_a_zone_in_brackets():
+    assert read_system(case("zone_in_brackets.csv"))[0].time_s[0] == parse_time("2025-06-12 17:00")
+
+
+def test_a_current_on_the_batterys_side():
+    log = read_system(case("battery_side_current.csv.gz"))[0]
+    assert log.i_mp[148] == pytest.approx(2280 / 309.8)
+
+
+def test_a_log_of_the_devices_own_clock():
+    first, _ = logs = read_system(case("uptime_log.dat"), clock="412148500=2025-06-14 12:00")
+    [row] = np.flatnonzero(first.time_s == parse_time("2025-06-14 12:00"))
+    assert [(log.v_mp[row], log.i_mp[row]) for log in logs] == [(367, 0.33), (274, 0.33)]
+
+
+@pytest.mark.slow
+def test_a_real_backflow_is_passed_on():
+    table = pd.read_csv(data_file("systems/uef.csv.gz"), index_col=0)["2025-03-14":"2025-03-28"]
+    for part in (table, table[table.i13 < -1]):  # in the second, it never flows forwards
+        logs = {log.name: log for log in read_system(part)}
+        np.testing.assert_allclose(logs["pv13"].i_mp, part.i13)
 
 
 def test_a_weather_stations_temperature_is_the_airs():

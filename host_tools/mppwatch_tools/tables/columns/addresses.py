@@ -33,10 +33,9 @@ def addresses_of(headers: Sequence[Header], columns: Iterable[int]) -> dict[int,
         header = headers[column]
         marks = _marks(header)
         # Beside "Current B", the last letter of "Current A" is no unit.
-        if (last := _LAST_LETTER.fullmatch(header.name.lower())) and header.words[-1:] != (
-            last[2],
-        ):
-            marks += (Mark(last[2]),) * (f"{last[1]}b{last[3]}" in names)
+        last = _LAST_LETTER.fullmatch(header.name.lower())
+        if last and header.words[-1:] != (last[2],) and f"{last[1]}b{last[3]}" in names:
+            marks += (Mark(last[2]),)
         found[column] = (*repeats.get(column, ()), *marks)
     return found
 

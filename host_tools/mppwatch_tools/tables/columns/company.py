@@ -6,18 +6,24 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from mppwatch_tools.log import Floats
-from mppwatch_tools.tables.columns.meanings import LIKELY, PLAIN, Meaning, meaning_of
+from mppwatch_tools.tables.columns.meanings import LIKELY, PLAIN, SURE, Meaning, meaning_of
 from mppwatch_tools.tables.columns.vocabulary import concepts_of, terms_of
-from mppwatch_tools.tables.headers import Header
+from mppwatch_tools.tables.headers import Header, matching
 from mppwatch_tools.tables.numerals import NumberColumn, is_number
 from mppwatch_tools.tables.table import Table
 
+_PV_CURRENT = Meaning("current", SURE)
 _WARMED_K = 6  # an inverter at work is at least this much warmer than the air around it
 
 
 def in_company(headers: Sequence[Header], taken: Collection[int], name: str) -> dict[int, Meaning]:
     """Return the meaning of each column that is not taken. `name` is that of the file."""
     meanings = {at: meaning_of(header) for at, header in enumerate(headers) if at not in taken}
+    currents = [at for at, each in meanings.items() if each == _PV_CURRENT]
+    if currents and all({"mppt", "number"} <= concepts_of(headers[at]) for at in currents):
+        # A bare "PV1" may be a string's current. It is used if the strings add up to the trackers.
+        bare = matching(headers, r"(?:pv|str|string)\d+")
+        meanings |= {at: _PV_CURRENT for at in bare if not headers[at].unit}
     logger = _Logger(headers, meanings, name)
     return {at: logger.judge(headers[at], meaning) for at, meaning in meanings.items()}
 
@@ -74,7 +80,7 @@ class _Logger:
                 for concept, word in terms_of(header)
             )
         elif self._campbell:  # its "panel" is where the wires are screwed on
-            foreign |= bool(re.fullmatch("panelt(?:emp)?(?:avg)?", "".join(header.words)))
+            foreign |= bool(re.fullmatch("panelt(?:emp)?(?:avg)?", header.key))
         return meaning._replace(elsewhere=meaning.elsewhere or foreign)
 
 

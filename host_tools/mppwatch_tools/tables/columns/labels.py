@@ -35,15 +35,8 @@ def label_columns(table: Table, taken: Collection[int]) -> list[int]:
     """Return the columns to watch: first those named as labels, then others that could be."""
     free = [at for at, header in enumerate(table.headers) if at not in taken and not header.unit]
     named = [column for column in free if _is_named(table.headers[column])]
-    return (
-        [TITLED] * table.titled
-        + named
-        + [
-            column
-            for column in free
-            if column not in named and _could_be_labels(table.sample[column][:20], column)
-        ]
-    )
+    others = [at for at in free if at not in named and _could_be_labels(table.sample[at][:20], at)]
+    return [TITLED] * (table.titled and TITLED not in taken) + named + others
 
 
 def _could_be_labels(cells: Cells, column: int) -> bool:

@@ -14,10 +14,10 @@ from mppwatch_tools.tables.columns.company import inverters_own
 from mppwatch_tools.tables.columns.labels import label_columns
 from mppwatch_tools.tables.columns.meanings import meaning_of
 from mppwatch_tools.tables.columns.vocabulary import Term, terms_of
-from mppwatch_tools.tables.headers import Header, listed, required_columns
+from mppwatch_tools.tables.headers import Header, listed, matching, required_columns
 from mppwatch_tools.tables.numerals import is_number
 from mppwatch_tools.tables.options import LogOptions
-from mppwatch_tools.tables.table import Table
+from mppwatch_tools.tables.table import TITLED, Table
 from mppwatch_tools.tables.time.stamps import is_stamp
 from mppwatch_tools.tables.time.time_columns import lacks_date, time_columns
 
@@ -60,7 +60,7 @@ def layout_of(table: Table, name: str, options: LogOptions) -> Layout:
     is_long = not roles.names_a_voltage(headers)
     entity = _entity_column(table, value, unit) if value is not None and is_long else None
     try:
-        times = time_columns(table, options.time_column)
+        times = time_columns(table, options)
     except InputError:
         needed = {*roles.ELECTRICAL[:2], "temperature"}
         if entity is not None or needed & roles.choose(headers, (), options).keys():
@@ -75,9 +75,8 @@ def layout_of(table: Table, name: str, options: LogOptions) -> Layout:
     filters = [_filter(headers, text) for text in options.where]
     read = [source.column for sources in layout.sources.values() for source in sources]
     labels = label_columns(table, {*read, *times, *layout.keys, *dict(filters)})
-    return layout._replace(
-        times=times, dateless=lacks_date(table, times), labels=labels, filters=filters
-    )
+    dateless = not options.clock and lacks_date(table, times)
+    return layout._replace(times=times, dateless=dateless, labels=labels, filters=filters)
 
 
 def _wide(table: Table, times: list[int], name: str, options: LogOptions) -> Layout:
@@ -116,7 +115,7 @@ def _with_quantity_of(name: str, table: Table, times: list[int]) -> list[Header]
     if is_probe or meaning.quantity in ("voltage", "current"):
         for column in _others(table, times):
             # "Price" in current_prices.csv is no current.
-            own = "".join(headers[column].words)
+            own = headers[column].key
             fits = meaning.place or own in _VALUE.split() or re.search(r"\d", own)
             if fits and any(map(is_number, table.sample[column])):
                 headers[column] = Header.read(f"{title} {headers[column].name}")
@@ -134,6 +133,7 @@ def _entity_column(table: Table, value: int, unit: int | None) -> int | None:
         if has_numbers
         and not any(is_number(cell) or is_stamp(cell) for cell in table.sample[column][:20])
     ]
+    worded += [TITLED] * table.titled
     for column in dict.fromkeys([*named, *worded]) if worded != named else ():
         cells = islice(table.distinct(column), limits.COLUMNS)
         if roles.names_a_voltage([Header.read(cell) for (cell,) in cells]):
@@ -173,8 +173,7 @@ def _long(table: Table, entity: int, value: int, unit: int | None, options: LogO
 
 
 def _first_named(headers: Sequence[Header], names: str) -> int | None:
-    keys = ["".join(header.words) for header in headers]
-    return next((keys.index(name) for name in names.split() if name in keys), None)
+    return next((column for name in names.split() for column in matching(headers, name)), None)
 
 
 def _filter(headers: Sequence[Header], text: str) -> tuple[int, str]:

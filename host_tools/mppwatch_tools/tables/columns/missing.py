@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from mppwatch_tools.tables.columns.meanings import meaning_of
 from mppwatch_tools.tables.columns.roles import option_for
 from mppwatch_tools.tables.columns.vocabulary import concepts_of
-from mppwatch_tools.tables.headers import Header, columns_named, listed
-from mppwatch_tools.tables.options import LogOptions
+from mppwatch_tools.tables.headers import Header, listed
 
 _REMEDY = (
     "Export the history of the inverter itself, not of the plant, with the DC voltage and "
@@ -32,17 +31,8 @@ _VENDORS = {
 }
 
 
-def absent_columns(headers: Sequence[Header], names: Sequence[str]) -> str | None:
-    if absent := [name for name in names if not columns_named(headers, name)]:
-        return f"it has no column {listed(absent)}. Choose from {_names(headers)}."
-    return None
-
-
-def explain_missing(role: str, headers: Sequence[Header], title: str, options: LogOptions) -> str:
+def explain_missing(role: str, headers: Sequence[Header], title: str) -> str:
     """`role` is the voltage or the current; `title` is the text above the table."""
-    given = [*options.columns(role), *(options.power_column if role == "current" else ())]
-    if message := absent_columns(headers, given):
-        return message
     if all(header.name.isdigit() for header in headers):
         return (
             "no row names its columns. Add such a row above the readings, or give each column's "
@@ -61,21 +51,16 @@ def explain_missing(role: str, headers: Sequence[Header], title: str, options: L
     option = option_for(role) + (" or --power-column" if role == "current" else "")
     quantities = {meaning.quantity for meaning in meanings.values()}
     of_a_plant = "power" in quantities or any(map(_is_energy, headers))
+    names = listed(meanings, 12)
     if of_a_plant and quantities.isdisjoint({"voltage", "current"}):
         return (
-            f"it has no PV {role}, only yield and power: {_names(headers)}. "
+            f"it has no PV {role}, only yield and power: {names}. "
             f"Faults of modules do not show in those alone. {remedy}"
         )
-    others = f"it is not taken from {listed(alike, 6)}"
-    cause = f"it has no PV {role}; {others if alike else f'the columns are {_names(headers)}'}."
-    if of_a_plant:
-        return f"{cause} {remedy} If a column does hold it, name it with {option}."
-    return f"{cause} Name the column with {option}."
+    seen = f"it is not taken from {listed(alike, 6)}" if alike else f"the columns are {names}"
+    advice = f"{remedy} " * of_a_plant + f"If a column does hold it, name it with {option}."
+    return f"it has no PV {role}; {seen}. {advice}"
 
 
 def _is_energy(header: Header) -> bool:
     return "energy" in concepts_of(header) or "wh" in f"{header.name} {header.remark}".lower()
-
-
-def _names(headers: Sequence[Header]) -> str:
-    return listed((header.name for header in headers), 12)

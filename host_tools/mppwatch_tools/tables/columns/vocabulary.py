@@ -16,10 +16,10 @@ _CONCEPTS = {
         voltagem spanning napiecie napeti napatie napetost napon feszultseg* gerilim* voltaj*
         tensiune spänning spænding spenning jannite напряжение напруга напрежение τάση tegangan
         电压 電壓 電圧 전압""",
-    "current": """i amp amps cur curr current currents amperage strom stromstarke corriente
+    "current": """i amp amps amperes cur curr current currents amperage strom stromstarke corriente
         corrente courant intensidad intensite stroom prad natezenie proud prud struja aram akım
         akımı curent strøm virta arus ток струм ρεύμα 电流 電流 전류""",
-    "power": """p watt watts pwr power leistung potencia potenza puissance vermogen moc vykon
+    "power": """p watt watts pwr pow power leistung potencia potenza puissance vermogen moc vykon
         snaga teljesitmeny guc gucu putere effekt teho daya мощность потужність ισχύς 功率 電力
         전력""",
     "temperature": """t tmp temp temperature temperatur temperatura temperatuur teplota
@@ -97,12 +97,10 @@ _PHRASES = {
     r"(pv(?: \d+)?) charg(?:e|ing) power": r"\1 power",
     r"^i (\d) ([vap])$": r"input \1 \2",  # 123solar's I1V, and its G1V
     r"^g \d [vap]$": "grid",
-    r"(?<=^input \d )a$": "current",
+    r"^((?:input|mppt?|pv|string) \d+) a$": r"\1 current",
     r"φ β": "pv",
     r"dca": "dc current",
     r"dcw": "dc power",
-    r"^corr": "corrente",
-    r"^tens": "tensione",
     r"^pot": "potenza",
     r"^ta$": "air temperature",
     r"气温|気温": " air temperature",
@@ -110,6 +108,12 @@ _PHRASES = {
 }
 _WORDS = {folded(word): concept for concept, text in _CONCEPTS.items() for word in text.split()}
 _STEMS = {word[:-1]: concept for word, concept in _WORDS.items() if word.endswith("*")}
+# What is left of a word where a logger cuts its names short. Fewer letters would mislead.
+_STARTS = {
+    word[:length]: concept
+    for word, concept in reversed(_WORDS.items())
+    for length in range(4 if concept in QUANTITIES else 5, len(word))
+}
 # Chinese, Japanese and Korean put no spaces between words.
 _UNSPACED = re.compile(
     "({})".format("|".join(sorted((w for w in _WORDS if w >= "\u1100"), key=len, reverse=True)))
@@ -129,7 +133,11 @@ def terms_of(header: Header) -> tuple[Term, ...]:
     for pattern, word in _PHRASES.items():
         phrase = re.sub(rf"\b(?:{pattern})\b" if pattern.isascii() else pattern, word, phrase)
     words = tuple(_UNSPACED.sub(r" \1 ", phrase).split())
-    return tuple(Term(_concept(part), part) for word in words for part in _parted(word))
+    terms = [Term(_concept(part), part) for word in words for part in _parted(word)]
+    # A name has one quantity: in "Voltage corr", the last word is not "corrente".
+    taken = QUANTITIES if any(term.concept in QUANTITIES for term in terms) else ()
+    starts = {word: _STARTS[word] for word in words if _STARTS.get(word) not in (None, *taken)}
+    return tuple(Term(concept or starts.get(word, ""), word) for concept, word in terms)
 
 
 def concepts_of(header: Header) -> set[str]:

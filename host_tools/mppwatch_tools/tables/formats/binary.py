@@ -53,7 +53,7 @@ def parquet_table(stream: IO[bytes], size: int) -> Table:
         longest = sum(sizes[name] for name in wanted if name in deltas) + 1
         count, unpacked = min(rows_at_once(len(wanted)), _BATCH_BYTES // longest + 1), 0
         with damage_reported(_PARQUET):
-            for batch in file.iter_batches(count, columns=wanted):
+            for batch in file.iter_batches(count, columns=list(dict.fromkeys(wanted))):
                 unpacked += sum(batch[name].nbytes for name in wanted if name in deltas)
                 limits.check_size(unpacked, packed=size)
                 yield [_arrow_cells(batch[name]) for name in wanted]
@@ -115,5 +115,9 @@ def damage_reported(what: str) -> Iterator[None]:
     except (InputError, ImportError, KeyboardInterrupt, SystemExit, GeneratorExit):
         raise
     except BaseException as error:  # no library keeps to one kind, and Rust's is no Exception
+        if isinstance(error, OSError) and error.errno:
+            raise
         cause = str(error).partition("\n")[0][:100]
-        raise InputError(f"the {what} cannot be read ({cause}). Export it again.") from error
+        raise InputError(
+            f"the {what} cannot be read ({cause}). It is damaged or cut short: export it again."
+        ) from error

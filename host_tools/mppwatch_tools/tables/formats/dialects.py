@@ -1,16 +1,13 @@
 """Loggers' text files that are not quite tables, each rewritten as one."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from datetime import datetime, timedelta
+from collections.abc import Iterator, Sequence
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.tables.formats.grid import Row
-
-Rewriter = Callable[[Iterator[Row]], Iterator[Row]]
+from mppwatch_tools.tables.time.times import format_time, parse_time
 
 _SOLAR_LOG = re.compile(r'm\[mi\+\+\]="(\d\d)\.(\d\d)\.(\d\d) ([\d:]+)\|([-\d;|]*)"')
-_ENTITY = re.compile(r"[a-z_]+\.[a-z0-9_]+")
 
 
 def is_solar_log(head: Sequence[str]) -> bool:
@@ -51,53 +48,22 @@ def _solar_log_fields(rows: list[list[int]]) -> list[str]:
     ]
 
 
-def rewriter(head: Sequence[str], separator: str) -> Rewriter | None:
-    """Return what makes a table of rows that begin with these lines, if they need it."""
-    if head[0].startswith("LabVIEW Measurement"):
-        return _labview_rows
-    if any(_ENTITY.fullmatch(line.strip(f'"{separator} ')) for line in head[1:3]):
-        return _entity_blocks
-    return None
-
-
-def _entity_blocks(rows: Iterator[Row]) -> Iterator[Row]:
-    """In Home Assistant's history explorer, a line with only an entity's name starts its block."""
-    names = next(rows)
-    yield ["entity_id", *names]
-    entity = ""
-    for row in rows:
-        if row and not any(row[1:]) and _ENTITY.fullmatch(row[0]):
-            entity = row[0]
-        elif row != names:
-            yield row and [entity, *row[: len(names)]]
-
-
-def _labview_rows(rows: Iterator[Row]) -> Iterator[Row]:
+def labview_rows(rows: Iterator[Row]) -> Iterator[Row]:
     """X_Value counts seconds from the date and time in the header above it."""
     stated: dict[str, str] = {}
-    start = None
+    start_s = None
     for row in rows:
         key = row[0] if row else ""
         if key in ("Date", "Time") and len(row) > 1:
             stated[key] = row[1]
         elif key == "X_Value":
-            if start is None:
+            if start_s is None:
                 yield ["time", *row[1:]]
-            start = _labview_start(stated)
-        elif start and re.fullmatch(r"\d{1,9}(?:[.,]\d*)?", key):
-            yield [str(start + timedelta(seconds=float(key.replace(",", ".")))), *row[1:]]
+            if len(stated) < 2:
+                raise InputError("its header gives no date and time. Save the file with them.")
+            start_s = parse_time(f"{stated['Date']} {stated['Time'][:8]}")
+        elif start_s and re.fullmatch(r"\d{1,9}(?:[.,]\d*)?", key):
+            time_s = start_s + float(key.replace(",", "."))
+            yield [format_time(time_s, "%Y-%m-%d %H:%M:%S.%f"), *row[1:]]
         elif not row:
             yield row
-
-
-def _labview_start(stated: dict[str, str]) -> datetime:
-    text = f"{stated.get('Date')} {stated.get('Time', '')[:8]}"
-    try:
-        if not text.startswith(("19", "20")):
-            raise ValueError(text)
-        return datetime.strptime(text, "%Y/%m/%d %H:%M:%S")
-    except ValueError:
-        raise InputError(
-            "its X_Value column counts seconds from the start, and its header gives no date and "
-            "time for that. Save the LabVIEW file with its header."
-        ) from None

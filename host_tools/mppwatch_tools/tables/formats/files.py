@@ -6,7 +6,6 @@ import io
 import lzma
 import os
 import zipfile
-import zlib
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import partial
@@ -16,7 +15,7 @@ from typing import IO, NamedTuple
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.tables import limits
-from mppwatch_tools.tables.formats.binary import parquet_table
+from mppwatch_tools.tables.formats.binary import damage_reported, parquet_table
 from mppwatch_tools.tables.formats.folders import bare_name, may_be_table
 from mppwatch_tools.tables.formats.text import text_table
 from mppwatch_tools.tables.formats.workbooks import is_workbook, sheets_of
@@ -74,7 +73,6 @@ def entries_in(path: Path, sheet: str | None, encoding: str | None) -> Iterator[
 @contextmanager
 def open_table(path: Path, options: LogOptions) -> Iterator[Table]:
     """Open a file that must hold just one table."""
-
     entries = partial(_entries, path, *_reopenable(path), options)
     names = [entry.name for entry in entries()]
     if len(names) != 1:
@@ -101,7 +99,7 @@ def _entries(
     """Recognise the format by content, since exports often carry the wrong suffix."""
     limits.check_size(size)
     origin = Origin(str(path.parent), bare_name(path))
-    with _damage_reported(), open_raw() as stream:
+    with damage_reported("file"), open_raw() as stream:
         magic = stream.read(16)
         for start, what in _OTHER_FORMATS.items():
             if magic.startswith(start):
@@ -155,7 +153,7 @@ def _at_most(stream: IO[bytes], most: int) -> Iterator[bytes]:
 
 
 def _blocks(open_raw: Opener, unpack: Callable[..., object] | None, size: int) -> Iterator[bytes]:
-    with _damage_reported(), open_raw() as raw:
+    with damage_reported("file"), open_raw() as raw:
         stream = unpack(raw) if unpack else raw
         assert isinstance(stream, io.BufferedIOBase)
         unpacked = 0
@@ -163,14 +161,3 @@ def _blocks(open_raw: Opener, unpack: Callable[..., object] | None, size: int) -
             unpacked += len(block)
             limits.check_size(unpacked, packed=min(raw.tell(), size) if unpack else size)
             yield block
-
-
-@contextmanager
-def _damage_reported() -> Iterator[None]:
-    damage = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
-    try:
-        yield
-    except (*damage, UnicodeDecodeError, OSError) as error:
-        if isinstance(error, OSError) and error.errno:
-            raise
-        raise InputError(f"it is damaged or cut short ({error}). Copy it again.") from error

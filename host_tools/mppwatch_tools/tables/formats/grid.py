@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import chain, compress, islice, zip_longest
+from operator import itemgetter, not_
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.tables import limits
-from mppwatch_tools.tables.headers import Header, unit_named
+from mppwatch_tools.tables.columns.meanings import meaning_of
+from mppwatch_tools.tables.headers import Header, listed, unit_named
 from mppwatch_tools.tables.numerals import is_no_value, is_number
 from mppwatch_tools.tables.table import TITLED, Cells, Dropped, NoReadingsError, Table, rows_at_once
 from mppwatch_tools.tables.time.stamps import is_stamp
@@ -18,6 +20,7 @@ Row = list[str]
 HEAD_ROWS = 400
 _LONGEST_TITLE = 100  # rows, as where it lists the inverters
 MISALIGNED = "whose cells do not match the header"
+_TOO_LONG = "they have too many"
 CUT_SHORT = "at the end that looks cut short. If it is whole, end it with a line break"
 CUT_ROW: Row = []  # stands in for such a row
 # What Campbell's and SMA's header rows hold besides names and units.
@@ -25,6 +28,7 @@ _KINDS = re.compile(r"avg|smp|min|max|tot|std|ts|rn|counter|analog|\[?(?:dd|mm|h
 _DEVICE_TITLE = re.compile(
     r"(?i)(?:inv(?:erter|ersor)?|wr|wechselrichter|onduleur|device|gerät|string|serial|sn)(?![a-z])"
     r"(?: (?:name|id|no|nr|sn|number)\b\.?)? ?(?:[:#]|\S*\d|[a-z]$)"
+    r"|(?-i:[a-z_]+\.[a-z0-9_]+$)"  # an entity, in Home Assistant's history explorer
 )
 _DATED = re.compile(r"\d[-/.:]\d\d|(?<!\w)20\d{2,6}(?!\w)")
 
@@ -44,7 +48,7 @@ def grid_table(
         head.append(row)
     start = _first_data_row(head)
     above = [row for row in map(_stripped, head[:start]) if any(row)]
-    headers = _with_row_names(_headers(above, head[start:]), head[start])
+    headers = _with_unnamed(_headers(above, head[start:]), head[start])
     shape = _Shape(len(headers), head[start:], spaced)
     width, names = len(headers), [header.name for header in headers]
     # A logger may write one block of rows after another, each under its device's name.
@@ -57,7 +61,7 @@ def grid_table(
         while batch := list(islice(body, rows_at_once(width))):
             limits.check_rows(count := count + len(batch))
             _check_same_header(batch, above, names)
-            if set(map(len, batch)) != {width}:
+            if set(map(len, batch)) != {width} or not all(map(shape.last_cell, batch)):
                 dropped[CUT_SHORT] += any(row is CUT_ROW for row in batch)
                 batch = shape.aligned(batch, dropped)
             if batch:
@@ -83,35 +87,45 @@ class _Shape:
     """What the first rows look like, to tell a row whose cells have slipped."""
 
     def __init__(self, width: int, body: list[Row], spaced: bool) -> None:
-        self._width, self._body = width, body
+        self._width = width
         self._least = min(width, max(sum(map(is_value, row)) for row in body)) if spaced else 0
-
-    @cached_property
-    def _usual(self) -> tuple[int, int]:
-        """The length of a sound row, which may end in a separator, and where its values end."""
-        lengths = sorted(len(row) for row in self._body if len(row) >= self._width)
-        length = lengths[len(lengths) // 20] if lengths else self._width
-        ends = sorted(_values_end(row) for row in self._body if 1 < len(row) <= length)
-        return length, ends[len(ends) // 2] if ends else self._width
+        whole = sorted((row for row in body if len(row) >= width), key=len) or [[""] * width]
+        length = len(whole[len(whole) // 20])
+        usual = sorted([row for row in whole if len(row) == length][:40], key=_values_end)
+        self._sound = usual[len(usual) // 2]  # it may end in a separator
+        self._fullest = _filled(usual[-1])
+        self.last_cell = itemgetter(min(len(self._fullest), width) - 1)  # empty in a short row
+        self._words = [column for column, cell in enumerate(self._fullest) if _is_name(cell)]
 
     def aligned(self, batch: list[Row], dropped: Dropped) -> list[Row]:
-        width = self._width
-        fitting = [row for row in batch if len(row) <= width or self._only_padded(row)]
-        if len(batch) - len(fitting) > max(len(batch) / 3, 1):
+        width, rows = self._width, list(filter(any, batch))
+        misfits = [(len(row) > width and self._surplus(row)) or self._lack(row) for row in rows]
+        if misfits.count(_TOO_LONG) > max(len(batch) / 3, 1):
             raise InputError(
                 "many rows have more cells than the header has names, so the columns cannot be "
                 "matched. Name every column, and put quotes around decimal commas."
             )
-        fitting = [row for row in fitting if len(row) >= self._least or not any(row)]
-        dropped[MISALIGNED] += len(batch) - len(fitting)
-        blanks = [""] * width
-        return [row if len(row) == width else (row + blanks)[:width] for row in fitting if any(row)]
+        dropped.update(f"{MISALIGNED}: {misfit}" for misfit in misfits if misfit)
+        return [(row + [""] * width)[:width] for row in compress(rows, map(not_, misfits))]
 
-    def _only_padded(self, row: Row) -> bool:
+    def _surplus(self, row: Row) -> str:
         """A cell too many may hide behind a last column that is empty."""
-        length, end = self._usual
-        spills = "".join(row[self._width :]).strip()
-        return not spills and (len(row) <= length or _values_end(row) <= end)
+        hides = len(row) > len(self._sound) and _values_end(row) > _values_end(self._sound)
+        return _TOO_LONG if hides or "".join(row[self._width :]).strip() else ""
+
+    def _lack(self, row: Row) -> str:
+        """A row may stop early. If it lacks cells further left, its words take numbers' places."""
+        cells, fullest = _filled(row) if self._words else row, self._fullest
+        count = len(fullest) - len(cells)
+        places = (at - count for at in self._words if 0 < count < min(at, len(cells)))
+        if any(is_value(fullest[at]) and _is_name(cells[at]) for at in places):
+            return f"those with {listed(islice(filter(_is_name, cells), 1))} lack {count}"
+        return "they have too few" if len(row) < self._least else ""
+
+
+def _filled(row: Row) -> Row:
+    """A spreadsheet pads a short row with empty cells."""
+    return _stripped(row[: max(compress(range(1, len(row) + 1), row), default=0)])
 
 
 def _values_end(row: Row) -> int:
@@ -192,26 +206,21 @@ def _headers(above: list[Row], body: list[Row]) -> list[Header]:
     ]
 
 
-def _with_row_names(headers: list[Header], row: Row) -> list[Header]:
-    """R leaves its first column unnamed. The place of the time shows that the names are one off."""
-    shifted = [Header.read(""), *headers]
-    if len(row) != len(shifted):
-        return headers
+def _with_unnamed(headers: list[Header], row: Row) -> list[Header]:
+    """R does not name its first column, and some loggers not their time. The stamps show which."""
     stamps = [column for column, cell in enumerate(row) if is_stamp(cell)]
-
-    def fit(headers: list[Header]) -> bool:
-        return all(column < len(headers) and is_named_time(headers[column]) for column in stamps)
-
-    return shifted if fit(shifted) and not fit(headers) else headers
+    at, unnamed = min(stamps, default=0), [Header.read("")]
+    times = [column for column, header in enumerate(headers) if is_named_time(header)]
+    if len(row) == len(headers) + 1 and at - 1 in times and at not in times:
+        return unnamed + headers
+    is_misnamed = at >= len(headers) or meaning_of(headers[at]).quantity
+    if is_misnamed and any(row[len(headers) :]) and not any(row[len(headers) + len(stamps) :]):
+        return headers[:at] + unnamed * len(stamps) + headers[at:]
+    return headers
 
 
 def _unit_count(row: Row) -> int:
-    return sum(map(_is_unit, set(row)))
-
-
-@lru_cache(maxsize=limits.COLUMNS)
-def _is_unit(cell: str) -> bool:
-    return bool(unit_named(re.sub(r"[\[\]()]", "", cell)))
+    return sum(bool(unit_named(cell.strip("[]() "))) for cell in set(row))
 
 
 def _told_apart(names: Row, above: list[Row]) -> Row:
@@ -230,12 +239,9 @@ def _told_apart(names: Row, above: list[Row]) -> Row:
 
 def _under_groups(groups: Row, names: Row) -> Row:
     """A merged cell is written once, at its left."""
-    group, full_names = "", []
-    groups = groups[: len(names)]
-    for above, name in zip_longest(groups, names, fillvalue=""):
-        group = above or group
-        full_names.append(f"{group} {name}".strip())
-    return full_names
+    group = ""
+    cells = zip_longest(groups[: len(names)], names, fillvalue="")
+    return [f"{(group := above or group)} {name}".strip() for above, name in cells]
 
 
 def _check_same_header(batch: list[Row], above: list[Row], names: Row) -> None:

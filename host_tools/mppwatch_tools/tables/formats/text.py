@@ -11,7 +11,7 @@ from itertools import chain, islice, repeat
 from mppwatch_model.errors import InputError
 from mppwatch_tools.tables import limits
 from mppwatch_tools.tables.columns.vocabulary import terms_of
-from mppwatch_tools.tables.formats.dialects import is_solar_log, rewriter, solar_log_rows
+from mppwatch_tools.tables.formats.dialects import is_solar_log, labview_rows, solar_log_rows
 from mppwatch_tools.tables.formats.grid import CUT_ROW, HEAD_ROWS, Row, grid_table, is_value
 from mppwatch_tools.tables.formats.last_line import ROWS_TO_COMPARE, looks_cut
 from mppwatch_tools.tables.headers import Header
@@ -19,12 +19,6 @@ from mppwatch_tools.tables.table import NoReadingsError, Table
 
 Lines = tuple[list[str], bool]  # and whether a line break ends each
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _CODE_PAGES = ("utf-8", "cp1250", "cp1251", "cp1253", "cp1254", "gbk", "cp932", "cp949", "big5")
 _NAMES_BYTES = 1 << 13
 _SEPARATORS = "\t;,|"
@@ -77,7 +71,7 @@ def text_table(blocks: Callable[[], Iterator[bytes]], encoding: str | None, larg
     if is_solar_log(head):
         return grid_table(lambda: solar_log_rows(head, every_line()), length=length)
     separator = _separator(head)
-    rewrite = rewriter(head, separator) or iter
+    rewrite = labview_rows if head[0].startswith("LabVIEW Measurement") else iter
 
     def rows() -> Iterator[Row]:
         return rewrite(chain.from_iterable(_blocks_of_rows(lines(), separator)))
@@ -133,8 +127,8 @@ def _lines(texts: Iterable[str]) -> Iterator[Lines]:
 
 
 def _encoding(start: bytes) -> str:
-    for mark, name in _MARKS.items():
-        if start.startswith(mark):
+    for name in ("utf-32", "utf-16"):
+        if start.startswith(tuple("\ufeff".encode(f"{name}-{order}") for order in ("le", "be"))):
             return name
     even, odd = start[:200:2].count(0), start[1:200:2].count(0)
     if abs(even - odd) > len(start[:200]) / 4:

@@ -8,8 +8,8 @@ sheet cannot be measured cheaply, and goes to xlrd.
 import io
 import re
 import warnings
-from collections.abc import Callable, Iterator
-from functools import cache, partial
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, lru_cache, partial
 from typing import IO, Any
 from zipfile import ZipFile
 
@@ -19,6 +19,8 @@ from mppwatch_tools.tables.formats.binary import as_text, damage_reported
 from mppwatch_tools.tables.formats.grid import Row, grid_table
 from mppwatch_tools.tables.headers import listed
 from mppwatch_tools.tables.table import Table
+
+Sheet = Callable[[], Iterable[Iterable[object]]]  # gives its rows from the top at each call
 
 _WHAT = "Excel or OpenDocument workbook"
 _LAST_DAY = 2_958_465  # of the year 9999
@@ -49,53 +51,55 @@ def sheets_of(
     else:
         read = _old_excel
     stream.seek(0)
-    sheets = read(stream)
+    with damage_reported(_WHAT):
+        sheets = read(stream)
     if wanted is not None and wanted not in sheets:
         raise InputError(f"it has no sheet {wanted!r}. Give --sheet one of {listed(sheets)}.")
-    return [(name, opener) for name, opener in sheets.items() if wanted in (None, name)]
+    return [(name, partial(_table, sheets[name])) for name in sheets if wanted in (None, name)]
 
 
-def _loaded(stream: IO[bytes]) -> dict[str, Callable[[], Table]]:
+def _table(cells: Sheet) -> Table:
+    def rows() -> Iterator[Row]:
+        with damage_reported(_WHAT):
+            yield from (list(map(as_text, row)) for row in cells())
+
+    return grid_table(rows)
+
+
+def _loaded(stream: IO[bytes]) -> dict[str, Sheet]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-    with damage_reported(_WHAT):
-        book = CalamineWorkbook.from_filelike(stream)
+    book = CalamineWorkbook.from_filelike(stream)
+    sheet_named = lru_cache(maxsize=1)(book.get_sheet_by_name)
 
-    def table(name: str) -> Table:
-        with damage_reported(_WHAT):
-            sheet = book.get_sheet_by_name(name)
+    def cells(name: str) -> Iterator[list[Any]]:
+        sheet = sheet_named(name)
         left = [""] * (sheet.start or (0, 0))[1]  # so that columns keep their numbers
-        cells = sheet.iter_rows if sheet.height else tuple
-        return grid_table(lambda: (left + row for row in _texts(cells)), length=sheet.height)
+        return ([*left, *row] for row in (sheet.iter_rows() if sheet.height else ()))
 
     names = [each.name for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
-    return {name: partial(table, name) for name in names}
+    return {name: partial(cells, name) for name in names}
 
 
-def _streamed(stream: IO[bytes]) -> dict[str, Callable[[], Table]]:
+def _streamed(stream: IO[bytes]) -> dict[str, Sheet]:
     import openpyxl
 
     warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")  # about styles
-    with damage_reported(_WHAT):
-        book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-
-    def table(sheet: Any) -> Table:
+    sheets = openpyxl.load_workbook(stream, read_only=True, data_only=True).worksheets
+    for sheet in sheets:
         sheet.reset_dimensions()  # some writers state them wrongly
-        return grid_table(partial(_texts, partial(sheet.iter_rows, values_only=True)))
-
-    return {sheet.title: partial(table, sheet) for sheet in book.worksheets}
+    return {sheet.title: partial(sheet.iter_rows, values_only=True) for sheet in sheets}
 
 
-def _old_excel(stream: IO[bytes]) -> dict[str, Callable[[], Table]]:
+def _old_excel(stream: IO[bytes]) -> dict[str, Sheet]:
     import xlrd
 
-    with damage_reported(_WHAT):
-        book = xlrd.open_workbook(
-            file_contents=stream.read(),
-            logfile=io.StringIO(),
-            ragged_rows=True,
-            ignore_workbook_corruption=True,  # as some portals' libraries write them
-        )
+    book = xlrd.open_workbook(
+        file_contents=stream.read(),
+        logfile=io.StringIO(),
+        ragged_rows=True,
+        ignore_workbook_corruption=True,  # as some portals' libraries write them
+    )
 
     def value(cell: Any) -> object:
         if cell.ctype == xlrd.XL_CELL_DATE and 0 <= cell.value < _LAST_DAY:
@@ -103,16 +107,10 @@ def _old_excel(stream: IO[bytes]) -> dict[str, Callable[[], Table]]:
             return moment if cell.value >= 1 else moment.time()
         return None if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
 
-    def table(sheet: Any) -> Table:
-        return grid_table(lambda: _texts(lambda: (map(value, row) for row in sheet.get_rows())))
+    def cells(sheet: Any) -> Iterator[Iterator[object]]:
+        return (map(value, row) for row in sheet.get_rows())
 
-    return {sheet.name: partial(table, sheet) for sheet in book.sheets()}
-
-
-def _texts(rows: Callable[[], Any]) -> Iterator[Row]:
-    with damage_reported(_WHAT):
-        for row in rows():
-            yield list(map(as_text, row))
+    return {sheet.name: partial(cells, sheet) for sheet in book.sheets()}
 
 
 def _xlsx_cells(archive: ZipFile) -> int:

@@ -17,7 +17,7 @@ _STRAY_YEARS = 5
 _DAY_S = 86_400
 
 
-@dataclass
+@dataclass(eq=False)
 class Device:
     """An inverter or a weather station; or all that a table holds side by side."""
 

@@ -1,6 +1,6 @@
 """Pair a device's currents with its voltages, so that no string is lost or counted twice."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,12 +19,15 @@ from mppwatch_tools.tables.columns.addresses import (
     reduced,
     voltages_of,
 )
+from mppwatch_tools.tables.columns.meanings import meaning_of
 from mppwatch_tools.tables.columns.roles import which_one
+from mppwatch_tools.tables.headers import Header
 from mppwatch_tools.tables.reading import Reading, Signal
 from mppwatch_tools.tables.system.devices import Device
 from mppwatch_tools.tables.values.series import at_times, common_times
 
 _SUM_TOLERANCE = 0.08  # between a tracker's current and those of its strings
+_ALIKE = 0.02  # strings whose currents differ by less cannot be told apart
 
 
 @dataclass(eq=False)
@@ -35,16 +38,24 @@ class Input:
     time_s: NDArray[np.int64]
     reach_s: float
     values: dict[str, Floats]  # by role
+    is_marked_pv: bool  # by the name of its voltage
+
+    @property
+    def flow(self) -> Floats:
+        """The current, or else the power."""
+        return self.values["current" if "current" in self.values else "power"]
+
+    @property
+    def power_w(self) -> Floats:
+        with np.errstate(all="ignore"):
+            product = self.values["voltage"] * self.values.get("current", np.nan)
+        return product if peak(product) else self.values.get("power", product)
 
     @cached_property
     def watts(self) -> tuple[float, float]:
         """The mean power, and the highest but for two spikes."""
-        with np.errstate(all="ignore"):
-            powers = [self.values["power"]] if "power" in self.values else []
-            if "current" in self.values:
-                powers.insert(0, self.values["voltage"] * self.values["current"])
-            sizes = [(_mean(each), peak(each)) for each in powers]
-        return next((size for size in sizes if size[1]), sizes[0])
+        power_w = self.power_w
+        return mean(power_w), peak(power_w)
 
 
 def peak(values: Floats) -> float:
@@ -58,7 +69,7 @@ def inputs_of(device: Device, reading: Reading) -> list[Input]:
     flows = list(dict.fromkeys(signal.address for signal in device.signals("current", "power")))
     if not voltages or not flows:
         return []
-    fitting = voltages_of(flows, voltages) if len(voltages + flows) > 2 else {flows[0]: voltages}
+    fitting = voltages_of(flows, voltages)
     if not any(fitting.values()) and len(flows) == 1:
         fitting = {flows[0]: voltages}
     for rivals in fitting.values():
@@ -66,7 +77,7 @@ def inputs_of(device: Device, reading: Reading) -> list[Input]:
             signals = [Signal("voltage", address) for address in rivals]
             raise which_one("voltage", [*map(reading.name, signals)], reading.pick(signals[0]))
     partners = {flow: rivals[0] for flow, rivals in fitting.items() if rivals}
-    partners |= _strings_in_order(
+    partners |= _given_to_trackers(
         device, [f for f in flows if f not in partners], partners, reading
     )
     for signal in device.signals("voltage", "current"):
@@ -88,27 +99,22 @@ def _input(device: Device, flow: Address, voltage: Address, reading: Reading) ->
         role: at_times(column, time_s, reach_s, role, reading.no_values)
         for role, column in zip(signals, columns, strict=True)
     }
-    return Input(device, flow, signals, time_s, reach_s, values)
+    places = [meaning_of(Header.read(x.name)).place for x in reading.accounts[signals["voltage"]]]
+    return Input(device, flow, signals, time_s, reach_s, values, any(places))
 
 
-def _strings_in_order(
+def _given_to_trackers(
     device: Device, strings: list[Address], partners: dict[Address, Address], reading: Reading
 ) -> dict[Address, Address]:
-    """Give trackers their strings where both are only numbered: 1 and 2 to the first, and so on."""
+    """Give trackers their strings where both are only numbered."""
     voltages = [signal.address for signal in device.signals("voltage")]
     known = {mark.word for each in voltages for mark in each}
     known &= {mark.word for each in strings for mark in each}
     rows_of_trackers = _in_rows(voltages, known)
     found: dict[Address, Address] = {}
     for (place, level), row in _in_rows(strings, known).items():
-        trackers = next(
-            (
-                each
-                for (at, kind), each in rows_of_trackers.items()
-                if at == place and kind != level
-            ),
-            [],
-        )
+        others = (rows_of_trackers.get((place, kind)) for kind in LEVELS[::-1] if kind != level)
+        trackers = next(filter(None, others), [])
         totals = {voltage: flow for flow, voltage in partners.items() if voltage in trackers}
         if trackers and len(totals) == len(trackers):
             shares = _by_sums(device, row, [totals[tracker] for tracker in trackers])
@@ -116,9 +122,9 @@ def _strings_in_order(
         else:
             whole = bool(trackers) and not len(row) % len(trackers)
             shares = [n * len(trackers) // len(row) for n in range(len(row))] if whole else []
-            how = "the same number to each. Check this against the wiring"
+            how = "in order, the same number to each. Check this against the wiring"
         if shares:
-            reading.note(f"strings are given to the trackers in order, {how}")
+            reading.note(f"strings are given to the trackers {how}")
             found |= {string: trackers[share] for string, share in zip(row, shares, strict=True)}
     return found
 
@@ -139,12 +145,18 @@ def _by_sums(device: Device, strings: Sequence[Address], totals: Sequence[Addres
     signals = [Signal("current", address) for address in (*strings, *totals)]
     if not all(signal in device.columns for signal in signals):
         return []
-    amps = np.array([_mean(device.columns[signal].values) for signal in signals])
-    own, wanted = amps[: len(strings)], amps[len(strings) :]
+    columns = [device.columns[signal] for signal in signals]
+    time_s = columns[0].time_s[:: len(columns[0].time_s) // 10_000 + 1]
+    amps = np.array([at_times(each, time_s, 1, "current", Counter()) for each in columns]).T
+    own_a, wanted_a = np.hsplit(np.nan_to_num(amps), [len(strings)])
+    own, wanted = np.abs(own_a.sum(0)), np.abs(wanted_a.sum(0))
     if not own.sum() or not _adds_up(own.sum(), wanted.sum()):
         return []
+    # Fill the trackers in order. Then move the strings whose course shows them to be elsewhere.
     middles = (np.cumsum(own) - own / 2) / own.sum() * wanted.sum()
-    shares = np.minimum(np.searchsorted(np.cumsum(wanted), middles), len(totals) - 1)
+    in_order = np.eye(len(totals))[np.searchsorted(np.cumsum(wanted)[:-1], middles)]
+    moves = np.linalg.lstsq(own_a, wanted_a - own_a @ in_order, _ALIKE)[0]
+    shares = np.argmax(in_order + moves, axis=1)
     misfit = np.abs(np.bincount(shares, own, len(totals)) - wanted)
     fits = misfit <= _SUM_TOLERANCE * np.maximum(wanted, wanted.max() / 4)
     return shares.tolist() if fits.all() else []
@@ -201,5 +213,5 @@ def _adds_up(parts: float, whole: float) -> bool:
     return abs(parts - whole) <= _SUM_TOLERANCE * whole
 
 
-def _mean(values: Floats) -> float:
-    return abs(float(np.nansum(values))) / len(values)
+def mean(values: Floats) -> float:
+    return abs(float(np.nansum(values))) / max(len(values), 1)

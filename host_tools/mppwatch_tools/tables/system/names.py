@@ -42,6 +42,10 @@ def device_names(devices: Sequence[Device]) -> list[list[str]]:
     return _without_common_ends([_device_words(device) for device in devices])
 
 
+def words_of(own: Input) -> list[str]:
+    return [*_device_words(own.device), *map("".join, own.address)]
+
+
 def _address(own: Input) -> Address:
     """Leave out what may be the word for current in a language that is not known."""
     voltage = own.signals["voltage"].address

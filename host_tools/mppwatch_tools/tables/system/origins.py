@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from mppwatch_model.errors import InputError
 from mppwatch_tools.tables.columns.roles import ELECTRICAL
+from mppwatch_tools.tables.reading import Signal
 from mppwatch_tools.tables.system.timing import Label, Piece
 from mppwatch_tools.tables.table import Origin
 from mppwatch_tools.tables.values.series import stacked
@@ -51,20 +52,15 @@ def by_device(pieces: list[Piece], origins: Sequence[Origin]) -> Groups:
 
 def continuing(pieces: Sequence[Piece]) -> list[list[Piece]]:
     """Sort pieces into those that share a quantity, and so follow one another."""
-    runs: list[tuple[set[object], list[int]]] = []
+    runs: list[tuple[set[Signal], list[int]]] = []
     for number, piece in enumerate(pieces):
-        signals: set[object] = {
-            signal
-            for signal in piece.series.values
-            if signal.role in ELECTRICAL or not piece.is_electrical
-        }
+        own = set(piece.series.values)
+        signals = {signal for signal in own if signal.role in ELECTRICAL} or own
         joining = [run for run in runs if run[0] & signals]
         runs = [run for run in runs if not run[0] & signals]
         numbers = [number, *(each for _, run in joining for each in run)]
         runs.append((signals.union(*(run[0] for run in joining)), sorted(numbers)))
-    return [
-        [pieces[number] for number in numbers] for _, numbers in sorted(runs, key=lambda r: r[1])
-    ]
+    return [[pieces[number] for number in run] for run in sorted(run for _, run in runs)]
 
 
 def _namings(origins: Sequence[Origin]) -> Iterator[list[Origin]]:

@@ -11,7 +11,7 @@ from mppwatch_tools.tables.reading import Reading, Signal
 from mppwatch_tools.tables.system.devices import Device
 from mppwatch_tools.tables.system.inputs import Input
 from mppwatch_tools.tables.values import plausible
-from mppwatch_tools.tables.values.series import Column, at_times
+from mppwatch_tools.tables.values.series import Column, Series, at_times
 
 _AGREEING_K = 5
 
@@ -23,13 +23,12 @@ class Sensors:
         self, devices: Sequence[Device], inputs: Sequence[Input], reading: Reading
     ) -> None:
         self._devices, self._inputs, self._reading = devices, inputs, reading
-        working = {id(each.device) for each in inputs}
-        self._stations = [device for device in devices if id(device) not in working]
+        self._stations = [at for at in devices if all(each.device is not at for each in inputs)]
         self._words = {mark.word for each in inputs for mark in each.address}
         self._known: dict[object, Floats | None] = {}  # siblings share one array
         self._checked: set[object] = set()
         self._alive = {
-            (id(device), role): [
+            (device, role): [
                 (signal, device.columns[signal])
                 for signal in device.signals(role)
                 if not np.isnan(device.columns[signal].values).all()
@@ -38,11 +37,20 @@ class Sensors:
             for role in (*TEMPERATURES, "tracking")
         }
 
-    def temperature(self, role: str, own: Input) -> Floats | None:
+    def series(self, own: Input) -> Series[str]:
+        """Return the input's readings, with all that was measured beside them."""
+        found = {role: self._temperature(role, own) for role in TEMPERATURES}
+        found |= {**own.values, "tracking": self._tracking(own)}
+        for (role, _), column in own.device.columns.items():  # the sweeps
+            if role not in (*found, *ELECTRICAL) and np.array_equal(column.time_s, own.time_s):
+                found[role] = column.values
+        return Series(own.time_s, {role: each for role, each in found.items() if each is not None})
+
+    def _temperature(self, role: str, own: Input) -> Floats | None:
         """Take the input's own sensor; else its device's; else a weather station's; else any."""
-        sensors = self._nearest(role, own) or self._alive[id(own.device), role]
+        sensors = self._nearest(role, own) or self._alive[own.device, role]
         for devices in (self._stations, self._devices):
-            sensors = sensors or [each for at in devices for each in self._alive[id(at), role]]
+            sensors = sensors or [each for at in devices for each in self._alive[at, role]]
         if not sensors:
             return None
         which = tuple(id(column) for _, column in sensors)
@@ -52,23 +60,15 @@ class Sensors:
             self._checked.add(which)
         return self._known[key]
 
-    def tracking(self, own: Input) -> Floats | None:
-        states = self._alive[id(own.device), "tracking"]
+    def _tracking(self, own: Input) -> Floats | None:
+        states = self._alive[own.device, "tracking"]
         if len(states) > 1 or any(mark.number for signal, _ in states for mark in signal.address):
             states = self._nearest("tracking", own) or states * (len(self._inputs) == 1)
         return self._at_times(states[0], own) if states else None
 
-    def sweeps(self, own: Input) -> dict[str, Floats]:
-        return {
-            signal.role: column.values
-            for signal, column in own.device.columns.items()
-            if signal.role not in (*ELECTRICAL, *TEMPERATURES, "tracking")
-            and np.array_equal(column.time_s, own.time_s)
-        }
-
     def _nearest(self, role: str, own: Input) -> list[Sensor]:
         """Go by the sensors' addresses, unless they are numbered apart from the inputs."""
-        if not (sensors := self._alive[id(own.device), role]):
+        if not (sensors := self._alive[own.device, role]):
             return []
         places = [_levelled(reduced(signal.address, self._words)) for signal, _ in sensors]
         siblings = [_levelled(each.address) for each in self._inputs if each.device is own.device]

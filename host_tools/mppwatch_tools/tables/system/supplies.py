@@ -1,6 +1,7 @@
 """Tell the grid or a battery from modules by its readings, where its name does not show it."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,13 +17,12 @@ _STEADY_SHARE = 0.1  # of the voltage, either way. An open circuit is further fr
 _LEAST_NIGHT_SHARE = 0.2  # of the rows
 _LEAST_NIGHT_ROWS = 12
 _LEAST_DAY_ROWS = 40
+_LONGEST_DAY_H = 20
 _HIGHEST_MODULE_V = 80
 _MAINS_V = ((100, 130), (205, 255))
 
 
-def without_supplies(
-    inputs: list[Input], is_marked_pv: Callable[[Input], bool], reading: Reading
-) -> list[Input]:
+def without_supplies(inputs: list[Input], reading: Reading) -> list[Input]:
     """Leave out each input whose voltage stays up at night, as no module's does, or is the mains.
 
     A name that says PV is overruled only by the other inputs: by one whose voltage falls in the
@@ -33,12 +33,12 @@ def without_supplies(
     fed = [each for each in high if _is_fed_mains(each)]
     for each in inputs:
         if (night := _night_of_supply(each, inputs)) is not None:
-            is_mains = _is_mains(np.nanmedian(each.values["voltage"])) and not is_marked_pv(each)
-            falling = (_falls(peer.values["voltage"], night) for peer in _peers(each, inputs))
+            is_mains = _is_mains(np.nanmedian(each.values["voltage"])) and not each.is_marked_pv
+            falling = (_falls(peer.values["voltage"], night) for peer in peers(each, inputs))
             supplies += [each] * (is_mains or any(falling))
         elif each in fed:
             # A string that its inverter holds at its lowest voltage looks the same.
-            unlike_a_string = not is_marked_pv(each) and (fed == inputs or not each.address)
+            unlike_a_string = not each.is_marked_pv and (fed == inputs or not each.address)
             supplies += [each] * (unlike_a_string or (fed == high and 2 * len(fed) <= len(inputs)))
     names = [reading.name(each.signals["voltage"]) for each in supplies]
     if supplies and len(supplies) == len(inputs):
@@ -58,38 +58,50 @@ def _is_mains(usual_v: float) -> bool:
 
 def _is_fed_mains(own: Input) -> bool:
     """The modules' voltage wanders, and sinks as the sun heats them. Feeding lifts the grid's."""
-    working = (own.values["voltage"] > 0) & (_flow(own) > 0)
+    working = (own.values["voltage"] > 0) & (own.flow > 0)
     if working.sum() < _LEAST_DAY_ROWS or np.ptp(own.time_s[working]) < DAY_S:
         return False
-    volts, flow = own.values["voltage"][working], _flow(own)[working]
+    volts, flow = own.values["voltage"][working], own.flow[working]
     low, usual, high = np.percentile(volts, (1, 50, 99))
     steady = _is_mains(usual) and 0 < high - low < _STEADY_SHARE * usual
     return steady and bool(volts[flow >= np.median(flow)].mean() > volts.mean())
 
 
-def _flow(own: Input) -> Floats:
-    return own.values["current" if "current" in own.values else "power"]
-
-
 def _night_of_supply(own: Input, inputs: list[Input]) -> NDArray[np.bool_] | None:
-    """Return the rows in which no input carries current, if this voltage lives on in them."""
+    """Return the rows in which no modules carry current, if this voltage lives on in them."""
     volts = own.values["voltage"]
     known = np.isfinite(volts)
-    if known.sum() < _LEAST_NIGHT_ROWS:
+
+    def dark(modules: Iterable[Input]) -> NDArray[np.bool_]:
+        return reduce(np.logical_and, (~(x.flow > 0.02 * peak(x.flow)) for x in modules), known)
+
+    if _never_sleeps(own):  # then its own current is no sign of daylight
+        night = dark(each for each in peers(own, inputs) if not _never_sleeps(each))
+        if (night[:-1] > night[1:]).any():  # with no dawn, the others may only have failed
+            return night
+    if not _is_steady(volts, _STEADY_SHARE):
         return None
-    low, usual, high = np.percentile(volts[known], (1, 50, 99))
-    if not (1 - _STEADY_SHARE) * usual < low < high < (1 + _STEADY_SHARE) * usual:
-        return None
-    night = known.copy()
-    for peer in _peers(own, inputs):
-        night &= ~(_flow(peer) > 0.02 * peak(_flow(peer)))
+    night = dark(peers(own, inputs))
     if night.sum() < max(_LEAST_NIGHT_ROWS, _LEAST_NIGHT_SHARE * known.sum()):
         return None
     # A logger that repeats the evening's last value shows nothing.
     return night if np.mean(np.diff(volts[night]) != 0) > 0.2 else None
 
 
-def _peers(own: Input, inputs: list[Input]) -> list[Input]:
+def _never_sleeps(own: Input) -> bool:
+    """Is the voltage always up, as a battery's is, and does it move at nearly every hour?"""
+    volts = own.values["voltage"]
+    hours = own.time_s[1:][np.abs(np.diff(volts)) > 0] % DAY_S // 3600
+    return len(np.unique(hours)) > _LONGEST_DAY_H and _is_steady(volts, 2 * _STEADY_SHARE)
+
+
+def _is_steady(volts: Floats, share: float) -> bool:
+    known = volts[np.isfinite(volts)]
+    low, usual, high = np.percentile(known, (1, 50, 99)) if len(known) else np.zeros(3)
+    return (1 - share) * usual < low < high < (1 + share) * usual
+
+
+def peers(own: Input, inputs: list[Input]) -> list[Input]:
     return [each for each in inputs if np.array_equal(each.time_s, own.time_s)]
 
 

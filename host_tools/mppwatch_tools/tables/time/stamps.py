@@ -29,15 +29,19 @@ _MONTH_NUMBERS = {
     name: number for number, names in enumerate(_MONTHS.split("|"), 1) for name in names.split()
 }
 _CLOCK = (
-    r"(?P<hour>00?)[:.h](?P<minute>00?)(?:[:.](?P<second>00?)(?:[.,:](?P<fraction>0+))?)?"
+    r"(?P<hour>00?)(?P<gap>[-:._h]|(?<=00)(?=00))(?P<minute>00?)"  # also 14-30 and 1430
+    r"(?:(?:[:.]|(?P=gap))(?P<second>00?)(?:[.,:](?P<fraction>0+))?)?"
     r"(?: ?(?P<half>[ap])\.? ?m\b\.?| uhr)?"
 )
 _HALF_DAYS = {"上午": "a", "下午": "p", "午前": "a", "午後": "p", "오전": "a", "오후": "p"}
 _ZONE = (
+    r"(?: ?[\[(](?=[-+−]0|(?!sat)(?:[a-z]{1,3}t|utc|mes?z)(?![a-z])))?"  # it may be in brackets
     r"(?: ?(?P<zone>[a-z]{1,5})(?![a-z]))?"
     r"(?: ?(?P<sign>[-+−])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?"
-    r"(?: ?[\[(].*[\])]| [a-z]{3,5})?"
+    r"(?:[\])].*| ?[\[(].*[\])]| [a-z]{3,5})?"
 )
+# Between a date and its time: any signs, or a word for "at".
+_JOIN = r"(?:[\W_]+|(?<=日)|,? ?(?:t|at|um|à|às|a las|alle|om|klo?\.?) ?)"
 _END = r"(?: [-–] .*)?"  # of an interval, which counts as its start
 _WEEKDAY = r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,? +)?"
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
@@ -54,11 +58,10 @@ _COMPACT = r"(?P<year>0000)(?P<month>00)(?P<day>00)"
 _SPELLINGS = [
     _WEEKDAY + spelling  # compiled when first tried: most logs need only the first
     for spelling in (
-        *(rf"{date}(?:(?:[t_:]|,? +(?:at |- )?){_CLOCK}{_ZONE}{_END})?" for date in _DATES),
-        rf"{_COMPACT}[t_ -]?(?P<hour>00)(?P<minute>00)(?P<second>00)?{_ZONE}",
-        rf"{_COMPACT}[t_ :]{_CLOCK}{_ZONE}",
+        *(rf"{date}(?:{_JOIN}{_CLOCK}{_ZONE}{_END})?" for date in _DATES),
+        rf"{_COMPACT}(?:{_JOIN}|(?=0000)){_CLOCK}{_ZONE}",
         rf"{_NAME} +{_DAY} {_CLOCK}{_ZONE} (?P<year>0000)",  # as `date` prints it
-        rf"{_CLOCK},? +{_FIELDS}",
+        rf"{_CLOCK}{_JOIN}{_FIELDS}",
         rf"{_FIELDS} ?(?P<half_first>{'|'.join(_HALF_DAYS)}) ?{_CLOCK}",
     )
 ]
@@ -87,14 +90,14 @@ def read_stamps(cells: Sequence[str]) -> NDArray[np.void]:
         places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
         return read_stamps(list(places))[list(map(places.__getitem__, cells))]
     shapes = "\0".join(cells).translate(_TO_SHAPE).split("\0")
-    if len(shapes) != len(cells):
-        return read_stamps([cell.replace("\0", "") for cell in cells]) if cells else _blank(0)
-    if shapes.count(shapes[0]) == len(shapes):
+    if cells and len(shapes) != len(cells):
+        return read_stamps([cell.replace("\0", "") for cell in cells])
+    if cells and shapes.count(shapes[0]) == len(shapes):
         return _of_one_shape(cells, shapes[0])
     rows_by_shape = defaultdict(list)
-    for row, shape in enumerate(shapes):
+    for row, shape in enumerate(shapes[: len(cells)]):
         rows_by_shape[shape].append(row)
-    stamps = _blank(len(cells))
+    stamps = np.zeros(len(cells), STAMP)
     for shape, rows in rows_by_shape.items():
         stamps[rows] = _of_one_shape([cells[row] for row in rows], shape)
     return stamps
@@ -105,16 +108,10 @@ def _of_one_shape(cells: Sequence[str], shape: str) -> NDArray[np.void]:
     if bare != shape:
         start = shape.index(bare)
         cells = [cell[start : start + len(bare)] for cell in cells]
-    if len(bare) > _LONGEST:
-        return _blank(len(cells))
-    if re.fullmatch(r"0+(?:[.,]0*)?(?:[eE]\+?0+)?", bare):
+    if re.fullmatch(r"0{1,30}(?:[.,]0{0,30})?(?:[eE]\+?0{1,3})?", bare):
         return _from_numbers(cells)
-    match = _match(bare.lower())
-    return _from_text(cells, match) if match else _blank(len(cells))
-
-
-def _blank(count: int) -> NDArray[np.void]:
-    return np.zeros(count, STAMP)
+    match = _match(bare.lower()) if len(bare) <= _LONGEST else None
+    return _from_text(cells, match) if match else np.zeros(len(cells), STAMP)
 
 
 def _shape(cell: str) -> str:
@@ -138,7 +135,7 @@ def _from_numbers(texts: Sequence[str]) -> NDArray[np.void]:
     if texts[0][:2] in ("19", "20") and (match := _match(_shape(texts[0]))):
         return _from_text(texts, match)  # 201903011150
     numbers = np.array([text.replace(",", ".") for text in texts], float)
-    stamps = _blank(len(texts))
+    stamps = np.zeros(len(texts), STAMP)
     stamps["date"] = (1970, 1, 1)
     for lowest, highest, seconds in _EPOCHS:
         rows = (numbers >= lowest) & (numbers < highest)
@@ -161,7 +158,7 @@ def _from_text(texts: Sequence[str], match: re.Match[str]) -> NDArray[np.void]:
             value = 10 * value + digits[:, place]
         return value
 
-    stamps = _blank(len(texts))
+    stamps = np.zeros(len(texts), STAMP)
     if "a" in found:
         stamps["date"] = np.column_stack([field("a"), field("b"), field("c")])
         kind = SETTLED if len(found["a"]) == 4 else DOTTED if found["mark"] == "." else YEAR_LAST

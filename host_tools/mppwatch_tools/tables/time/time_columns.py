@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mppwatch_model.errors import InputError
-from mppwatch_tools.tables.headers import Header, listed, required_columns
-from mppwatch_tools.tables.numerals import is_no_value, is_number, patterns
+from mppwatch_tools.tables.headers import Header, listed, matching, required_columns, unit_named
+from mppwatch_tools.tables.numerals import NumberColumn, is_no_value, is_number, patterns
+from mppwatch_tools.tables.options import LogOptions
 from mppwatch_tools.tables.table import Cells, Origin, Table
 from mppwatch_tools.tables.time.stamps import SETTLED, UNREADABLE, is_time_of_day, read_stamps
+from mppwatch_tools.tables.time.times import parse_time
 from mppwatch_tools.tables.time.zones import zone_in_header
 
 _TIME_WORD = re.compile(
@@ -24,10 +26,10 @@ _USUAL_NAMES = ("timestamp", "datetime", "time", "lastchanged")
 _CLOCK_NAME = re.compile("time|hhmm(?:ss)?|(?:uhr)?zeit|(?:hora|ora|heure)(?:minut.*)?|orario|tijd")
 _DATE_PARTS = ("year|yyyy|yr|jahr", "month|mo|monat", "day|dd|tag")
 _CLOCK_PARTS = ("hour|hourending|hh|hr|stunde", "minute|min", "second|sec|ss|sekunde")
-_ZONE_NAME = re.compile(r"tz|(?:time)?zone|zeitzone|(?:utc|gmt|tz|timezone)offset")
+_ZONE_NAME = "tz|(?:time)?zone|zeitzone|(?:utc|gmt|tz|timezone)offset"
 _ZONE_CELL = re.compile(r"UTC|[A-Z]{2,3}[TZ]|(?:UTC|GMT)?[-+](?:\d\d?(?::\d\d)?|\d{4})")
 _HALF_DAY = re.compile(r"(?i)[ap]\.?m\.?")
-_PACKED_CLOCK = re.compile(r"([01]\d|2[0-4])([0-5]\d)([0-5]\d)?")
+_PACKED_CLOCK = re.compile(r"(?:[01]\d|2[0-4])(?:[0-5]\d){1,2}")
 _MIDNIGHT = re.compile(r"[ T]0?0:00(?::00(?:\.0+)?)?$")
 _DATE_BEFORE = re.compile(r"^\d+-\d+-\d+[ T]")
 _PLAIN_PAIR = re.compile(r"\d+[-/.]\d+[-/.]\d\d+"), re.compile(r"\d+:[\d:]+(?: [AP]M)?")
@@ -40,34 +42,32 @@ _LONGEST_INTERVAL_S = 3600
 _DUMMY_DATE = re.compile("1899-12-3|1900-01-01")  # as a sheet's time of day may carry
 
 
-def time_columns(table: Table, wanted: Sequence[str]) -> list[int]:
+def time_columns(table: Table, options: LogOptions) -> list[int]:
     """Return the columns that `joined` makes a stamp of: date, clock, AM or PM, and zone."""
-    columns = [column for name in wanted for column in required_columns(table.headers, name)]
-    columns = columns or _date_and_clock(table)
-    stamps = read_stamps(joined([table.sample[column] for column in columns]))
-    if _is_zoned(stamps):
+    headers = table.headers
+    columns = [column for name in options.time_column for column in required_columns(headers, name)]
+    columns = columns or _date_and_clock(table, bool(options.clock))
+
+    def stamps(columns: list[int]) -> NDArray[np.void]:
+        return read_stamps(joined([table.sample[column] for column in columns]))
+
+    if _is_zoned(stamps(columns)):
         return columns
-    ends = _holding(table, _HALF_DAY, range(len(table.headers)))[:1]
+    ends = _holding(table, _HALF_DAY, range(len(headers)))[:1]
     if not stated_zone(table, columns):
-        ends += _holding(table, _ZONE_CELL, _zone_columns(table))[:1]
+        ends += _holding(table, _ZONE_CELL, matching(headers, _ZONE_NAME))[:1]
     longer = list(dict.fromkeys(columns + ends))
-    if longer == columns:
-        return columns
-    ended = read_stamps(joined([table.sample[column] for column in longer]))
-    return (
-        longer if np.count_nonzero(ended["kind"]) >= np.count_nonzero(stamps["kind"]) else columns
-    )
+    return max(longer, columns, key=lambda each: np.count_nonzero(stamps(each)["kind"]))
 
 
 def stated_zone(table: Table, times: Sequence[int]) -> str | None:
-    """Return the zone that the time's header names, or a column such as "timezone"."""
+    """Return the zone that the time's header names, or the region that its cells or others do."""
     headers = [table.headers[column] for column in times]
     if zone := zone_in_header(" ".join(f"{header.name} {header.remark}" for header in headers)):
         return zone
-    cells = {
-        cell for column in _zone_columns(table) for cell in table.sample[column] if "/" in cell
-    }
-    return zone_in_header(cells.pop()) if len(cells) == 1 else None
+    cells = (table.sample[column] for column in (*times, *matching(table.headers, _ZONE_NAME)))
+    regions = set(re.findall(r"[A-Z][a-z]{3,}/[\w/-]+", " ".join(map(" ".join, cells))))
+    return zone_in_header(regions.pop()) if len(regions) == 1 else None
 
 
 def stated_order(times: Sequence[Header]) -> str | None:
@@ -101,8 +101,11 @@ def is_named_time(header: Header) -> bool:
     return any(map(_TIME_WORD.fullmatch, header.words))
 
 
-def _date_and_clock(table: Table) -> list[int]:
+def _date_and_clock(table: Table, is_counted: bool) -> list[int]:
     headers = table.headers
+    named = [column for column, header in enumerate(headers) if is_named_time(header)]
+    if named and is_counted:
+        return named[:1]
     kinds = [_kind(header, cells) for header, cells in zip(headers, table.sample, strict=True)]
     full, dates, clocks, day_numbers = (
         [column for column, kind in enumerate(kinds) if kind == each]
@@ -121,7 +124,6 @@ def _date_and_clock(table: Table) -> list[int]:
         return date
     if clocks:
         return [_best(table, clocks)]  # the date may be in the file's name
-    named = [column for column, header in enumerate(headers) if is_named_time(header)]
     if named and table.sample[named[0]]:
         raise _no_date(table, named[0])
     raise InputError(
@@ -133,12 +135,26 @@ def _date_and_clock(table: Table) -> list[int]:
 def _no_date(table: Table, column: int) -> InputError:
     cells = table.sample[column]
     example = cells[int(np.argmax(read_stamps(cells)["kind"] == UNREADABLE))]
-    counted = " It seems to count from the start of the device or of the log." * is_number(example)
+    remedy = "Export times as 2024-03-31 14:00 or Unix time"
+    if is_number(example):
+        remedy = (
+            "It seems to count from the start of the device. If it counts seconds, say when it "
+            f"showed one count, as in --clock '{example.strip()}=2024-03-31 14:00'"
+        )
     return InputError(
         f"{listed([table.headers[column].name])} holds {example[:60]!r}, which is not a date with "
-        f"a time.{counted} Export times as 2024-03-31 14:00 or Unix time, or name another column "
-        "with --time-column."
+        f"a time. {remedy}, or name another column with --time-column."
     )
+
+
+def dated(counts: Cells, header: Header, options: LogOptions) -> Cells:
+    """Return the Unix time of each count of a device's own clock, by the option `clock`."""
+    known, _, date = (options.clock or "").partition("=")
+    unit = header.unit or unit_named(header.name)  # "millis" is one
+    seconds = NumberColumn(options.mark or ".", unit).convert([known, *counts])
+    if np.isnan(seconds[0]) or not date:
+        raise InputError("--clock takes a count and its time, as in --clock '0=2024-03-31 14:00'.")
+    return list(map(str, (seconds[1:] - seconds[0] + parse_time(date, options.timezone)).tolist()))
 
 
 def joined(columns: list[Cells]) -> Cells:
@@ -169,18 +185,11 @@ def _stamp(row: tuple[str, ...]) -> str:
     elif ":" in date and is_time_of_day(date):
         date, rest[0] = rest[0], date
     numbers = list(takewhile(str.isdigit, rest))
-    if numbers and (packed := _PACKED_CLOCK.fullmatch(numbers[0])):
-        rest[0] = ":".join(packed.groups("00"))
-    elif numbers:
+    if numbers and len(numbers[0]) <= 2:  # an hour, and perhaps its minute and second
         rest[: len(numbers)] = [":".join([*numbers, "00"][:3])]
     if rest and rest[0][:1].isdigit():
         date, rest[0] = _MIDNIGHT.sub("", date), _DATE_BEFORE.sub("", rest[0])
     return " ".join([date, *(cell or "?" for cell in rest)])
-
-
-def _zone_columns(table: Table) -> list[int]:
-    names = ("".join(header.words) for header in table.headers)
-    return [column for column, name in enumerate(names) if _ZONE_NAME.fullmatch(name)]
 
 
 def _holding(table: Table, pattern: re.Pattern[str], columns: Iterable[int]) -> list[int]:
@@ -216,9 +225,8 @@ def _kind(header: Header, cells: Cells) -> str | None:
             return None
         if _mostly(re.compile(r"(19|20)\d{6}").fullmatch, cells):
             return "date"
-        if _CLOCK_NAME.fullmatch("".join(header.words)) and _mostly(
-            _PACKED_CLOCK.fullmatch, _zero_filled(cells), 0.95
-        ):
+        is_clock = _CLOCK_NAME.fullmatch(header.key)
+        if is_clock and _mostly(_PACKED_CLOCK.fullmatch, _zero_filled(cells), 0.95):
             return "clock"
     stamps = read_stamps(cells)
     stamps = stamps[stamps["kind"] != UNREADABLE]
@@ -240,7 +248,7 @@ def _best(table: Table, columns: list[int]) -> int:
         return (
             len(set(cells)) > 0.9 * most,
             _is_zoned(read_stamps(cells)) or bool(zone_in_header(header.name)),
-            *("".join(header.words) == name for name in _USUAL_NAMES),
+            *(header.key == name for name in _USUAL_NAMES),
         )
 
     best = max(columns, key=merit)
@@ -269,10 +277,4 @@ def _agree(first: NDArray[np.void], second: NDArray[np.void], within_s: float) -
 
 
 def _named_parts(headers: Sequence[Header], patterns: Sequence[str]) -> list[int]:
-    columns: list[int] = []
-    for pattern in patterns:
-        found = [re.fullmatch(pattern, "".join(header.words)) is not None for header in headers]
-        if not any(found):
-            break
-        columns.append(found.index(True))
-    return columns
+    return [found[0] for found in takewhile(bool, (matching(headers, each) for each in patterns))]

@@ -55,10 +55,8 @@ def date_order(parts: Sequence[Stamps], note: Callable[[str], None]) -> str:
     days = {order: _days(dates, order) for order in orders}
     exists = {order: ~np.isnan(days[order]) for order in orders}
     best = max(orders, key=lambda order: exists[order].sum())
-    if (
-        best != "ymd"
-        and (exists["dmy"] > exists["mdy"]).any() & (exists["mdy"] > exists["dmy"]).any()
-    ):
+    is_mixed = (exists["dmy"] > exists["mdy"]).any() and (exists["mdy"] > exists["dmy"]).any()
+    if is_mixed and best != "ymd":
         raise InputError(
             "some dates have the day first and others the month. Export them as year-month-day, "
             "or add --date-order dmy or mdy to drop those that do not fit."

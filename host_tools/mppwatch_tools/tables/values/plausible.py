@@ -12,14 +12,17 @@ from mppwatch_tools.tables.values.fahrenheit import response
 
 _RANGES = {"voltage": (-2000, 2000), "current": (-20_000, 20_000), "temperature": (-70, 150)}
 _LOWEST_WORKING_V = 0.1
+_BATTERY_V = (10, 65)
 _HOTTEST_AIR_C = 52
 _CLEARLY_NEGATIVE = {"voltage": -5, "current": -0.5, "power": -5}  # more than a sensor's offset
 
 
-def settle(values: dict[str, Floats], unitless: Collection[str], reading: Reading) -> list[str]:
+def settle(
+    values: dict[str, Floats], unitless: Collection[str], is_backfed: bool, reading: Reading
+) -> list[str]:
     """Leave a voltage and a current in `values`, and return the roles that they were made from."""
-    for role, limit in _CLEARLY_NEGATIVE.items():
-        if role in values and _is_reversed(values[role], limit):
+    for role in ["voltage"] if is_backfed else values:
+        if is_reversed(role, values[role]):
             values[role] = -values[role]
             reading.note(f"the {role} is logged as negative; its sign is reversed")
     high_v = _percentile(values["voltage"], 90)
@@ -65,11 +68,10 @@ def lit_rows(current: Floats) -> NDArray[np.bool_]:
     return current > 0.05 * _percentile(current, 99)
 
 
-def _is_reversed(values: Floats, limit: float) -> bool:
-    low = _percentile(values, 10)
-    return (
-        low < limit and _percentile(values, 99) < -low / 10 and _percentile(values, 2) < 1.02 * low
-    )
+def is_reversed(role: str, values: Floats) -> bool:
+    if (low := _percentile(values, 10)) < _CLEARLY_NEGATIVE[role]:
+        return _percentile(values, 99) < -low / 10 and _percentile(values, 2) < 1.02 * low
+    return False
 
 
 def _current_from_power(
@@ -79,21 +81,22 @@ def _current_from_power(
     with np.errstate(all="ignore"):
         implied = np.where(voltage <= _LOWEST_WORKING_V, 0 * power, power / voltage)
     measured = values.get("current", np.full(len(implied), np.nan))
-    if (measured > 0).any():
-        lit = lit_rows(implied) & (implied > 0)
-        ratio = _percentile(measured[lit] / implied[lit], 50)
-        if "current" in unitless and 700 < ratio < 1400:
-            values["current"] = _milliamperes(measured, "power" in unitless, reading)
-        elif any(0.93 < ratio / step < 1.07 for step in (10, 100)):
-            _refuse_raw_registers(ratio, unitless)
+    lit = lit_rows(implied) & (implied > 0)
+    ratio = _percentile(measured[lit] / implied[lit], 50)
+    _settle_scale(values, ratio, unitless, reading)
+    if ratio > 1.2 and _BATTERY_V[0] < _percentile(voltage[lit], 50) / ratio < _BATTERY_V[1]:
+        reading.note(
+            "the current is not used: it is too large for the power, as if it were the battery's. "
+            "If it is the modules', name it with --current-column"
+        )
+    elif (measured > 0).any():
         gaps = np.isnan(measured) & (implied > 0)  # as where only some of the files have it
         if not gaps.any() or ratio < 0.9 or ratio > 1.1:
             return ["current"]
-        values["current"] = np.where(np.isnan(measured), implied, measured)
+        implied = np.where(np.isnan(measured), implied, measured)
     elif "current" in values and not (implied > 0).any():
         return ["current"]
-    else:
-        values["current"] = implied
+    values["current"] = implied
     least_a = max(0.03, _percentile(voltage, 90) / 1000)  # no array works at over 1 kΩ
     if "power" in unitless and 0 < _percentile(implied, 99) < least_a:
         raise _unit_doubt("power", _percentile(power, 99), "W", "kW")
@@ -101,23 +104,22 @@ def _current_from_power(
     return ["current", "power"] if (measured > 0).any() else ["power"]
 
 
-def _refuse_raw_registers(ratio: float, unitless: Collection[str]) -> None:
-    steps = {"voltage": "0.1V", "current": "0.1A"}
-    if doubted := [role for role in steps if role in unitless]:
+def _settle_scale(
+    values: dict[str, Floats], ratio: float, unitless: Collection[str], reading: Reading
+) -> None:
+    """`ratio` is voltage times current, over the power. At 1000 the power may be in kW instead."""
+    doubted = [role for role in ("voltage", "current") if role in unitless]
+    if "current" in unitless and 700 < ratio < 1400:
+        amps = values["current"]
+        if "power" not in unitless or not (_percentile(amps, 99) < 200 or (amps % 1 > 0).any()):
+            reading.note("the current is in mA: only so does it fit the power")
+            values["current"] = amps / 1000
+    elif doubted and any(0.93 < ratio / step < 1.07 for step in (10, 100)):
         raise InputError(
             f"voltage times current is {ratio:.0f} times the power, so the log may hold tenths or "
             f"hundredths. Give the unit of the {' and of the '.join(doubted)}, as in "
-            f"--{doubted[-1]}-unit {steps[doubted[-1]]}."
+            f"--{doubted[-1]}-unit 0.1{'A' if 'current' in doubted else 'V'}."
         )
-
-
-def _milliamperes(current: Floats, power_unitless: bool, reading: Reading) -> Floats:
-    """Voltage times current is 1000 times the power: either it is in mA, or the power is in kW."""
-    high = _percentile(current, 99)
-    if power_unitless and (high < 200 or (current % 1 > 0).any()):
-        return current
-    reading.note("the current is in mA: only so does it fit the power")
-    return current / 1000
 
 
 def _check_celsius(temperature: Floats, current: Floats) -> None:

@@ -68,7 +68,8 @@ def in_order(series: Series[Key], dropped: Dropped) -> Series[Key]:
 
 def common_times(current: Column, voltage: Column) -> tuple[NDArray[np.int64], float]:
     """Return the times of the current and of a voltage that changed alone, and half their step."""
-    reach_s = _half_step_s(current.time_s)
+    steps_s = np.diff(current.time_s)
+    reach_s = min(float(np.percentile(steps_s, 25)) if len(steps_s) else 1, _LONGEST_HOLD_S) / 2
     if current.time_s is voltage.time_s:
         return current.time_s, reach_s
     _, close = nearest(current.time_s, voltage.time_s, reach_s)
@@ -91,11 +92,6 @@ def at_times(
     fresh = (last >= 0) & (time_s - column.time_s[last] <= _LONGEST_HOLD_S)
     no_values[role, "with no reading in the hour before"] += int((~close & ~fresh).sum())
     return np.where(close, column.values[row], np.where(fresh, column.values[last], np.nan))
-
-
-def _half_step_s(time_s: NDArray[np.int64]) -> float:
-    step_s = float(np.percentile(np.diff(time_s), 25)) if len(time_s) > 1 else 1
-    return min(step_s, _LONGEST_HOLD_S) / 2
 
 
 def nearest(
