@@ -246,7 +246,7 @@ def _names(
         if name in draft and draft[name]["source_id"] in name_of
     }
     for source_id, name in name_of.items():
-        warn(f"the earlier channel {name} is left out, since this was not found: {source_id}.")
+        warn(f"the earlier channel {name} is left out. It read {source_id}.")
     return names_for(found, kept, earlier)
 
 

@@ -59,8 +59,9 @@ def _stem(name: str) -> str:
 def earlier_channels(config: Path, device: str, state_dir: str | None) -> dict[str, str]:
     """Return each channel's `source_id`, by the config that is replaced or else by saved state."""
     with suppress(InputError, OSError):
-        channels = load_config(config, on_missing_secret=lambda _: None)["channels"]
-        return {name: each["source_id"] for name, each in channels.items() if "source_id" in each}
+        if config.is_file():
+            channels = load_config(config, on_missing_secret=lambda _: None)["channels"]
+            return {name: x["source_id"] for name, x in channels.items() if "source_id" in x}
     found: dict[str, str] = {}
     with suppress(OSError):
         files = Path(state_dir or default_folder(device)).glob(f"*{SUFFIX}")

@@ -93,9 +93,8 @@ class Topics:
         """Return what to publish; this is asked every `sample_s`."""
         if not self._settings["victron_gx"]:
             return []
-        return [
-            (gx_request(topic), b"") for topic in self.filters
-        ]  # unasked, it sends only changes
+        # Unasked, a GX sends only changes.
+        return [(gx_request(topic), b"") for topic in self.filters]
 
     def hear(self, message: Message, now_ms: int) -> None:
         topic, payload, _, retained = message
