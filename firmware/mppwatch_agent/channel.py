@@ -66,13 +66,14 @@ class Channel:
         temp_cdeg: "int | None",
         tracking: "bool | None",
         air_cdeg: "int | None" = None,
+        watched: bool = True,
     ) -> None:
         self.time_s = time_s
         self.v_mv = v_mv
         self.i_ma = i_ma
         self.temp_cdeg = temp_cdeg
         self.tracking = tracking
-        self.detector.update(dt_s, v_mv, i_ma, temp_cdeg, tracking, air_cdeg)
+        self.detector.update(dt_s, v_mv, i_ma, temp_cdeg, tracking, air_cdeg, watched)
         self.report_changes()
 
     def observe_sweep(self, time_s: "int | None", sweep: "Sweep") -> None:
@@ -172,6 +173,8 @@ class Channel:
             # What siblings show, they show in their DC readings.
             ("evidence", array([plain(kind) for kind in evidence or ("dc",)])),
             ("message", plain(finding.message)),
+            ("cause", plain(finding.cause)),
+            ("energy_lost_kwh", number(finding.lost_mwh and finding.lost_mwh // 1000, 3)),
         )
 
     def _origin(self, time_s: "int | None") -> tuple[tuple[str, str], ...]:

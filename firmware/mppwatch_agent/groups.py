@@ -1,5 +1,6 @@
 """Joins a device's channels into systems. A device with one channel never imports this."""
 
+from mppwatch_agent.sampling.feed import load
 from mppwatch_model.numeric.fixed import ON_HOST
 from mppwatch_model.system import System
 
@@ -18,9 +19,7 @@ def join_siblings(channels: "list[Channel]", settings: "dict[str, Settings]") ->
         group[channel.name] = channel.detector
     tally = None
     if ON_HOST:
-        from mppwatch_agent.ports.linux import vote_numpy
-
-        tally = vote_numpy.tally
+        tally = load("mppwatch_agent.ports.linux.vote_numpy:tally")
     for detectors in groups.values():
         if len(detectors) > 1:
             System(detectors, tally)

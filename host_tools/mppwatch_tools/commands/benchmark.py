@@ -16,7 +16,7 @@ from mppwatch_tools.terminal.options import add_number, number, whole_number
 from mppwatch_tools.terminal.output import add_json_option, note, print_json, warn
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Sequence
 
     from mppwatch_tools.benchmark.trials import Run
 
@@ -63,7 +63,7 @@ def run(args: argparse.Namespace) -> None:
     from mppwatch_tools.tables import find_systems
 
     paths = find_systems(args.logs)
-    jobs = []
+    jobs: list[Callable[[], Run]] = []
     for name, path in list(paths.items())[:: _QUICK_STRIDE if args.quick else 1]:
         try:
             jobs += _jobs(name, path, args)
@@ -92,7 +92,7 @@ def run(args: argparse.Namespace) -> None:
         print_tables(alarms + totals, (overall if several else faults) + seasons)
 
 
-def _jobs(name: str, path: Path, args: argparse.Namespace) -> "list[Callable[[], Run]]":
+def _jobs(name: str, path: Path, args: argparse.Namespace) -> "Sequence[Callable[[], Run]]":
     from dataclasses import replace
 
     from mppwatch_model.model import PROBE

@@ -32,7 +32,10 @@ class OutputWatch:
     def __init__(self) -> None:
         self.lost_pm = [0, 0, 0]  # since the last current, the last voltage and the last reading
         self.given_s = 0
-        self._reset()
+        self.sun_pm_s = 0  # what the brightest sibling had meanwhile
+        self.days = 0  # that have closed meanwhile
+        self.warmest_cdeg: int | None = None
+        self.stopped = False
 
     def add(self, slots: Slots, due: bool, sun_pm: int, clock: Clock) -> bool:
         """Take a finished slot. True if that changes what there is to tell."""
@@ -99,5 +102,4 @@ class OutputWatch:
     def _reset(self) -> None:
         self.lost_pm[0] = self.lost_pm[1] = self.lost_pm[2] = 0
         self.given_s = self.sun_pm_s = self.days = 0
-        self.warmest_cdeg: int | None = None
-        self.stopped = False
+        self.warmest_cdeg, self.stopped = None, False

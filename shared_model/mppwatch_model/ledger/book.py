@@ -122,7 +122,7 @@ class Ledger:
         else:
             self.account.charge_since(finding, lead.days)
         finding.proof = in_figures(lead)
-        self._announce(Finding(*finding.fields()))  # a copy, as the cost goes on growing
+        self._announce(finding)
 
     def _clear(self, before: Finding, message: str) -> None:
         del self.findings[before.flag]

@@ -47,7 +47,7 @@ def tally(
 
     # From here, the axes are the trial, the hour of today and the voter.
     columns = list(zip(*trials, strict=True))
-    still = moved = 256
+    still = moved = np.full(1, 256)
     for ratio, judged in enumerate((ballot.v_width, ballot.i_width)):
         if judged:
             offsets = ratios[ratio, known:, None] - ratios[ratio][chosen]

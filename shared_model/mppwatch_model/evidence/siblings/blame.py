@@ -85,7 +85,8 @@ class Change:
             self._lose(peer, cause, witness.name, certain)
 
     def _name(self, peer: Peer, offsets: "list[Offset]") -> tuple[int, Cause]:
-        ballot, shapes = self._ballot, (self._shape,)
+        ballot = self._ballot
+        shapes: tuple[int, ...] = (self._shape,)
         if ballot.v_width and ballot.i_width:
             shapes = (FLAT, SLOPE, CURRENT, KNEE)
         elif ballot.v_width and self._one_plane and not self._slow:

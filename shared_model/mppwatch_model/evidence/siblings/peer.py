@@ -58,7 +58,8 @@ class Peer:
 
     def __init__(self, name: str) -> None:
         self.name = name
-        self.cells, self.half_cut, self.ln_full = 1, False, 0  # the system keeps these up to date
+        self.cells, self.ln_full = 1, 0  # the system keeps these and the next two up to date
+        self.half_cut: bool | None = None
         self.held = False  # its voltage, which then says nothing of the weather
         self.forget()
 
@@ -178,7 +179,8 @@ class Peer:
         return sorted(set(keys))
 
     def _trials(self, keys: "list[Key]", today: "Rows", past_rows: int) -> "list[Trial]":
-        trials, rows, lights_pm = [], len(today) // 3, []
+        trials, rows = [], len(today) // 3
+        lights_pm: list[int] = []
         for key in keys:
             number, shape, scale_pm = key
             ballot = BALLOTS[number]

@@ -140,7 +140,7 @@ class SiblingWatch:
         for peer in self.peers if chosen else ():
             numbers: list[int] = []
             for number, minute in zip(chosen, minutes):
-                hour = hours[peer.name].get(number)
-                numbers += (minute, hour[1], hour[2]) if hour else (0, 0, 0)
+                own = hours[peer.name].get(number)
+                numbers += (minute, own[1], own[2]) if own else (0, 0, 0)
             peer.add_rows(numbers)
         return len(chosen)
