@@ -12,7 +12,7 @@ from mppwatch_model.evidence.dropouts import DropoutWatch
 from mppwatch_model.evidence.limits import Limits
 from mppwatch_model.evidence.output import OutputWatch
 from mppwatch_model.evidence.sensors import SensorWatch
-from mppwatch_model.evidence.sign import DC, RESCALED, Sign
+from mppwatch_model.evidence.sign import CHANGED, DC, RESCALED, Sign
 from mppwatch_model.flags import CRACK, CURRENT_LOSS
 from mppwatch_model.ledger.book import Ledger
 from mppwatch_model.model import NONE, Model
@@ -83,13 +83,13 @@ class Channel:
             curve.warmth.add_day(day.warm_slots, curve.model)
         if day.peak_ma:
             self.ac.close_day()
-            before_ma = scale.full_ma
-            if scale.add_day(day.peak_ma, day.bright_mv):
-                self.news = Sign(DC, RESCALED, 1000000 * scale.full_ma // before_ma)
+            rise_ppm, times_ppm = scale.add_day(day.peak_ma, day.bright_mv)
+            if rise_ppm or times_ppm:
+                self.news = Sign(DC, CHANGED if rise_ppm else RESCALED, rise_ppm or times_ppm)
         self.output.close_day()
-        missed = (
-            self.dropouts.add_day(rows, scale, clock, clock.is_winter()) if scale.is_in_use() else 0
-        )
+        missed = 0
+        if scale.is_in_use() and day.failed is None:
+            missed = self.dropouts.add_day(rows, scale, clock)
         full_mw = scale.full_ma * scale.typical_mv // 1000
         self.ledger.close_day(day.made_mwh, day.bright_mwh, missed * full_mw // (1000 * HOUR_S))
         return day

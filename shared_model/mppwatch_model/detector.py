@@ -6,8 +6,7 @@ Each sample only adds to a slot, with no allocation. `roof.py` does the judging.
 from mppwatch_model.channel import Channel
 from mppwatch_model.checked_json import seal_in_pieces, unseal
 from mppwatch_model.day.clock import DAY_S, JITTER_S, SLOT_S, Clock
-from mppwatch_model.day.slots import AIRED, PROBED, UNTRACKED
-from mppwatch_model.day.summary import LIT_PM
+from mppwatch_model.day.slots import AIRED, LIT_PM, PROBED, UNTRACKED
 from mppwatch_model.evidence.curve.bands import UNTRACKED_PPM
 from mppwatch_model.flags import DROPOUTS, LOSS_FLAGS, NO_OUTPUT, REVERSE_CURRENT, Finding
 from mppwatch_model.learning.learner import KEPT_DAYS

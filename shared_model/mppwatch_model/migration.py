@@ -1,8 +1,7 @@
 """Brings a detector's state of versions 1 to 6 up to the present one."""
 
 from mppwatch_model.day.clock import HOUR_S, SLOT_S
-from mppwatch_model.day.slots import AIRED, DUE, PROBED
-from mppwatch_model.day.summary import LIT_PM
+from mppwatch_model.day.slots import AIRED, DUE, LIT_PM, PROBED
 from mppwatch_model.faults import signatures
 from mppwatch_model.faults.hypotheses import CURRENT, FLAT, SLOPE
 from mppwatch_model.flags import (

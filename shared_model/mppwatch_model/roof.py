@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _LIT_PM = 30  # on the brightest channel
 _SUNNY_PM = 500
-_FOGLESS_S = 11 * HOUR_S  # of daylight; on shorter days, fog can last for a week
+_FOGLESS_S = 12 * HOUR_S  # of daylight; on shorter days, fog can last for a week
 _ONE_TRACKER_PART = 100  # of the voltage
 _RESTING_DAYS = 7  # a curve that siblings stand in for takes one day in this many
 
@@ -155,8 +155,7 @@ class Roof:
     def _check_the_scales(self) -> None:
         """If every current has shrunk alike and no probe can tell why, it is the unit."""
         used = [channel for channel in self.channels if channel.scale.is_in_use()]
-        shrunk = [c for c in used if c.scale.has_shrunk() and not c.curve.warmth.is_ready()]
+        shrunk = [c for c in used if c.scale.shrunk_ppm() and not c.curve.warmth.is_ready()]
         for channel in shrunk if shrunk == used and self.clock.daylight_s >= _FOGLESS_S else ():
-            before_ma = channel.scale.full_ma
+            channel.news = Sign(DC, RESCALED, channel.scale.shrunk_ppm())
             channel.scale.shrink()
-            channel.news = Sign(DC, RESCALED, 1000000 * channel.scale.full_ma // before_ma)

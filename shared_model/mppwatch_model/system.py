@@ -55,14 +55,14 @@ class System(Roof):
     def take_hours(self, channel: Channel, rows: "list[Row]", day: Summary) -> None:
         peer, scale, model = self._peers[channel], channel.scale, channel.sizing_model()
         peer.cells, peer.half_cut, peer.ln_full = model.cells, model.half_cut, ln(scale.full_ma + 1)
-        peer.held = model.voltage_held
+        peer.held, peer.known = model.voltage_held, channel.curve.faults()
         sound = scale.is_in_use() and day.failed in (None, PROBE_SENSOR)
         hours = hours_of(rows, self.clock.start_s, day, scale) if sound else {}
         self._hours[peer.name] = hours
 
     def compare(self, days: list[Summary]) -> list[Channel]:
         for pair in swapped_pairs([channel.scale for channel in self.channels]):
-            for at, other in (pair, pair[::-1]):
+            for at, other in (pair, (pair[1], pair[0])):
                 channel, curve = self.channels[at], self.channels[at].curve
                 channel.start(None, 0, curve.half_cut)
                 self.forget(channel)

@@ -13,7 +13,7 @@ from mppwatch_model.day.screening import working_slots
 from mppwatch_model.detector import Detector
 from mppwatch_model.errors import InputError
 from mppwatch_model.evidence.limits import Limits
-from mppwatch_model.learning.fit import MIN_LIGHT_PM, MIN_READINGS, fit_model
+from mppwatch_model.learning.fit import CURTAILED_PPM, MIN_LIGHT_PM, MIN_READINGS, fit_model
 from mppwatch_model.learning.learner import full_light_ma, pick_readings
 from mppwatch_model.model import MAX_I_MA, MAX_V_MV, MIN_FULL_MA, MIN_V_MV, PROBE, Model
 from mppwatch_model.records import Slot
@@ -25,7 +25,6 @@ from mppwatch_tools.sweep_columns import fit_ac_reference
 
 _FIT_READINGS = 1500
 _FIT_DAYS = 180
-_CURTAILED_PERCENT = 7  # above the curve; no weather lifts a corrected voltage so far
 _MUCH_CURTAILED = 0.2  # of the rows
 
 
@@ -68,7 +67,7 @@ def calibrate(log: Log, cells: int | None = None, half_cut: bool | None = None) 
     limits = Detector(model).limits()
     assert limits is not None
     warnings = []
-    curtailed = (residual > _CURTAILED_PERCENT) & (thermometer == PROBE)
+    curtailed = (residual > CURTAILED_PPM / 1e4) & (thermometer == PROBE)
     if curtailed.mean() > _MUCH_CURTAILED:
         last = np.datetime64(int(np.percentile(bright.time_s[curtailed], 99)), "s").astype("M8[D]")
         warnings.append(

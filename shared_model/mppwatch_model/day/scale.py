@@ -11,17 +11,20 @@ _KEPT_DAYS = 5
 _FADING_PART = 1024  # a day; the summer's peak outlasts the winter
 _KNOWN_DAYS = 14  # after which the scale has met the sun
 _JUMP_TIMES = 7  # no spell of weather outside winter moves the peak current so far
+_RISE_PART = 7  # of the voltage, which no cold spell adds within days
 # An unused input shows a small, false reading. A used one has given real power for some hours.
 _IN_USE_S = 4 * HOUR_S
 _IN_USE_MW = 300
 _MOST_OHMS = 1000  # volts over amperes; at 600 V, sensors show half an ampere of noise
+_MOST_OHMS_IN_THE_SUN = 150
 
 
 class Scale:
-    STORED = ("full_ma", "typical_mv", "peaks_ma", "voltages_mv", "days", "used_s")
+    STORED = ("full_ma", "typical_mv", "highest_mv", "peaks_ma", "voltages_mv", "days", "used_s")
 
     def __init__(self) -> None:
         self.full_ma = self.typical_mv = 0
+        self.highest_mv = 0  # that has been typical
         self.peaks_ma: list[int] = []  # of the last days with output
         self.voltages_mv: list[int] = []  # in their brightest hours
         self.days = self.used_s = 0
@@ -43,24 +46,38 @@ class Scale:
             if i_ma * _MOST_OHMS >= v_mv and i_ma >= 1000 * _IN_USE_MW // v_mv:
                 self.used_s += step_s
 
-    def add_day(self, peak_ma: int, bright_mv: int) -> bool:
-        """True if the current has jumped to a larger scale."""
-        first = not self.days
+    def add_day(self, peak_ma: int, bright_mv: int) -> tuple[int, int]:
+        """Return by how much the voltage and the current have jumped up, in ppm, or else 0."""
         self.days += 1
         self.peaks_ma = self.peaks_ma[1 - _KEPT_DAYS :] + [peak_ma]
         self.voltages_mv = self.voltages_mv[1 - _KEPT_DAYS :] + [bright_mv]
         self.typical_mv = median(self.voltages_mv)
         lately_ma, before_ma = sorted(self.peaks_ma)[(len(self.peaks_ma) - 1) // 2], self.full_ma
         self.full_ma = max(lately_ma, before_ma - before_ma // _FADING_PART)
-        if self.days < _KEPT_DAYS and not first:
-            self.full_ma = min(self.full_ma, _JUMP_TIMES * lately_ma)  # it may have begun wild
-        return self.days > _KNOWN_DAYS and lately_ma > _JUMP_TIMES * before_ma
+        before_mv, self.highest_mv = self.highest_mv, max(self.highest_mv, self.typical_mv)
+        if self.days < _KEPT_DAYS:  # it may have begun wild
+            self.full_ma, self.highest_mv = min(self.full_ma, 2 * lately_ma), self.typical_mv
+        if self.days <= _KNOWN_DAYS or not before_mv:
+            return 0, 0
+        # A converter that holds back raises the voltage too, but takes less current.
+        longer = self.typical_mv > before_mv + before_mv // _RISE_PART and 2 * lately_ma > before_ma
+        rise_ppm = 1000000 * self.typical_mv // before_mv - 1000000 if longer else 0
+        return rise_ppm, 1000000 * lately_ma // before_ma if lately_ma > _JUMP_TIMES * before_ma else 0
 
-    def has_shrunk(self) -> bool:
-        return self.days > _KNOWN_DAYS and _JUMP_TIMES * max(self.peaks_ma) < self.full_ma
+    def shrunk_ppm(self) -> int:
+        """Return the share that is left of the current or the voltage, if it is a small one."""
+        if self.days > _KNOWN_DAYS and _JUMP_TIMES * max(self.peaks_ma or [0]) < self.full_ma:
+            return 1000000 * max(self.peaks_ma or [0]) // self.full_ma
+        if _JUMP_TIMES * self.typical_mv < self.highest_mv:
+            return 1000000 * self.typical_mv // self.highest_mv
+        return 0
 
     def shrink(self) -> None:
-        self.full_ma = max(self.peaks_ma)
+        self.full_ma, self.highest_mv = max(self.peaks_ma), self.typical_mv
+
+    def has_met_the_sun(self) -> bool:
+        """False while the current is too small for any string of this voltage in full light."""
+        return self.full_ma * _MOST_OHMS_IN_THE_SUN >= self.typical_mv
 
     def light_pm(self, i_ma: int) -> int:
         return 1000 * i_ma // (self.full_ma or 1)

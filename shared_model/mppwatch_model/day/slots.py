@@ -26,7 +26,7 @@ STATE = 7  # the part of a row's marks that holds these
 PROBED, AIRED, DUE, REPEATED, UNTRACKED = 8, 16, 32, 64, 128  # the other marks
 
 NOTHING_PM = 15  # of full light; a sensor's offset can be this large
-OFFSET_PM = 160  # at night, some inverters show this much current with no voltage
+LIT_PM = 80  # from here up a converter tracks, whatever the voltage sensor says
 
 _SLOTS = LONGEST_DAY_S // SLOT_S + 1
 _MOST_SAMPLES = 512  # keeps the sums small integers
@@ -126,7 +126,7 @@ class Slots:
         powered = v_mv >= MIN_V_MV and v_mv > scale.typical_mv // _SNOWED_PART
         if not self._currents:
             state = NO_CURRENT_READING if powered else NO_DATA
-        elif i_ma >= _LEAST_MA and light_pm >= (NOTHING_PM if powered else OFFSET_PM):
+        elif i_ma >= _LEAST_MA and light_pm >= (NOTHING_PM if powered else LIT_PM):
             state = HELD if self.repeated_s > _HELD_S else GIVING
         elif powered:
             state = LIMITED if marks & UNTRACKED else OPEN

@@ -9,8 +9,8 @@ from mppwatch_model.day.slots import (
     DUE,
     GIVING,
     HELD,
+    LIT_PM,
     NO_CURRENT_READING,
-    OFFSET_PM,
     PROBED,
     STATE,
 )
@@ -22,8 +22,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from mppwatch_model.day.slots import Row
 
-LIT_PM = 80  # of full light: from here up, a converter tracks
-
+_OFFSET_PM = 160  # at night, some inverters show this much current with no voltage
 _WILD_TIMES = 3  # of the full current; the edge of a cloud gives up to one and a half
 _GLITCH_PART = 32  # of a day's brightest slots, and one more, are passed over
 _BLIND_S = 4 * HOUR_S  # a sensor that gives nothing for this much daylight is dead
@@ -50,7 +49,7 @@ class Summary:
                 self._count(CURRENT if marks & DUE else None, step_s)
             elif v_mv < MIN_V_MV:
                 self.shorted_s += step_s if i_ma >= lit_ma else 0
-                if scale.light_pm(i_ma) >= OFFSET_PM and scale.days:
+                if scale.light_pm(i_ma) >= _OFFSET_PM and scale.days:
                     self._count(VOLTAGE, step_s)
             elif state == HELD and i_ma < lit_ma:
                 self._count(VOLTAGE if marks & DUE else None, step_s)

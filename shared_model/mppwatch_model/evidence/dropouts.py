@@ -28,7 +28,7 @@ class DropoutWatch:
         self.usual_pm = 0  # the height of the arch, for a day with no output at all
         self.stands = False
 
-    def add_day(self, rows: "list[Row]", scale: Scale, clock: Clock, may_be_snow: bool) -> int:
+    def add_day(self, rows: "list[Row]", scale: Scale, clock: Clock) -> int:
         """Return the light that was lost, in thousandths of full light times seconds."""
         arches = [_arch_pm(clock, row[0]) for row in rows]
         given = under_arch = 0
@@ -46,10 +46,11 @@ class DropoutWatch:
             elif marks & DUE and marks & STATE in (OPEN, NO_VOLTAGE):
                 should_pm = sun_pm or arch_pm * height_pm // 1000
                 lost += should_pm * step_s
-                if should_pm >= _WORKING_PM and (abrupt or not may_be_snow):
+                if should_pm >= _WORKING_PM and (abrupt or not clock.is_winter()):
                     stopped += should_pm * step_s
                     sunniest_pm = max(sunniest_pm, should_pm)
-        if sunniest_pm >= _SUNNY_PM or (not stopped and height_pm >= _WORKING_PM):
+        shows = sunniest_pm >= _SUNNY_PM if stopped else height_pm >= _WORKING_PM
+        if shows and scale.has_met_the_sun():  # else a converter that follows a load explains it
             share_pm = 1000 * stopped // (stopped + given) if given else 0  # that is `no_output`
             self.shares_pm = self.shares_pm[1 - _WEEK :] + [share_pm]
             days = len(self._bad_shares())

@@ -44,7 +44,7 @@ class OutputWatch:
             return False  # as for most slots
         told = self._kind(clock)
         if state == slot.GIVING:
-            self.given_s += step_s
+            self.given_s += step_s if due else 0
             if self.given_s >= _OUTPUT_S:
                 self._reset()
         elif state == slot.LIMITED and not (sun_pm or self.sun_pm_s or self.stopped):

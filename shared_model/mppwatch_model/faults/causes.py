@@ -8,14 +8,14 @@ from mppwatch_model.faults.signatures import (
     is_of_a_half_cell,
     shift_ppm,
 )
-from mppwatch_model.flags import CRACK, SENSOR, SERIES_RESISTANCE, VOLTAGE_LOSS
+from mppwatch_model.flags import CRACK, SENSOR
 from mppwatch_model.temperature import REFERENCE_CDEG
 
 _WHOLLY_REPAIRED_PM = 650  # of a cause; what is left is likelier an error of its size
 _LOOSE_PM = -3500  # a probe that reads 8 K low in the sun has come off
 _FIXED_AGAIN_PERCENT = 60  # of a loose probe's shift
-_SLIGHT_PM = -2000  # a probe wanders this far
-_TYPICAL_LIGHT_PERCENT = 60
+# Sound probes in the field logs step this far, in proportion to the light and at every light.
+_PROBE_SLOPE_PM, _PROBE_OFFSET_PM = 1750, 2500
 
 # How far out each kind of signature can be as the seasons turn.
 _FLAT_ERROR_PERCENT = 10
@@ -62,6 +62,11 @@ class Cause:
             percent = _LARGE_CRACK_ERROR_PERCENT
         shifts_ppm = [abs(self.shift_ppm(pm, REFERENCE_CDEG, cells)) for pm in _ERROR_LIGHTS_PM]
         return percent * max(shifts_ppm) // 100
+
+    def could_be_the_probe(self) -> bool:
+        if self.shape == SLOPE:
+            return -_PROBE_SLOPE_PM < self.scale_pm < _PROBE_OFFSET_PM
+        return self.shape == FLAT and abs(self.scale_pm) < _PROBE_OFFSET_PM
 
     def is_loose_probe(self) -> bool:
         return self.flag == SENSOR and self.shape == SLOPE and self.scale_pm < _LOOSE_PM
@@ -140,12 +145,4 @@ class Causes:
             same.shape, same.scale_pm = new.shape, new.scale_pm  # it was fitted afresh, as a whole
         else:
             same.scale_pm += new.scale_pm
-        self._fold_slight_resistance()
         return True
-
-    def _fold_slight_resistance(self) -> None:
-        """A decline tips the probe's wander over the bar, so beside one it is no second fault."""
-        lost, slope = self.of(VOLTAGE_LOSS), self.of(SERIES_RESISTANCE)
-        if lost and slope and slope.scale_pm > _SLIGHT_PM:
-            self.known.remove(slope)
-            lost.scale_pm += slope.scale_pm * _TYPICAL_LIGHT_PERCENT // 100

@@ -29,6 +29,7 @@ from mppwatch_model.temperature import (
 
 MIN_LIGHT_PM = 150
 MIN_READINGS = 12
+CURTAILED_PPM = 70000  # above the curve; no weather lifts a corrected voltage so far
 
 # A typical crystalline module, in thousandths of the base voltage, and how far others differ:
 # gap, base, log, linear. It steadies the fit where the data is narrow.
@@ -93,6 +94,7 @@ def fit_model(
     model.voltage_held = _HELD_PART * (quartile_mv - low_mv) < quartile_mv and not model.coarse
     model.scatter_ppm = min(scale_uv * 1000 // model.expected_mv(full_ma // 2), 1000000)
     bright = [[model.residual_ppm(*r) for r in day if 2 * r[READING_MA] >= full_ma] for day in days]
+    bright = [[ppm for ppm in day if ppm < CURTAILED_PPM] for day in bright]
     model.wander_ppm = min(_wander_ppm([day for day in bright if len(day) > 2], model), 1000000)
     return model
 

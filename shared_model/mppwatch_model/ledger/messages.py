@@ -127,7 +127,7 @@ def _sensor(sign: Sign) -> tuple[int, str, str]:
         return 100 * sign.size, "percent", message + relearn
     if kind == kinds.RESCALED:
         message = (
-            "For days, the current has been about %s %% of what it was. Its scale seems to have "
+            "For days, the readings have been about %s %% of what they were. Their scale seems to have "
             "changed, as after a new unit, sensor or limit." % percent(sign.size)
         )
         return 100 * sign.size, "percent", message + relearn + " If not, have the system checked."

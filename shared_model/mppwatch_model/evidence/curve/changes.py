@@ -22,7 +22,6 @@ from mppwatch_model.evidence.curve.standing import (
 )
 from mppwatch_model.evidence.sign import DC, Sign
 from mppwatch_model.faults.causes import Cause, Causes
-from mppwatch_model.faults.hypotheses import FLAT
 from mppwatch_model.flags import CRACK, SENSOR, SUBSTRING_LOSS, VOLTAGE_LOSS
 from mppwatch_model.model import PROBE, Model
 from mppwatch_model.numeric.fixed import median
@@ -38,7 +37,7 @@ MAX_PENDING_DAYS = 24  # as many as a board has room for
 _UNIT = "of chi-squared on the curve"
 _DAY_MIN = 1440
 _STALE_MIN = 20 * _DAY_MIN  # days on either side of such a gap are not pooled
-_LEAST_FLAT_LOSS_PM = -2500  # a smaller sudden one is likelier the probe
+_DECLINE_STEP_PPM = 60000  # a string in decline wanders this far with the weather
 _GLARING_PM = 2000  # light beyond what the reference can speak for
 _AFTER_A_GAP_PPM = 5000  # a long outage often ends with work on the system
 _GLARING_DAYS = 7
@@ -207,8 +206,11 @@ class ChangeFinder:
             cause.flag = SUBSTRING_LOSS
         self._release(len(self.pending) - len(days))
         cause.healthy_ppm = self.baseline.predict_ppm(BRIGHT_PM, points[-1][TEMP])
-        # A small flat loss is likely the probe, but stays on account in case more follows.
-        on_account = cause.flag == VOLTAGE_LOSS and 0 > cause.scale_pm > _LEAST_FLAT_LOSS_PM
+        # What the probe alone could do stays in the baseline, and so counts towards slow change.
+        named = cause.flag in hints.confirmed or cause.flag == SUBSTRING_LOSS
+        on_account = cause.could_be_the_probe() and not named
+        if self.causes.of(VOLTAGE_LOSS) and cause.flag not in [CRACK] + hints.confirmed:
+            on_account = on_account or found.peak_ppm < _DECLINE_STEP_PPM
         accepted = not on_account and self._accept(found)
         part = _ACCEPTED_ERROR_PART if accepted else _REFUSED_ERROR_PART
         self.baseline.loosen(found.peak_ppm // part)
@@ -216,7 +218,7 @@ class ChangeFinder:
         self._release(len(days))
         self.suspicious = False
         if on_account and not self.causes.of(VOLTAGE_LOSS):
-            return Cause(SENSOR, FLAT, cause.scale_pm)
+            return Cause(SENSOR, cause.shape, cause.scale_pm)
         return cause if accepted else None
 
     def _accept(self, found: Diagnosis) -> bool:

@@ -21,8 +21,7 @@ _PROBE_WAIT_DAYS = 10  # absorbing a crack by mistake would hide it for good
 _EARLY_PROBE_LEAD = 5 * MARGIN
 _EARLY_CRACK_LEAD = 24  # over the days: some shape of crack fits a few days of a probe's shift
 
-_SLIGHT_PM = -1600  # hourly means read this low through a spell of broken cloud
-_SPELL_DAYS = 9
+_SPELL_DAYS = 9  # hourly means read low through a spell of broken cloud
 _THAW_CDEG = 800  # snow can lie on modules that stay colder than this
 _THAW_WAIT_DAYS = 10
 _SUNLESS_CDEG = 700
@@ -117,7 +116,7 @@ def needed(case: Case) -> int:
 
 def may_be_broken_cloud(case: Case) -> bool:
     cause = case.found.cause
-    slight = cause.shape == SLOPE and _SLIGHT_PM < cause.scale_pm < 0
+    slight = cause.shape == SLOPE and cause.scale_pm < 0 and cause.could_be_the_probe()
     return slight and len(case.votes) < _SPELL_DAYS
 
 

@@ -14,7 +14,7 @@ from mppwatch_model.evidence.curve.priors import Hints
 from mppwatch_model.faults.causes import Cause, Causes
 from mppwatch_model.faults.hypotheses import CURRENT, HYPOTHESES, KNEE, REPAIR, SLOPE
 from mppwatch_model.faults.signatures import crack_shapes, shift_ppm
-from mppwatch_model.flags import CRACK, SENSOR, SERIES_RESISTANCE
+from mppwatch_model.flags import CRACK, SENSOR, SERIES_RESISTANCE, VOLTAGE_LOSS
 from mppwatch_model.numeric.fixed import median
 from mppwatch_model.numeric.linear import CHI2, cholesky, dot, whiten
 from mppwatch_model.records import LIGHT, SHIFT, TEMP, Point
@@ -56,6 +56,8 @@ class Diagnosis:
         for flag, kind, low_pm, high_pm, prior in HYPOTHESES:
             if kind == CURRENT or (hints.thermometer_only and flag != SENSOR):
                 continue
+            if hints.gradual and flag != VOLTAGE_LOSS and self._causes.of(VOLTAGE_LOSS):
+                continue  # a decline goes on, whatever its shape
             if kind == REPAIR and not self._causes.of(flag):
                 continue
             if flag == SERIES_RESISTANCE and kind == SLOPE and hints.most_resistance_pm is not None:

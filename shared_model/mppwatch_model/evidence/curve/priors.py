@@ -24,10 +24,11 @@ _COST_A_LONG_STRING = 3  # there a crack's shape is so bland that it fits anythi
 _MOST_FOR_LENGTH = 9
 
 _PROBE_AGAINST_HALF_CELL = 4  # a half cell's crack has no knee to tell it from a warmer probe
-_LARGER_MODULE_PM = 7000  # a flat rise this large is no probe, but a module added or swapped
+LARGER_MODULE_PM = 4000  # a flat rise this large is no probe, but a module added or swapped
 _A_CHANGED_STRING = 4
 _CURRENT_KEPT = 40
 _MORE_CURRENT_PM = 1300  # of the recent peak; the first fine days of spring bring less
+_RISE_PPM_A_PM = 300  # and less still with a crack, the more it lifts the voltage
 _USUAL_PROBE_SHIFT_PM = 1300  # one standard deviation, about 3 K
 _MOST_FOR_A_SLOPE, _MOST_FOR_AN_OFFSET = 30, 12  # any error is possible in a broken probe
 _POOR_PROBE_PPM = 700  # each so much of lasting error favours the probe over a crack by one
@@ -94,9 +95,7 @@ def _crack_cost(shape: int, cells: int) -> int:
 def _leaves_the_current(crack: Cause, top: Point, cells: int, hints: Hints) -> bool:
     """A crack takes more current than it adds voltage. A larger module takes none."""
     rise_ppm = crack.shift_ppm(top[LIGHT], top[TEMP], cells)
-    if rise_ppm > 10 * _LARGER_MODULE_PM:
-        return hints.peak_kept_pm > 1000 - rise_ppm // 1000
-    return hints.peak_kept_pm > _MORE_CURRENT_PM
+    return hints.peak_kept_pm > _MORE_CURRENT_PM - rise_ppm // _RISE_PPM_A_PM
 
 
 def _shows_plateau(shape: int, top: Point, cells: int) -> bool:
@@ -110,7 +109,7 @@ def _probe_size_cost(cause: Cause, causes: Causes) -> int:
     """A probe can fall off and be fixed again, but otherwise it seldom shifts far."""
     if cause.shape == SLOPE and (cause.scale_pm < 0 or causes.loose_probe()):
         return 0
-    if cause.shape == FLAT and cause.scale_pm > _LARGER_MODULE_PM:
+    if cause.shape == FLAT and cause.scale_pm > LARGER_MODULE_PM:
         return _A_CHANGED_STRING * CHI2
     most = _MOST_FOR_AN_OFFSET if cause.shape == FLAT else _MOST_FOR_A_SLOPE
     return min(cause.scale_pm**2 * CHI2 // _USUAL_PROBE_SHIFT_PM**2, most * CHI2)

@@ -5,7 +5,7 @@ to warm the module by one kelvin. Wind and the air's own warming move that by a 
 loss of over a third can be seen, and only if no day reaches the peak current of the weeks before.
 """
 
-from mppwatch_model.day.summary import LIT_PM
+from mppwatch_model.day.slots import LIT_PM
 from mppwatch_model.evidence.sign import DC, Sign
 from mppwatch_model.flags import CURRENT_LOSS
 from mppwatch_model.model import Model

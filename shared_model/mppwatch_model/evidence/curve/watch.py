@@ -2,12 +2,12 @@
 
 from mppwatch_model.day.clock import HOUR_S
 from mppwatch_model.day.screening import working_slots
-from mppwatch_model.day.slots import AIRED, GIVING, HELD, PROBED, STATE, Slots
-from mppwatch_model.day.summary import LIT_PM, Summary
+from mppwatch_model.day.slots import AIRED, GIVING, HELD, LIT_PM, PROBED, STATE, Slots
+from mppwatch_model.day.summary import Summary
 from mppwatch_model.evidence.curve.bands import DIP_PPM, EDGES_PM, condense, probe_rise_cdeg
 from mppwatch_model.evidence.curve.changes import LASTING_MIN, ChangeFinder
 from mppwatch_model.evidence.curve.pending_days import PendingDay
-from mppwatch_model.evidence.curve.priors import Hints
+from mppwatch_model.evidence.curve.priors import LARGER_MODULE_PM, Hints
 from mppwatch_model.evidence.curve.shading import Dips
 from mppwatch_model.evidence.curve.warmth import WarmthMeter
 from mppwatch_model.evidence.sign import AC, CHANGED, DC, PROBE_SHIFT, SIBLINGS, Sign
@@ -32,7 +32,6 @@ _LOST_STRING_PM = 250  # a larger loss of current is no dirt: the light is as it
 _LASTING_S = 60 * LASTING_MIN
 _DIP_HEAD_START_MIN = 90  # a slot is judged when it ends, which in an hourly log is an hour late
 _DIP_SIGMAS = 3
-_CHANGED_PM = 4000  # a flat rise that would take a probe 10 K out is likelier one more module
 
 
 class CurveWatch:
@@ -117,8 +116,9 @@ class CurveWatch:
         day.slots, day.failed = working_slots(lit, full_ma, rise_cdeg, probe)
         if day.failed is None:
             day.failed = day.blind_sensor(probe)
-        if probe and model and day.failed is None:
-            day.warm_slots = [(s[0], s[1], s[2] * self.kept_pm // 1000, s[3]) for s in slots]
+        warm = [(s[0], s[1], s[2] * self.kept_pm // 1000, s[3]) for s in slots] if probe else []
+        if warm and 4 * max([slot[SLOT_MA] for slot in warm]) > 3 * day.peak_ma:
+            day.warm_slots = warm  # else the converter held back in the brightest hours
 
     def close_day(self, day: Summary, hints: Hints, start_s: int, now_s: int) -> bool:
         """Judge the slots that are new, or learn from them. True if they were of use."""
@@ -129,7 +129,7 @@ class CurveWatch:
             self._use(self.learner.add_day(slots), now_s)
             return bool(slots)
         changes.verdict = None
-        hints.current_in_doubt |= self.warmth.is_changing(self.kept_pm)
+        hints.current_in_doubt |= self.warmth.is_changing(self.kept_pm) or self.kept_pm < _LOST_STRING_PM
         self.learner.keep_for_later(slots, model)
         points = []
         if slots and not model.voltage_held:
@@ -207,7 +207,7 @@ class CurveWatch:
     def _tell_of_the_probe(self, cause: Cause, hints: Hints) -> None:
         if cause.flag != SENSOR or cause.shape == REPAIR or self.learner.thermometer != PROBE:
             return
-        changed = cause.shape == FLAT and cause.scale_pm > _CHANGED_PM
+        changed = cause.shape == FLAT and cause.scale_pm > LARGER_MODULE_PM
         if changed and not hints.thermometer_only:
             self._news = Sign(DC, CHANGED, 10 * cause.scale_pm)
         else:

@@ -43,6 +43,6 @@ BALLOTS = (
     Ballot(((FLAT, _VOLTS),), _LIKE_FOR_V, (1, 0), 128, (200, 1000, 1000, 4500)),
     Ballot(((CURRENT, _AMPS),), _LIKE_FOR_I, (0, 1), 26, (1000, 1400, 1000, 5500)),
     Ballot(_SLIGHT, (10, 30, 4, 0), (13, 50), 26, (200, 1700, 1400, 4000), -2800),
-    Ballot(((FLAT, _VOLTS[2:10:2]),), _LIKE_FOR_V, (16, 0), 128, (700, 1000, 1000, 7000), 0, True),
+    Ballot(((FLAT, _VOLTS[2:10]),), _LIKE_FOR_V, (16, 0), 128, (700, 1000, 1000, 7000), 0, True),
     Ballot(((CURRENT, _AMPS[3:8]),), _LIKE_FOR_I, (0, 50), 26, (1000, 1000, 1000, 7000), 0, True),
 )

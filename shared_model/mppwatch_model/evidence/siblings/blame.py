@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from mppwatch_model.evidence.siblings.peer import Key
     from mppwatch_model.evidence.siblings.steps import Offset
 
+_MOST_PM = 4 * WHOLE_PM  # a logarithm goes past one
 _SLOW_ROWS = 100  # that measure a slow change
 _PART_REPAIRED_PM, _WHOLLY_REPAIRED_PM, _MORE_THAN_REPAIRED_PM = 300, 600, 1600
 # How far the weather moves a channel's own voltage, and its peak current, from week to week.
@@ -58,7 +59,7 @@ class Change:
         if not offsets:
             return
         shape, tried_pm = self._shape, self._scale_pm
-        scale_pm = steps.fit(offsets, self._ballot, shape, peer.cells, -3 * WHOLE_PM, WHOLE_PM)[0]
+        scale_pm = steps.fit(offsets, self._ballot, shape, peer.cells, -_MOST_PM, _MOST_PM)[0]
         if 2 * scale_pm * tried_pm < tried_pm * tried_pm:
             return  # a sibling's change has explained it meanwhile
         if is_a_rise((0, shape, tried_pm)):
@@ -69,8 +70,12 @@ class Change:
         mirror = steps.mirrored(offsets)
         if all([each.losses for each in self._witnesses]) and self._repair(witness, mirror):
             return
-        cost, cause = self._name(peer, offsets)
         alone = len(self._witnesses) == 1
+        for known in witness.known if alone and not witness.losses else ():
+            if self._undone_pm(witness, known, mirror) >= _WHOLLY_REPAIRED_PM:
+                self._gain(witness, 0)  # the repair of a fault that is older than the hours
+                return
+        cost, cause = self._name(peer, offsets)
         if alone and self._ballot is BALLOTS[FINE]:
             # A crack raises the voltage, so it looks like a loss of the sibling's, and the reverse.
             other_cost, other = self._name(witness, mirror)
@@ -109,21 +114,22 @@ class Change:
     def _repair(self, peer: Peer, offsets: "list[Offset]") -> bool:
         """Take the change off the standing loss that it would undo, if there is one."""
         for loss in peer.losses:
-            cause = loss.cause
-            seen_pm = steps.fit(
-                offsets, self._ballot, cause.shape, peer.cells, -WHOLE_PM, 3 * WHOLE_PM
-            )[0]
-            share_pm = -1000 * seen_pm // cause.scale_pm
-            if _PART_REPAIRED_PM <= share_pm <= _MORE_THAN_REPAIRED_PM:
+            cause, share_pm = loss.cause, self._undone_pm(peer, loss.cause, offsets)
+            if share_pm >= _PART_REPAIRED_PM:
                 whole = share_pm >= _WHOLLY_REPAIRED_PM or cause.shape >= KNEE
-                self._book(
-                    peer, Cause(cause.flag, cause.shape, -cause.scale_pm if whole else seen_pm)
-                )
-                cause.scale_pm += seen_pm
+                undone_pm = cause.scale_pm if whole else cause.scale_pm * share_pm // 1000
+                self._book(peer, Cause(cause.flag, cause.shape, -undone_pm))
+                cause.scale_pm -= undone_pm
                 if whole:
                     peer.losses.remove(loss)
                 return True
         return False
+
+    def _undone_pm(self, peer: Peer, cause: Cause, offsets: "list[Offset]") -> int:
+        """Return how much of a cause the change undoes; 0 if it goes far beyond that."""
+        seen_pm = steps.fit(offsets, self._ballot, cause.shape, peer.cells, -_MOST_PM, _MOST_PM)[0]
+        share_pm = -1000 * seen_pm // (cause.scale_pm or 1)
+        return share_pm if share_pm <= _MORE_THAN_REPAIRED_PM else 0
 
     def _lose(self, peer: Peer, cause: Cause, witness: str, certain: bool) -> None:
         self._book(peer, cause)
@@ -151,7 +157,7 @@ class Change:
         peer.memory.forget_before(self._rows)
         peer.memory.forget_early()
         peer.sums = {}
-        if self._shape == FLAT:
+        if self._shape == FLAT and scale_pm:
             rise_ppm = 10 * steps.as_share(Cause(CHANGED, FLAT, scale_pm)).scale_pm
             peer.news = Sign(SIBLINGS, CHANGED, rise_ppm)
             peer.news.weighed(self._step[0] // 100, self._step[1] // 100, UNIT)

@@ -58,9 +58,10 @@ class Peer:
 
     def __init__(self, name: str) -> None:
         self.name = name
-        self.cells, self.ln_full = 1, 0  # the system keeps these and the next two up to date
+        self.cells, self.ln_full = 1, 0  # the system keeps these and the next three up to date
         self.half_cut: bool | None = None
         self.held = False  # its voltage, which then says nothing of the weather
+        self.known: list[Cause] = []  # by its own curve
         self.forget()
 
     def forget(self) -> None:
