@@ -43,6 +43,7 @@ class Agent:
         self._outbox = Outbox(capacity, run_id, most_states)
         self.device = Device(config["device"], clock, self._outbox, self._publish_ms // 1000)
         self.device.all_flags = not mqtt or mqtt.get("all_flags", False)
+        self.device.version = config.get("version")
         self.device.log, self.device.storage = log, storage
         feeds = {name: new_feed(name, each, log) for name, each in config["sources"].items()}
         self._feeds = list(feeds.values())

@@ -7,6 +7,7 @@ from mppwatch_agent.mqtt.payloads import (
     NULL,
     SCHEMA,
     array,
+    model_id,
     number,
     plain,
     record,
@@ -56,6 +57,8 @@ class Channel:
         self._on_event = on_event
         self._sweep: tuple[int | None, Sweep] | None = None
         self._published = ("", 0)  # the status and the count of events in the last state
+        self._identified: object = None  # the model and the revision that `_model_id` is of
+        self._model_id: str | None = None
 
     def observe(
         self,
@@ -115,6 +118,10 @@ class Channel:
     def state(self, interval_s: int, health: str) -> str:
         detector = self.detector
         self._published = (detector.status, self.events)
+        model = detector.model
+        if (model, detector.revision) != self._identified:  # a board must load code for this
+            self._identified = (model, detector.revision)
+            self._model_id = model_id(model) if model else None
         standing = detector.findings
         named = FLAGS if self._all_flags else FIRST_FLAGS
         findings = [standing[flag] for flag in named if flag in standing]
@@ -145,6 +152,7 @@ class Channel:
             ("learning_percent", plain(detector.learning_percent)),
             ("rests_on", array([plain(kind) for kind in detector.rests_on])),
             ("note", plain(detector.note or None)),
+            ("model_id", plain(self._model_id)),
             ("interval_s", plain(interval_s)),
             ("health", health),
         )

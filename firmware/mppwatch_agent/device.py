@@ -23,6 +23,7 @@ class Device:
         self.outbox = outbox
         self.interval_s = interval_s  # between a channel's states
         self.all_flags = True  # see `may_send`. Set it before adding channels
+        self.version: str | None = None  # of the software
         self.log: Callable[[str], None] = lambda _: None
         self.storage: Storage | None = None
         self.channels: list[Channel] = []
@@ -64,6 +65,7 @@ class Device:
         own = [feed for feed in self.sources if channel in feed.readers]
         failing = [part for part in self.stores + own + self.sources if part.error]
         return record(
+            ("version", plain(self.version)),
             ("uptime_s", plain(self.uptime_s())),
             ("free_bytes", plain(self.free_bytes())),
             ("clock_set", plain(self.clock.unix_s() is not None)),

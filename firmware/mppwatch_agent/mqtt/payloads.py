@@ -9,6 +9,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
 
+    from mppwatch_model.model import Model
+
 NULL = "null"
 SCHEMA = ("schema", "1")
 # The first release's schema allows no other words, so a config must ask for more: `all_flags`.
@@ -35,6 +37,11 @@ def number(value: "int | None", places: int) -> str:
         return NULL
     digits = decimal(value, places).rstrip("0")
     return digits + "0" if digits[-1] == "." else digits
+
+
+def model_id(model: "Model") -> str:
+    """Return the checksum that the model's file has, so that an operator can match the two."""
+    return json.loads(model.to_bytes())["crc32"]
 
 
 def timestamp(unix_s: "int | None") -> str:

@@ -58,6 +58,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _figures(result: "Calibration") -> dict[str, Any]:
+    from mppwatch_agent.mqtt.payloads import model_id
     from mppwatch_model.detection.messages import ohms
 
     model, limits = result.model, result.limits
@@ -71,6 +72,8 @@ def _figures(result: "Calibration") -> dict[str, Any]:
         "thermometer": model.thermometer,
         "smallest_crack_percent": limits.crack_ppm and limits.crack_ppm / 1e4,
         "smallest_resistance_ohm": limits.resistance_uohm and float(ohms(limits.resistance_uohm)),
+        "ac_reference": bool(model.ac),
+        "model_id": model_id(model),
         "note": limits.note,
         "warnings": result.warnings,
     }
@@ -85,5 +88,8 @@ def _print(figures: dict[str, Any]) -> None:
     print(f"Scatter                   {figures['scatter_percent']:.2f} %")
     print(f"Smallest crack            {f'{crack:g} % of a cell' if crack else 'none can be named'}")
     print(f"Smallest resistance rise  {f'{ohm:g} ohm' if ohm else 'none can be named'}")
+    ac = "fitted" if figures["ac_reference"] else "none: the log has no sunny day of sweeps"
+    print(f"AC reference              {ac}")
+    print(f"Model id                  {figures['model_id']}")
     if figures["note"]:
         print(figures["note"])

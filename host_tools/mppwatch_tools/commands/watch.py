@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from mppwatch_tools.mqtt.subscriber import Subscriber
     from mppwatch_tools.mqtt.watching import Fleet
 
-_NEWS = ("device", "channel", "status", "flags", "problem")  # a change is worth a new line
+# A change in one of these is worth a new line.
+_NEWS = ("device", "channel", "status", "flags", "problem", "version", "model_id")
 _REDRAW_S = 0.5
 _FRAME_LINES = 7
 

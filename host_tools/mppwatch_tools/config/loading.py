@@ -3,6 +3,7 @@
 import os
 import tomllib
 from collections.abc import Callable, Mapping
+from importlib.metadata import version
 
 from mppwatch_agent.interfaces import Settings
 from mppwatch_model.errors import InputError
@@ -80,6 +81,7 @@ def _share_broker(config: Settings, checker: Checker) -> None:
 
 def _fill_in(config: Settings, suits_first_release: bool) -> None:
     """Work out the defaults that depend on other keys."""
+    config["version"] = version("mppwatch")  # a board has no other way to know
     for source in config["sources"].values():
         source["sample_s"] = config["sample_s"]
         source["max_age_s"] = source["max_age_s"] or max(30, 3 * config["sample_s"])

@@ -12,6 +12,7 @@ from mppwatch_tools.config.keys import checked_name
 
 _LARGEST_BYTES = 65_536
 _LONGEST_ID = 200
+_LONGEST_LABEL = 32
 _USUAL_INTERVAL_S = 60
 
 
@@ -28,6 +29,8 @@ class State:
     flags: tuple[str, ...]
     interval_s: float
     problem: str
+    version: str | None
+    model_id: str | None
     impedance: dict[str, Any]  # empty if there is none
 
 
@@ -81,6 +84,8 @@ def parse_state(payload: bytes) -> State | None:
         flags=tuple(map(printable, _typed(body.get("flags"), list) or ())),
         interval_s=finite(body.get("interval_s")) or _USUAL_INTERVAL_S,
         problem="; ".join(map(printable, filter(None, problems))),
+        version=_label(health.get("version")),
+        model_id=_label(body.get("model_id")),
         impedance=_typed(body.get("impedance"), dict) or {},
     )
 
@@ -103,6 +108,10 @@ def printable(value: object) -> str:
     """Keep control codes from a terminal."""
     text = str(value)
     return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
+
+
+def _label(value: Any) -> str | None:
+    return printable(value[:_LONGEST_LABEL]) if isinstance(value, str) else None
 
 
 def _typed(value: Any, kind: type) -> Any:

@@ -34,6 +34,7 @@ _NUMBERS = {  # key: heading, format
     "temp_module": ("°C", ".0f"),
     "residual_percent": ("Resid. %", "+.2f"),
 }
+_LABELS = {"version": "Version", "model_id": "Model"}  # key: heading
 
 
 class Fleet:
@@ -66,7 +67,7 @@ class Fleet:
         rows = [self._row(*key, *value, now_s) for key, value in self._states.items()]
         for device in self._online.keys() - {device for device, _ in self._states}:
             status = "no_data" if self._online[device] else "offline"
-            blank = dict.fromkeys(("channel", "age_s", "problem", *_NUMBERS))
+            blank = dict.fromkeys(("channel", "age_s", "problem", *_NUMBERS, *_LABELS))
             rows.append({**blank, "device": device, "status": status, "flags": []})
         return sorted(
             rows,
@@ -85,7 +86,7 @@ class Fleet:
             "channel": channel,
             "status": status,
             "flags": list(dict.fromkeys([*state.flags, *unlisted])),
-            **{key: getattr(state, key) for key in _NUMBERS},
+            **{key: getattr(state, key) for key in (*_NUMBERS, *_LABELS)},
             "age_s": round(now_s - heard_s),
             "problem": state.problem or None,
         }
@@ -108,6 +109,8 @@ def render(rows: list[Row], most: int | None, connected: bool, width: int) -> Ta
         table.add_column(heading, overflow="fold")
     for heading in (*(heading for heading, _ in numbers.values()), "Age"):
         table.add_column(heading, justify="right", no_wrap=True)
+    for heading in _LABELS.values():
+        table.add_column(heading, overflow="fold")
     for row in shown:
         cells = [
             "/".join(filter(None, (row["device"], row["channel"]))),
@@ -115,6 +118,7 @@ def render(rows: list[Row], most: int | None, connected: bool, width: int) -> Ta
             ", ".join(filter(None, (*row["flags"], row["problem"]))),
             *("" if row[k] is None else format(row[k], form) for k, (_, form) in numbers.items()),
             _age(row["age_s"]),
+            *(row[key] or "" for key in _LABELS),
         ]
         table.add_row(*map(Text, cells), style=_STYLES[_rank(row)])
     return table

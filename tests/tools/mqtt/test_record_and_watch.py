@@ -296,6 +296,29 @@ def test_watch_ranks_the_worst_first_and_marks_silence(state):
     assert {row["status"] for row in fleet.rows(START_S + 3790)} == {"stale", "offline"}
 
 
+def test_watch_shows_the_version_and_the_model_that_calibrate_named(
+    mppwatch, tmp_path, cracked_log, state
+):
+    words = ("calibrate", cracked_log, "-o", tmp_path / "roof.model", "--until", "2025-03-22")
+    fitted = mppwatch(*words, "--json").json
+    assert fitted["model_id"] == json.loads((tmp_path / "roof.model").read_text())["crc32"]
+    assert not fitted["ac_reference"]
+    bench = Bench(settings(tmp_path, model="roof.model"))
+    bench.run(1)
+    fleet = Fleet()
+    fleet.take(state("new", **bench.state()), START_S)
+    fleet.take(state("older", health={}), START_S)
+    with (console := Console(width=80)).capture() as screen:
+        console.print(render(fleet.rows(START_S), 10, True, 80))
+    version = mppwatch("--version").out.split()[1]
+    assert [line.split()[-2:] for line in screen.get().splitlines() if "/pv1" in line] == [
+        [version, fitted["model_id"]],
+        ["0", "s"],
+    ]
+    bench.channel.detector.relearn()
+    assert bench.state()["model_id"] is None
+
+
 def test_watch_follows_a_broker(mppwatch, mosquitto, listener, tmp_path, state):
     listener.publish(*state(status="ok", time=None)[:2], retain=True)
     assert "roof/pv1 ok" in " ".join(
