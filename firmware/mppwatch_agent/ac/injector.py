@@ -11,8 +11,9 @@ MAX_AMPLITUDE_PPM = 20_000  # of the module's voltage
 MAX_ON_MS = 2000  # in one burst
 MAX_DUTY_PERCENT = 1
 MAX_SAVED_MS = 4000  # of on-time, that idling can earn
+LOWEST_HZ, HIGHEST_HZ = 20, 100_000
 SETTLE_MS = 20
-_HEADROOM_PM = 900  # so that an amplifier's tolerance does not trip `check_amplitude`
+HEADROOM_PM = 900  # so that an amplifier's tolerance does not trip `check_amplitude`
 
 
 class Refused(Exception):
@@ -28,20 +29,22 @@ class Injector:
         self._front_end = front_end
         self._settings = settings
         self._amplitude_ppm = min(settings["amplitude_ppm"], MAX_AMPLITUDE_PPM)
-        self._locked = ""
-        self._rested_at_ms: int | None = None  # when all on-time so far will have been earned
+        self.locked = ""  # why it is off for good
+        self.rested_at_ms: int | None = None  # when all on-time so far will have been earned
         front_end.off()
 
-    def can_afford(self, now_ms: int, on_ms: int) -> bool:
-        return self._rested_after(now_ms, on_ms) - now_ms <= MAX_SAVED_MS * 100 // MAX_DUTY_PERCENT
+    def rest_ms(self, now_ms: int, on_ms: int) -> int:
+        """Return how long it must rest before it can afford this much on-time."""
+        owed_ms = self._rested_after(now_ms, on_ms) - now_ms
+        return max(owed_ms - MAX_SAVED_MS * 100 // MAX_DUTY_PERCENT, 0)
 
     def level_pm(self, v_mv: int, i_ma: int) -> int:
         """Return the strongest drive that keeps within the amplitude limit."""
-        if self._locked:
-            raise Refused(self._locked)
+        if self.locked:
+            raise Refused(self.locked)
         allowed_uv = v_mv * self._amplitude_ppm // 1000
         if self._front_end.adjustable:
-            return max(min(allowed_uv * _HEADROOM_PM // self._settings["drive_uv"], 1000), 0)
+            return max(min(allowed_uv * HEADROOM_PM // self._settings["drive_uv"], 1000), 0)
         if abs(i_ma) * self._settings["resistor_uohm"] // 1000 > allowed_uv:
             raise Refused(
                 "the resistor drops more than amplitude_percent. "
@@ -65,28 +68,28 @@ class Injector:
         """Capture with the tone on, and return the rate."""
         level_pm = self.level_pm(v_mv, i_ma)
         on_ms = on_time_ms(samples, rate_hz)
-        if on_ms > MAX_ON_MS or not self.can_afford(now_ms, on_ms):
+        if on_ms > MAX_ON_MS or self.rest_ms(now_ms, on_ms):
             raise Refused("the tone would be on for too long. Use fewer or higher tones_hz.")
-        self._rested_at_ms = self._rested_after(now_ms, on_ms)
+        self.rested_at_ms = self._rested_after(now_ms, on_ms)
         rate_hz = self._capture(frequency_hz, level_pm, rate_hz, samples)
         # Hardware that sampled more slowly than it was asked to kept the tone on for longer.
         over_ms = max(on_time_ms(samples, rate_hz) - on_ms, 0)
-        self._rested_at_ms = self._rested_after(now_ms, over_ms)
+        self.rested_at_ms = self._rested_after(now_ms, over_ms)
         return rate_hz
 
     def check_amplitude(self, v_mv: int, measured_uv: int) -> None:
         """Lock the injector if the hardware drives harder than its settings say."""
         if measured_uv > v_mv * MAX_AMPLITUDE_PPM // 1000:
             self.lock("the tone passed 2 % of Vmp. Check drive_v or resistor_ohm, then restart.")
-            raise Refused(self._locked)
+            raise Refused(self.locked)
 
     def lock(self, reason: str) -> None:
         """Switch off for good."""
-        self._locked = reason
+        self.locked = reason
         self._front_end.off()
 
     def _rested_after(self, now_ms: int, on_ms: int) -> int:
-        start_ms = now_ms if self._rested_at_ms is None else max(now_ms, self._rested_at_ms)
+        start_ms = now_ms if self.rested_at_ms is None else max(now_ms, self.rested_at_ms)
         return start_ms + on_ms * 100 // MAX_DUTY_PERCENT
 
     def _capture(

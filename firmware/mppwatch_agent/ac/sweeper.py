@@ -1,9 +1,10 @@
-"""The stepped sweep: when to take one, and which tones and sweeps to throw away."""
+"""The stepped sweep, and which tones and sweeps to throw away."""
 
 from array import array
 
 from mppwatch_agent.ac.back_ends import fastest
 from mppwatch_agent.ac.injector import Injector, Refused, on_time_ms
+from mppwatch_agent.ac.schedule import MOVED, Schedule
 from mppwatch_model.ac import lockin
 from mppwatch_model.ac.circuit import fit_circuit
 from mppwatch_model.ac.curvature import curvature_pm
@@ -32,23 +33,16 @@ _CLIPS_IN_A_ROW, _TURNS_A_TRY = 2, 10
 _MAX_ERROR_PPM = 50_000
 _MAX_RIPPLE_PPM = 10_000
 _MAX_MOVE_PPM = 30_000  # of the impedance, which moves some 15 times as far as the voltage does
-_RECENT_MS = 10_000
-_TRIES_AN_INTERVAL = 5  # a tracker that steps every second spoils every other sweep
 
 _CLIPPED = "clipped. Lower the gain, or fit a smaller resistor"
 _RIPPLE = "converter ripple is on the tone. Move it in tones_hz"
-_MOVED = "a cloud or a tracker step moved the operating point."
 _NOISY = "too weak or too noisy. Check the injector and the gain"
 
 
-class Sweeper:
-    """Takes a sweep every `interval_s` while the module is lit and steady."""
-
+class Sweeper(Schedule):
     def __init__(self, front_end: "FrontEnd", settings: "Settings") -> None:
-        self.problem = ""  # why the last sweep, or some of its tones, was rejected
-        self.accepted = self.rejected = 0
+        Schedule.__init__(self, settings)  # a method that uses `super` cannot go in an overlay
         self._front_end = front_end
-        self._settings = settings
         self._injector = Injector(front_end, settings)
         self._correlate = fastest(front_end.bits)
         self._samples = array("H", bytes(4 * CAPTURE_PAIRS))
@@ -64,51 +58,16 @@ class Sweeper:
         self._on_ms = on_time_ms(self._samples, _SLOWEST_BEND_RATE_HZ)
         for hz in self._order_hz:
             self._on_ms += on_time_ms(self._buffer(hz), self._rates_hz[hz])
-        self._unheard: dict[int, int] = {}  # for each tone that clips, its turns since it did not
-        self._due_ms: int | None = None
-        self._last_ms, self._last_ma = -_RECENT_MS, 0
 
-    def request(self) -> None:
-        """Take the next sweep as soon as the light and the duty cycle allow."""
-        self._due_ms = None
-        self._unheard = {}
+    def rest_ms(self, now_ms: int) -> int:
+        # A sound card's nearest rate can make a tone a third longer.
+        return self._injector.rest_ms(now_ms, self._on_ms * 4 // 3)
 
     def stop(self) -> None:
-        """Switch the injector off for good, and free the hardware."""
         try:
             self._injector.lock("the injector was stopped. Restart the agent.")
         finally:
             self._front_end.close()
-
-    def poll(
-        self, now_ms: int, v_mv: int | None, i_ma: int | None, temp_cdeg: int | None
-    ) -> Sweep | None:
-        """Take a whole sweep if one is due, which blocks for about 1.3 s.
-
-        Call it with each fresh reading. The hardware's exceptions pass through, with the tone off.
-        """
-        # Current flows backwards into a calibration resistor, and in the dark test.
-        if v_mv is None or v_mv <= 0 or not i_ma or abs(i_ma) < self._settings["min_current_ma"]:
-            return None
-        moving = now_ms - self._last_ms < _RECENT_MS and abs(i_ma - self._last_ma) > abs(i_ma) >> 5
-        self._last_ms, self._last_ma = now_ms, i_ma
-        if moving or (self._due_ms is not None and now_ms < self._due_ms):
-            return None
-        # A sound card's nearest rate can make a tone a third longer.
-        if not self._injector.can_afford(now_ms, self._on_ms * 4 // 3):
-            return None
-        interval_ms = 1000 * self._settings["interval_s"]
-        self._due_ms = now_ms + interval_ms
-        try:
-            sweep = self._sweep(now_ms, v_mv, i_ma, temp_cdeg)
-        except Refused as refusal:
-            self.problem = str(refusal)
-            self.rejected += 1
-            if self.problem == _MOVED:
-                self._due_ms = now_ms + interval_ms // _TRIES_AN_INTERVAL
-            return None
-        self.accepted += 1
-        return sweep
 
     def _sweep(self, now_ms: int, v_mv: int, i_ma: int, temp_cdeg: int | None) -> Sweep:
         injector = self._injector
@@ -139,7 +98,7 @@ class Sweeper:
             elif hz not in tones:
                 tones[hz] = tone
             elif _moved(tones[hz], tone):
-                raise Refused(_MOVED)
+                raise Refused(MOVED)
         if len(tones) < FEWEST_TONES:
             raise Refused(self.problem)
         heard = [tones[hz] for hz in sorted(tones)]

@@ -1,5 +1,6 @@
 """A channel's AC hardware, run as a feed so that its failures stay its own."""
 
+from mppwatch_agent.ac.schedule import Schedule
 from mppwatch_agent.ac.sweeper import Sweeper
 from mppwatch_agent.sampling.feed import load
 
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from mppwatch_model.ac.sweep import Sweep
 
 _POLL_MS = 500
-_LONGEST_SWEEP_MS = 10_000
+LONGEST_SWEEP_MS = 10_000
 _REST_S = 600  # a new Sweeper knows nothing of the duty cycle that the last one used
 
 
@@ -28,7 +29,8 @@ class Sweeping:
     ) -> None:
         self.channel = sampler.channel
         self.channel.request_sweep = self._request
-        feed_settings = dict(settings, max_age_s=0, retry_s=_REST_S, busy_ms=_LONGEST_SWEEP_MS)
+        retry_s = settings.get("retry_s", _REST_S)
+        feed_settings = dict(settings, max_age_s=0, retry_s=retry_s, busy_ms=LONGEST_SWEEP_MS)
         self.feed = new_feed(self.channel.name + ".ac", feed_settings, log, self._open)
         self.feed.readers.append(self.channel.name)
         self._sampler = sampler
@@ -53,7 +55,7 @@ class Sweeping:
         if sampler.latest is not self._seen:
             self._seen = latest = sampler.latest
             attempts, before_ms = sweeper.accepted + sweeper.rejected, sampler.disturbed_ms
-            sampler.disturbed_ms = now_ms + _LONGEST_SWEEP_MS
+            sampler.disturbed_ms = now_ms + LONGEST_SWEEP_MS
             sweep = sweeper.poll(now_ms, latest[1], latest[2], latest[3])
             if sweeper.accepted + sweeper.rejected == attempts:
                 sampler.disturbed_ms = before_ms
@@ -72,7 +74,8 @@ class Sweeping:
             del self._sweeper  # a board may have no room for a second buffer when it opens again
 
     def _open(self, settings: "Settings") -> "Sweeping":
-        self._sweeper: Sweeper = Sweeper(load(settings["open"])(settings), settings)
+        opened = load(settings["open"])(settings)  # a front end, or one that sweeps by itself
+        self._sweeper = opened if isinstance(opened, Schedule) else Sweeper(opened, settings)
         return self
 
     def _request(self) -> None:

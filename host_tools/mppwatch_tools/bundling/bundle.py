@@ -14,7 +14,8 @@ from mppwatch_tools.bundling import certificates
 from mppwatch_tools.bundling.overlay_map import OVERLAYS
 from mppwatch_tools.config.boards import BOARDS
 
-FORMAT = 1
+FORMAT = 2  # 2 adds FRONT_END; a board's own bundle is still written as 1
+FRONT_END = "usb"  # in place of a board's name: any Pico, as the front end of a Linux agent
 SETTINGS_FILE = "mppwatch.json"
 START_FILE = "main.py"
 _TLS_FILES = {key: f"mppwatch_{key[:-5]}.der" for key in ("ca_file", "cert_file", "key_file")}
@@ -26,8 +27,7 @@ _WATCHDOG = "mppwatch_agent.ports.micropython.watchdogs.{board}:Watchdog"
 _AC_MODULE = "mppwatch_agent.ac.sweeping"
 _SIBLINGS_MODULE = "mppwatch_agent.groups"
 _COMMANDS_MODULE = "mppwatch_agent.mqtt.commands"
-_ULAB_MODULE = "mppwatch_agent.ac.lockin_ulab"  # every board with AC has the faster Thumb code
-_THUMB_MODULE = "mppwatch_agent.ac.lockin_thumb"  # machine code, which may fail to load
+_RUN_FRONT_END = "mppwatch_agent.ports.micropython.usb_front_end:run"
 _START = """import network
 
 # The radio first: an ESP32's heap grows into the memory that its Wi-Fi driver needs.
@@ -41,11 +41,9 @@ mppwatch_agent.{run}()
 
 def build(config: Settings, architecture: str | None = None) -> dict[str, bytes]:
     """Return the bundle's files by their path."""
-    from mppwatch_tools.bundling.firmware import PACKAGE, assemble
-    from mppwatch_tools.bundling.modules import gather
-    from mppwatch_tools.bundling.overlays import RUNNER
+    from mppwatch_tools.bundling.firmware import PACKAGE, firmware_for
 
-    settings = {**copy.deepcopy(config), "format": FORMAT, "bundled_s": int(time.time())}
+    settings = {**copy.deepcopy(config), "format": 1, "bundled_s": int(time.time())}
     settings["watchdog"] = {"open": _WATCHDOG.format(board=config["board"])}
     files = {}
     mqtt = settings["mqtt"] or {}
@@ -57,21 +55,30 @@ def build(config: Settings, architecture: str | None = None) -> dict[str, bytes]
     parts = [*settings["sources"].values(), *ac, mqtt, settings["watchdog"]]
     openers = [(part, key) for part in parts for key in ("open", "driver") if key in part]
     called = [_RUN, *(part[key] for part, key in openers)]
-    leave_out = [_ULAB_MODULE if ac else _AC_MODULE]
+    leave_out = [] if ac else [_AC_MODULE]
     architecture = architecture or BOARDS[config["board"]].architecture
-    if not architecture.startswith("arm"):
-        leave_out.append(_THUMB_MODULE)
     if not mqtt.get("commands") and mqtt.get("dialect") != "sparkplug":
         leave_out.append(_COMMANDS_MODULE)
     if len(settings["channels"]) == 1:
         leave_out.append(_SIBLINGS_MODULE)
-    modules = gather([name.partition(":")[0] for name in [RUNNER, *called]], leave_out)
-    firmware = assemble(modules, called, OVERLAYS, [_THUMB_MODULE])
+    firmware = firmware_for(called, architecture, OVERLAYS, leave_out)
     for part, key in openers:
         part[key] = f"{PACKAGE}:{firmware.names[part[key]]}"
 
     files[START_FILE] = _START.format(run=firmware.names[_RUN]).encode()
     files[SETTINGS_FILE] = json.dumps(settings, separators=(",", ":"), ensure_ascii=False).encode()
+    return files | firmware.compile(architecture)
+
+
+def build_front_end() -> dict[str, bytes]:
+    """The host sends all settings, so one bundle suits every config, and both chips."""
+    from mppwatch_tools.bundling.firmware import PACKAGE, firmware_for
+
+    architecture = BOARDS["pico_w"].architecture  # which a Pico 2 also runs
+    firmware = firmware_for([_RUN_FRONT_END], architecture, {})
+    start = f"import {PACKAGE}\n\n{PACKAGE}.{firmware.names[_RUN_FRONT_END]}()\n"
+    settings = json.dumps({"format": FORMAT, "board": FRONT_END})
+    files = {START_FILE: start.encode(), SETTINGS_FILE: settings.encode()}
     return files | firmware.compile(architecture)
 
 
@@ -105,7 +112,7 @@ def read_settings(folder: Path) -> Settings:
     try:
         settings = json.loads((folder / SETTINGS_FILE).read_bytes())
         newer = settings["format"] > FORMAT
-        whole = settings.get("board") in BOARDS and (folder / START_FILE).is_file()
+        whole = settings.get("board") in (*BOARDS, FRONT_END) and (folder / START_FILE).is_file()
     except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
         newer = whole = False
     if newer:

@@ -7,6 +7,7 @@ core, what nothing uses is dropped, and what seldom runs is moved into overlays.
 import ast
 import subprocess
 import tempfile
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,12 +16,14 @@ import mpy_cross
 from mppwatch_model.errors import OperationError
 from mppwatch_tools.bundling.constants import inline_constants
 from mppwatch_tools.bundling.linking import Program, bound_by, link, walk
-from mppwatch_tools.bundling.modules import Modules
+from mppwatch_tools.bundling.modules import Modules, gather
 from mppwatch_tools.bundling.overlays import OVERLAY_NAMES, RUNNER, Layout
 from mppwatch_tools.bundling.renaming import rename
 from mppwatch_tools.bundling.uses import Uses
 
 PACKAGE = "mppwatch_agent"
+THUMB_MODULE = "mppwatch_agent.ac.lockin_thumb"  # machine code, which may fail to load
+_ULAB_MODULE = "mppwatch_agent.ac.lockin_ulab"  # every board with AC has the faster Thumb code
 
 
 @dataclass
@@ -36,6 +39,18 @@ class Firmware:
             )
             for name, text in self.sources.items()
         }
+
+
+def firmware_for(
+    called: list[str],
+    architecture: str,
+    overlays: dict[str, list[str]],
+    leave_out: Iterable[str] = (),
+) -> Firmware:
+    """Join all that the globals in `called` need, on a board of this architecture."""
+    unused = [*leave_out, _ULAB_MODULE, *([] if architecture.startswith("arm") else [THUMB_MODULE])]
+    modules = gather([name.partition(":")[0] for name in [RUNNER, *called]], unused)
+    return assemble(modules, called, overlays, [THUMB_MODULE])
 
 
 def assemble(

@@ -8,10 +8,19 @@ import sys
 from pathlib import Path
 
 from mppwatch_model.errors import InputError, OperationError
-from mppwatch_tools.bundling.bundle import SETTINGS_FILE, START_FILE, TOP_LEVEL, read_settings
+from mppwatch_tools.bundling.bundle import (
+    FRONT_END,
+    SETTINGS_FILE,
+    START_FILE,
+    TOP_LEVEL,
+    read_settings,
+)
 
 OLDEST_MICROPYTHON = [1, 26]
 KEPT_START_FILE = "main.py.before_mppwatch"
+NO_BOARD = (
+    "Check the cable and --port, that the board has MicroPython, and that no other program uses it."
+)
 _MPY_VERSION = 6
 _TIMEOUT_S = 300
 
@@ -23,7 +32,7 @@ _FIRMWARE = {
     "esp32": (r"ESP32(?!-?[CHPS]\d)", "ESP32_GENERIC"),
 }
 
-_DESCRIBE = """
+DESCRIBE = """
 import json, os, sys
 it = sys.implementation
 try:
@@ -34,7 +43,7 @@ except ImportError:
 print(json.dumps([it._machine, it.version[:2], it._mpy & 255, radio, os.listdir()]))
 """
 
-_REMOVE = """
+REMOVE = """
 import os
 def remove(path):
     if os.stat(path)[0] & 0x4000:
@@ -53,10 +62,10 @@ def flash(folder: Path, port: str | None) -> bool:
     """
     board = read_settings(folder)["board"]
     importlib.import_module("mpremote")  # if it is missing, say so before anything else
-    port = port or _only_usb_port()
-    present = _check_board(board, _mpremote(folder, port, "exec", _DESCRIBE))
+    port = port or only_usb_port()
+    present = check_board(board, _mpremote(folder, port, "exec", DESCRIBE))
     foreign = START_FILE in present and SETTINGS_FILE not in present
-    script = _REMOVE
+    script = REMOVE
     for name in TOP_LEVEL:
         if name == START_FILE and foreign:
             script += f"os.rename({name!r}, {KEPT_START_FILE!r})\n"
@@ -67,7 +76,7 @@ def flash(folder: Path, port: str | None) -> bool:
     return foreign
 
 
-def _only_usb_port() -> str:
+def only_usb_port() -> str:
     """Never guess between ports: another one may lead to a charger."""
     from serial.tools.list_ports import comports
 
@@ -83,7 +92,7 @@ def _only_usb_port() -> str:
     return ports[0]
 
 
-def _check_board(board: str, description: str) -> list[str]:
+def check_board(board: str, description: str) -> list[str]:
     """Return the names of the files on the board, if it can run the bundle."""
     try:
         machine, version, mpy_version, has_radio, present = json.loads(description.splitlines()[-1])
@@ -96,21 +105,23 @@ def _check_board(board: str, description: str) -> list[str]:
             f"this is a {machine}, which mppwatch does not support. "
             "Use a Pico 2 W, a Pico W or an original ESP32."
         )
-    firmware = f"the {_FIRMWARE[found][1]} firmware"
+    name = _FIRMWARE[found][1].removesuffix("" if has_radio or board != FRONT_END else "_W")
+    firmware = f"the {name} firmware"
     if chip.endswith("RISCV"):
         raise InputError(
             f"this board has RISC-V firmware. Install the Arm build of {firmware}, "
             "from micropython.org."
         )
-    if not has_radio:
+    if board == FRONT_END and found == "esp32":
+        raise InputError(f"this is a {machine}. A front end needs a Pico or a Pico 2.")
+    if not has_radio and board != FRONT_END:
         raise InputError(
             f"this {machine} has no Wi-Fi. If the board has a radio, install {firmware}, "
             "from micropython.org."
         )
-    if found != board:
+    if board not in (found, FRONT_END):
         raise InputError(
-            f"the bundle is for {board}, but this is a {machine}. "
-            f"Bundle it again with --board {found}."
+            f"this is a {machine}, and not a {board}. Bundle and test it with --board {found}."
         )
     if version < OLDEST_MICROPYTHON or mpy_version != _MPY_VERSION:
         has, oldest = ("{}.{}".format(*each) for each in (version, OLDEST_MICROPYTHON))
@@ -136,8 +147,5 @@ def _mpremote(folder: Path, port: str, *words: str) -> str:
         raise OperationError("the board has stopped answering. Reset it and try again.") from None
     if done.returncode:
         cause = (done.stderr.strip() or done.stdout.strip()).rpartition("\n")[2]
-        raise OperationError(
-            f"cannot flash ({cause.removeprefix('mpremote: ')}). Check the cable and --port, that "
-            "the board has MicroPython, and that no other program uses it."
-        )
+        raise OperationError(f"cannot flash ({cause.removeprefix('mpremote: ')}). {NO_BOARD}")
     return done.stdout

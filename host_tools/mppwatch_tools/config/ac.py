@@ -5,7 +5,7 @@ The defaults describe the 10 A version of the reference front end. Configs rely 
 
 from typing import Any
 
-from mppwatch_agent.ac.injector import MAX_AMPLITUDE_PPM
+from mppwatch_agent.ac.injector import HIGHEST_HZ, LOWEST_HZ, MAX_AMPLITUDE_PPM
 from mppwatch_agent.ac.sweeper import FEWEST_TONES
 from mppwatch_agent.interfaces import Settings
 from mppwatch_model.errors import InputError
@@ -14,13 +14,12 @@ from mppwatch_tools.config.keys import Checker, Key, Keys
 
 # Clear of mains harmonics, and of their own harmonics' aliases at 250 kS/s.
 _DEFAULT_TONES_HZ = [70, 330, 1130, 3130, 7090, 17300, 41300, 97300]
-_LOWEST_HZ, _HIGHEST_HZ = 20, 100_000
 _MOST_TONES = 16
 _MOST_PERIODS_S = 0.065  # summed; more would outlast the injector's on-time or a board's watchdog
 
 
 def _tones(given: object, where: str, checker: Checker) -> list[int]:
-    tones_hz = keys.list_of(keys.whole(_LOWEST_HZ, _HIGHEST_HZ)).parse(given, where, checker)
+    tones_hz = keys.list_of(keys.whole(LOWEST_HZ, HIGHEST_HZ)).parse(given, where, checker)
     if None in tones_hz:
         return []
     tones_hz = sorted(set(tones_hz))
@@ -32,7 +31,7 @@ def _tones(given: object, where: str, checker: Checker) -> list[int]:
 
 
 _CALIBRATION_KEYS = {
-    "hz": keys.whole(_LOWEST_HZ, _HIGHEST_HZ),
+    "hz": keys.whole(LOWEST_HZ, HIGHEST_HZ),
     "gain": keys.scaled(0.01, 100, 10**6, "gain_ppm"),
     "phase_deg": keys.scaled(-180, 180, 1000, "phase_mdeg"),
 }
@@ -56,8 +55,8 @@ def check_ac(settings: Settings) -> None:
     missing = [str(hz) for hz in settings["tones_hz"] if hz not in calibrated_hz]
     if calibrated_hz and missing:
         raise InputError(
-            f"calibration lacks {', '.join(missing)} Hz. Run 'mppwatch impedance calibrate' "
-            "again, or drop them from tones_hz."
+            f"calibration lacks {', '.join(missing)} Hz. Drop them from tones_hz, or remove "
+            "calibration and run 'mppwatch selftest' with --ohm again."
         )
 
 

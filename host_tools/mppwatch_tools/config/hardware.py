@@ -26,7 +26,7 @@ def clashes(config: Settings) -> list[str]:
 def _claims(settings: Settings) -> Iterator[tuple[str, object]]:
     """Yield each piece of hardware with its use. Only equal uses can share it."""
     for key in (*_BUS_PINS, *_OWN_PINS):
-        if settings.get(key) is not None:
+        if settings.get(key) is not None and settings["kind"] != "usb":  # its pins are its own
             yield f"GPIO {settings[key]}", key if key in _BUS_PINS else object()
     if settings["kind"] == "rp2":
         yield "the board's one ADC", object()

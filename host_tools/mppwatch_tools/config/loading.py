@@ -118,12 +118,15 @@ def read_toml(path: str | os.PathLike[str]) -> Settings:
     if len(data) > _LARGEST_FILE_BYTES:
         raise InputError(f"{path} is too large to be a config. Check the path.{hint}")
     try:
-        utf_16 = data[:2] in (b"\xff\xfe", b"\xfe\xff")
-        return tomllib.loads(data.decode("utf-16" if utf_16 else "utf-8-sig"))
+        return tomllib.loads(data.decode(encoding_of(data)))
     except UnicodeDecodeError:
         raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.{hint}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}. Mend that line.{hint}") from None
+
+
+def encoding_of(data: bytes) -> str:
+    return "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
 
 
 def _mqtt(given: object, where: str, checker: Checker) -> Settings:

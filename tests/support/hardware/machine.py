@@ -17,18 +17,22 @@ def freq():
 
 
 class Pin:
-    OUT = 1
+    IN, OUT, PULL_UP = 0, 1, 1
 
-    def __init__(self, number, mode=None, value=None):
+    def __init__(self, number, mode=None, pull=None, value=None):
         self.number = number
+        if pull == Pin.PULL_UP:
+            world.pulled_up.add(number)
         self.init(mode, value)
 
     def init(self, mode, value):
         if mode == Pin.OUT:
             self.value(value)
 
-    def value(self, level):
-        world.levels[self.number] = level
+    def value(self, level=None):
+        if level is not None:
+            world.levels[self.number] = level
+        return world.levels[self.number]
 
 
 def SoftI2C(scl, sda, freq):
@@ -89,6 +93,7 @@ class Timer:
 
 def ADC(pin):
     assert 26 <= pin.number <= 28
+    world.pulled_up.discard(pin.number)
 
 
 class Memory:

@@ -159,6 +159,8 @@ class DMA:
             t = (mem32.started_ms - start_ms) / 1000 + n * period_s
             tone = codes[source] * cmath.exp(2j * math.pi * hz * t) if t < length_ms / 1000 else 0j
             samples[n] = round(2048 + tone.real + (n * 7919 % 13 - 6) / 4)
+            if 26 + source in world.open_pins:
+                samples[n] = 4095 if 26 + source in world.pulled_up else samples[n - 1] or 2048
             source = (source + 1) % 5
             while not control >> 16 + source & 1:
                 source = (source + 1) % 5

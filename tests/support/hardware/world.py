@@ -8,6 +8,8 @@ one_wire = {}  # pin: bus
 spi = {}  # chip select: chip
 serial = {}  # (uart, rx): bytes that are waiting
 levels = {}  # pin: 0, 1 or "pio"
+pulled_up = set()  # pins
+open_pins = set()  # of the ADC: each keeps the charge of the sample before, unless pulled up
 timers = []
 servers = {}  # (address, port): the loopback port that stands in for it
 

@@ -1,78 +1,21 @@
 """`flash` with the real mpremote, to real MicroPython behind a pseudo-terminal."""
 
-import contextlib
-import os
-import select
-import subprocess
-import threading
 from types import SimpleNamespace
 
 import pytest
 from serial.tools import list_ports
 
 from mppwatch_tools.bundling import bundle
-from support.board import HARDWARE
-from support.modbus_server import terminal
-from support.needs import ROOT, program
+from support.needs import ROOT
+from support.usb_board import board_on_usb
 
 STORED = ROOT / "tests/stored/bundle_1"
-PICO_W = "Raspberry Pi Pico W with RP2040"
 PICO_2_W = "Raspberry Pi Pico 2 W with RP2350"
 FILES = {
     "main.py": b"new",
     "mppwatch.json": b'{"format": 1, "board": "pico_w"}',
     "mppwatch_agent/ports/board.mpy": bytes(range(256)) * 3,
 }
-
-BOOT = """
-import sys
-class Pretence:
-    class implementation:
-        _machine, version, _mpy = {machine!r}, {version!r}, sys.implementation._mpy
-sys.modules["sys"] = Pretence
-"""
-
-
-@contextlib.contextmanager
-def board_on_usb(folder, machine=PICO_W, version=(1, 26, 0)):
-    """The Unix port exits where a board would soft-reset, so it is started again each time."""
-    folder.mkdir(exist_ok=True)
-    command = [program("micropython"), "-i", "-c", BOOT.format(machine=machine, version=version)]
-    done = threading.Event()
-
-    def live(usb, reset):
-        with terminal() as (console, path), open(path, "r+b", 0) as stream:
-            env = {"MICROPYPATH": str(HARDWARE)}
-            process = subprocess.Popen(command, cwd=folder, env=env, stdin=stream, stdout=stream)
-            heard = b""
-            while not heard.endswith(b">>> "):  # it discards what is typed before its prompt
-                heard += os.read(console, 4096)
-            if reset:
-                os.write(usb, b"soft reboot\r\n")
-                os.write(console, b"\x01")
-            while process.poll() is None and not done.is_set():
-                for end in select.select([usb, console], [], [], 0.02)[0]:
-                    data = os.read(end, 4096)
-                    os.write(
-                        console if end == usb else usb,
-                        data.replace(b"\r\r", b"\r") if end == console else data,
-                    )
-            process.kill()
-            process.wait()
-
-    def lives(usb):
-        live(usb, False)
-        while not done.is_set():
-            live(usb, True)
-
-    with terminal() as (usb, port):
-        thread = threading.Thread(target=lives, args=(usb,), daemon=True)
-        thread.start()
-        try:
-            yield port
-        finally:
-            done.set()
-            thread.join()
 
 
 def contents(folder):
@@ -91,17 +34,17 @@ def test_an_update_replaces_the_program_and_keeps_the_state(mppwatch, tmp_path, 
     bundle.write(FILES | {"main.py": b"old", "mppwatch_agent/gone.mpy": b"old"}, board)
     (board / "mppwatch_state").mkdir()
     (board / "mppwatch_state/pv1.state").write_bytes(b"years")
-    with board_on_usb(board) as port:
-        outcome = mppwatch("flash", made, "--port", port)
+    with board_on_usb(board) as usb:
+        outcome = mppwatch("flash", made, "--port", usb.port)
     assert (outcome.status, outcome.err) == (0, "")
     assert contents(board) == FILES | {"mppwatch_state/pv1.state": b"years"}
 
 
 def test_another_projects_start_file_is_kept(mppwatch, tmp_path, made):
     board = tmp_path / "board"
-    with board_on_usb(board) as port:
+    with board_on_usb(board) as usb:
         (board / "main.py").write_bytes(b"blink")
-        assert "main.py.before_mppwatch" in mppwatch("flash", made, "--port", port).err
+        assert "main.py.before_mppwatch" in mppwatch("flash", made, "--port", usb.port).err
     assert contents(board) == FILES | {"main.py.before_mppwatch": b"blink"}
 
 
@@ -123,8 +66,8 @@ def bundle_for(board, folder):
     ],
 )
 def test_the_wrong_board_is_left_alone(mppwatch, tmp_path, board, pretence, remedy):
-    with board_on_usb(tmp_path / "board", **pretence) as port:
-        assert remedy in mppwatch("flash", bundle_for(board, tmp_path), "--port", port).refusal
+    with board_on_usb(tmp_path / "board", **pretence) as usb:
+        assert remedy in mppwatch("flash", bundle_for(board, tmp_path), "--port", usb.port).refusal
     assert not contents(tmp_path / "board")
 
 
@@ -132,8 +75,8 @@ def test_the_wrong_board_is_left_alone(mppwatch, tmp_path, board, pretence, reme
 def test_each_variant_of_the_original_esp32_is_flashed(mppwatch, tmp_path, chip):
     """The first two cannot run the generic firmware, and their own runs the same bundle."""
     made = bundle_for("esp32", tmp_path)
-    with board_on_usb(tmp_path / "board", f"Generic ESP32 module with {chip}") as port:
-        assert mppwatch("flash", made, "--port", port).status == 0
+    with board_on_usb(tmp_path / "board", f"Generic ESP32 module with {chip}") as usb:
+        assert mppwatch("flash", made, "--port", usb.port).status == 0
     assert contents(tmp_path / "board") == contents(made)
 
 
@@ -151,5 +94,5 @@ def test_only_a_whole_bundle_of_a_known_format_is_flashed(mppwatch, made):
     assert bundle.read_settings(STORED)["board"] == "pico_w"
     (made / "main.py").unlink()
     assert "not a whole bundle" in mppwatch("flash", made).refusal
-    (made / "mppwatch.json").write_text('{"format": 2}')
+    (made / "mppwatch.json").write_text('{"format": 3}')
     assert "newer mppwatch" in mppwatch("flash", made).refusal

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from rich.console import Console
 
 from mppwatch_tools.config.broker import mqtt_settings
 from mppwatch_tools.mqtt.recording import Recorder, sole_recorder
@@ -306,7 +307,7 @@ def test_watch_shows_the_version_and_the_model_that_calibrate_named(
     bench = Bench(settings(tmp_path, model="roof.model"))
     bench.run(1)
     fleet = Fleet()
-    fleet.take(state("new", **bench.state()), START_S)
+    fleet.take(("mppwatch/new/pv1/state", json.dumps(bench.state()).encode(), 1, False), START_S)
     fleet.take(state("older", health={}), START_S)
     with (console := Console(width=80)).capture() as screen:
         console.print(render(fleet.rows(START_S), 10, True, 80))

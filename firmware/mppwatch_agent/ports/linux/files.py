@@ -23,11 +23,10 @@ def atomic_output(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     draft = os.path.join(folder, f"{name}.{os.getpid()}.part")
     try:
         with open(draft, "wb") as stream:
+            _copy_access(target, draft)
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        with suppress(FileNotFoundError):
-            os.chmod(draft, stat.S_IMODE(os.stat(target).st_mode))
         os.replace(draft, target)
     except BaseException as error:
         with suppress(OSError):
@@ -57,6 +56,17 @@ def take_lock(path: str | os.PathLike[str]) -> BinaryIO:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         on_failure.pop_all()
     return lock
+
+
+def _copy_access(target: str, draft: str) -> None:
+    """A config that root edits must stay private, and stay readable by the service's group."""
+    with suppress(FileNotFoundError):
+        old = os.stat(target)
+        with suppress(
+            OSError, AttributeError
+        ):  # only root may give a file away, and not on Windows
+            os.chown(draft, old.st_uid, old.st_gid)
+        os.chmod(draft, stat.S_IMODE(old.st_mode))
 
 
 def _sync_directory(directory: str) -> None:

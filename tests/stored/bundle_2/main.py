@@ -1,0 +1,3 @@
+import mppwatch_agent
+
+mppwatch_agent.run()
