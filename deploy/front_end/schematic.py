@@ -170,8 +170,8 @@ def _injector(sheet: Sheet) -> None:
     sheet.part("D1", (5, -11.5), (5, -9))
     for x in (2.5, 5):
         sheet.tag((x, -11.5), GROUND)
-    inputs = {"4 IN−": "", "3 IN+": "5v", "2 GND": GROUND}
-    sheet.box("U1", (9, -8.4), inputs, {"5 OUT": "", "1 VDD": "5v"})
+    inputs = {"5 IN−": "", "6 IN+": "5v", "4 GND": GROUND}
+    sheet.box("U1", (9, -8.4), inputs, {"2, 3 OUT": "", "1 VDD": "5v"})
     sheet.wire((14, -9), (15.5, -9))
     for switch, resistor, x, y in (("Q1", "R3", 20, -5.5), ("Q2", "R5", 24, -9.3)):
         sheet.wire((x, -4), (x, y), heavy=True)
@@ -245,25 +245,41 @@ def _controller(sheet: Sheet, y: float) -> None:
     sensing = {"8 VBUS": "pv_p", "9 IN−": "pv_n", "10 IN+": GROUND, "1 A1": GROUND, "2 A0": GROUND}
     bus = {"6 VS": "3v3", "4 SDA": "sda", "5 SCL": "scl", "7 GND": GROUND}
     sheet.box("U5", (1, y), sensing, bus)
-    digital = {"6 GP4": "sda", "7 GP5": "scl", "20 GP15": "inject", "39 VSYS": "5v"}
+    digital = {"6 GP4": "sda", "7 GP5": "scl", "20 GP15": "inject", "39 VSYS": "vsys"}
     analogue = {"31 GP26": "adc_v", "32 GP27": "adc_i", "36 3V3": "3v3", "33 AGND": GROUND}
-    sheet.box("A1", (12.5, y), digital | {"38 GND": GROUND}, analogue)
+    sheet.box("A1", (12.5, y), digital | {"38 GND": GROUND}, analogue | {"USB": "usb"})
     sheet.box("PS1", (22, y), {}, {"+": "5v", "−": GROUND})
-    sheet.text((22, y - 3.6), "PS1 must be isolated. Unplug USB\nwhile the module is connected.")
+    sheet.tag((22.5, y - 4), "5v", "left")
+    sheet.part("D2", (22.5, y - 4), (27, y - 4))
+    sheet.tag((27, y - 4), "vsys")
+    sheet.text((21, y - 5.1), "PS1 must be isolated for 1.5 kV.\nKeep it on, with or without USB.")
+
+
+def _isolators(sheet: Sheet, y: float) -> None:
+    sheet.heading(
+        (-2, y + 1.9), "Isolators: nothing else may join this board to a computer or a Pi"
+    )
+    sheet.box("U6", (1, y), {"PICO": "usb"}, {})
+    sheet.text((5.3, y - 0.6), "To the USB port of\nthe computer or the Pi")
+    board_side = {"8 VCC2": "3v3", "7 SDA2": "sda", "6 SCL2": "scl", "5 GND2": GROUND}
+    sheet.box("U7", (15, y), board_side, {})
+    pi_side = "1 VCC1 to pin 1, 2 SDA1 to pin 3,\n3 SCL1 to pin 5, 4 GND1 to pin 6."
+    sheet.text((19.3, y - 1.6), f"Only with a Pi. To its header:\n{pi_side}")
 
 
 def draw() -> Sheet:
     sheet = Sheet()
-    sheet.text((-2, 4.4), "mppwatch AC front end, for one module of up to 85 V and 20 A", 18)
-    sheet.text(
-        (-2, 3.5), "Simulated, not built. It gives no isolation. Ratings are in parts.csv.", 11
-    )
+    sheet.text((-2, 5.2), "mppwatch AC front end, for one module of up to 85 V and 20 A", 18)
+    sheet.text((-2, 4.3), "Simulated, not built. Ratings are in parts.csv.", 11)
+    warning = "Battery chargers only. Never on a string, a micro-inverter or an optimiser"
+    sheet.text((-2, 3.6), f"{warning}: the isolators do not make those safe.", 11)
     _power_path(sheet)
     _injector(sheet)
     _channel(sheet, 1, -20, "Voltage channel", ("pv_p", "pv_n", "adc_v"))
     _channel(sheet, 2, -32.5, "Current channel", ("pv_n", GROUND, "adc_i"))
     _supplies(sheet, -43)
     _controller(sheet, -49.5)
+    _isolators(sheet, -58.5)
     return sheet
 
 

@@ -1,8 +1,6 @@
 """The reference front end in ngspice, read by the firmware. With -s, the figures are printed."""
 
 import re
-import tomllib
-from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -10,57 +8,19 @@ import pytest
 from mppwatch_agent.ac.sweeper import Sweeper
 from mppwatch_tools.config.ac import ac_settings
 from mppwatch_tools.lab.impedance.bench import calibration
-from mppwatch_tools.simulation.cell import Cell
-from mppwatch_tools.simulation.front_end import Adc, SimulatedFrontEnd
-from mppwatch_tools.simulation.string import Defect, String
-from support.ac import assert_close, curvature_of, impedance_of, interleave
-from support.needs import ROOT
+from mppwatch_tools.simulation.front_end import SimulatedFrontEnd
+from mppwatch_tools.simulation.string import Defect
+from support.ac import assert_close, curvature_of, impedance_of
+from support.front_end import (
+    FOLDER,
+    FOR_10_A,
+    FOR_20_A,
+    TONES_HZ,
+    SpiceFrontEnd,
+    bench,
+    on_a_resistor,
+)
 from support.spice import simulate
-
-FOLDER = ROOT / "deploy/front_end"
-TONES_HZ = [70, 1130, 7090, 41_300, 97_300]
-LOAD_OHM = 0.03  # the bench's load, and the front end at rest; the simulator's is the same
-
-
-class Version(NamedTuple):
-    parts: str  # that differ from the netlist's own
-    keys: dict
-    cells: int
-    area: float  # of a cell, in those of the paper
-
-    def string(self, lifetime_s=30e-6, **more):
-        cell = Cell(lifetime_s=lifetime_s).with_area(self.area)
-        return String(cell, self.cells, 3, cable_inductance_h=5e-6, **more)
-
-    def edits(self, string):
-        """Return what puts this version on the bench, and holds `string` at its peak."""
-        v_mp, i_mp = map(float, string.mpp())
-        return (
-            (r"cells=\d+ area=\S+", f"cells={self.cells} area={self.area}"),
-            (r"adc_i front_end", f"adc_i front_end {self.parts}"),
-            ("cable=2u", "cable=5u"),
-            (r"v_converter=\S+", f"v_converter={v_mp - LOAD_OHM * i_mp}"),
-        )
-
-
-def keys_in_the_manual():
-    page = (ROOT / "docs/how-to/front-end.md").read_text("utf-8")
-    table = tomllib.loads(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
-    keys = table["channels"]["pv1"]["ac"]
-    return {key: keys[key] for key in ("resistor_ohm", "v_span_v", "i_span_a")}
-
-
-FOR_20_A = Version("", keys_in_the_manual(), 54, 4.1)
-# A config with none of those keys means this one.
-FOR_10_A = Version("r1=10m r2=33m r114=2.3k r214=10k", {}, 36, 1.0)
-
-
-def bench(*edits):
-    circuit = (FOLDER / "bench.cir").read_text().partition(".tran")[0]
-    for pattern, new in [("front_end.cir", f'"{FOLDER}/front_end.cir"'), *edits]:
-        circuit, count = re.subn(pattern, new, circuit, count=1)
-        assert count, pattern
-    return circuit
 
 
 def reading_of(string):
@@ -68,52 +28,17 @@ def reading_of(string):
     return 0, round(1000 * v_mp), round(1000 * i_mp), 2500
 
 
-class SpiceFrontEnd:
-    """Each tone is a settled cycle of the netlist, repeated through a model of the RP2040's ADC."""
-
-    bits, max_rate_hz, skew_ns, adjustable = 12, 250_000, 2000, False
-
-    def __init__(self, folder, *edits):
-        self.folder, self.edits, self.adc = folder, edits, Adc()
-        self.volts, self.current_a = {}, {}
-
-    def capture(self, frequency_hz, level_pm, rate_hz, settle_ms, samples):
-        # The run starts from the operating point, and so needs less time to settle.
-        cycle_s = 1 / frequency_hz
-        start_s = cycle_s * max(np.ceil(0.002 / cycle_s), 2)
-        time_s = np.arange(len(samples) // 2) / rate_hz
-        if level_pm and frequency_hz not in self.volts:
-            circuit = bench((r"tone=\d+", f"tone={frequency_hz}"), *self.edits)
-            step_s = min(0.5 / rate_hz, 0.025 / frequency_hz)
-            analysis = f"tran {step_s} {start_s + 1.1 * cycle_s} {start_s - cycle_s / 10} {step_s}"
-            t, v, i, amps = simulate(self.folder, circuit, analysis, "v(adc_v) v(adc_i) i(Vmeter)")
-            v_s, i_s = (start_s + (time_s + ns * 1e-9) % cycle_s for ns in (0, self.skew_ns))
-            self.volts[frequency_hz] = interleave(np.interp(v_s, t, v), np.interp(i_s, t, i))
-            self.current_a[frequency_hz] = np.interp(v_s, t, amps).mean()
-        volts = self.volts[frequency_hz] if level_pm else np.full(len(samples), 1.65)
-        np.frombuffer(samples, np.uint16)[:] = self.adc.convert(volts / 3.3 - 0.5)
-        return rate_hz
-
-    def off(self):
-        pass
-
-
-def test_the_firmware_reads_a_20_a_module_through_the_front_end(tmp_path):
+def test_the_firmware_reads_a_20_a_module_through_the_front_end():
     version, string = FOR_20_A, FOR_20_A.string()
     ohm, amps = 1, 5  # to calibrate with, as the manual says
-    resistor = SpiceFrontEnd(
-        tmp_path,
-        (r"Xmodule .*", f"Rknown far pv_n {ohm}"),
-        ("cable=2u", "cable=1n"),
-        (r"v_converter=\S+", f"v_converter={amps * (ohm + LOAD_OHM)}"),
-    )
+    resistor = SpiceFrontEnd(*on_a_resistor(ohm, amps))
     keys = {"tones_hz": TONES_HZ, **version.keys}
     backwards = (0, round(1000 * amps * ohm), round(-1000 * amps), 2500)
     uncalibrated = Sweeper(resistor, ac_settings(**keys)).poll(*backwards)
     assert abs(impedance_of(uncalibrated.tones[1])) == pytest.approx(ohm, rel=0.03)
 
     settings = ac_settings(**keys, calibration=calibration(uncalibrated, ohm))
-    front_end = SpiceFrontEnd(tmp_path, *version.edits(string))
+    front_end = SpiceFrontEnd(*version.edits(string))
     sweep = Sweeper(front_end, settings).poll(*reading_of(string))
     assert [tone.frequency_hz for tone in sweep.tones] == TONES_HZ
     true = string.impedance(TONES_HZ, [front_end.current_a[hz] for hz in TONES_HZ])
@@ -140,7 +65,7 @@ def test_the_keys_describe_the_parts(tmp_path, version):
     )
 
 
-def test_the_curvature_of_a_cracked_module_of_real_diodes_through_the_front_end(tmp_path):
+def test_the_curvature_of_a_cracked_module_of_real_diodes_through_the_front_end():
     version, crack = FOR_20_A, 0.07
     string = version.string(130e-6, defects=(Defect(crack=crack),))
     area = version.area * (1 - crack)
@@ -151,7 +76,7 @@ Rodd j far {6.4e-3 / area}
 Rleak j stack {6.41 / area}
 .model odd d(is=5.3n n=1.147 tt=74.6u cjo=8u vj=0.9)"""
     edits = (*version.edits(string), (r"Xmodule .*", module), ("tt=17.2u", "tt=74.6u"))
-    spice = SpiceFrontEnd(tmp_path, *edits)
+    spice = SpiceFrontEnd(*edits)
     settings = ac_settings(tones_hz=[3130, 7090, 11_900, 17_300, 41_300], **version.keys)
     found = [Sweeper(spice, settings).poll(*reading_of(string)).curvature_pm]
     ours = SimulatedFrontEnd(settings)
@@ -195,6 +120,14 @@ def test_a_pin_that_sticks_high_stops_injecting(tmp_path):
     idle_v, on_v, later_v = np.interp([0, 0.026, 0.06], time_s, drop_v)
     assert on_v == pytest.approx(0.015 * 20, rel=0.05)  # still on after half a cycle of 20 Hz
     assert max(idle_v, later_v) < on_v / 10
+
+
+def test_the_gate_drivers_input_stays_within_its_rating_when_a_stuck_pin_lets_go(tmp_path):
+    circuit = bench((r"pulse\(.*", "pulse(0 3.3 1m 1u 1u 200m 1)"))
+    _, input_v = simulate(tmp_path, circuit, "tran 100u 205m", "v(xboard.timer)")
+    rated_v = re.search(r"(?m)^U1,.*rated for −(\d+) V", (FOLDER / "parts.csv").read_text("utf-8"))
+    print(f"\nU1's input falls to {input_v.min():.1f} V")
+    assert -float(rated_v[1]) < input_v.min() < -0.3  # the usual rating would not do
 
 
 def test_a_hot_plug_at_85_volts_leaves_the_amplifier_and_the_adc_safe(tmp_path):

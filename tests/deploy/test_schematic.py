@@ -106,6 +106,14 @@ def test_no_pin_is_left_open(sheet):
     assert [net for net in drawn_nets(sheet) if len(net) < 2] == []
 
 
+def test_usb_is_isolated_and_cannot_feed_the_supply(sheet):
+    nets = list(map(sorted, drawn_nets(sheet)))
+    assert [("A1", "USB"), ("U6", "PICO"), ("tag", "usb")] in nets
+    assert [("A1", "VSYS"), ("D2", "cathode"), ("tag", "vsys")] in nets
+    [supply] = [net for net in nets if ("PS1", "+") in net]
+    assert {("D2", "anode"), ("U1", "VDD")} < set(supply)
+
+
 def test_the_parts_list_names_each_drawn_part_once(sheet):
     with open(FOLDER / "parts.csv", encoding="utf-8", newline="") as file:
         rows = list(csv.DictReader(file))

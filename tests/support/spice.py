@@ -15,7 +15,10 @@ def simulate(folder, circuit, analysis, vectors):
     (folder / "deck.cir").write_text(f"{circuit}\n{control}\nquit\n.endc\n.end\n")
     (folder / "out.txt").unlink(missing_ok=True)
     command = [program("ngspice"), "-b", "deck.cir"]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
+    # A circuit that does not converge can keep it busy for hours.
+    done = subprocess.run(
+        command, cwd=folder, capture_output=True, text=True, check=True, timeout=120
+    )
     # When it gives up halfway, it still writes what it has and exits with 0.
     assert "aborted" not in done.stderr, done.stderr[-400:]
     return np.loadtxt(folder / "out.txt").T
