@@ -4,7 +4,7 @@ current leads."""
 import argparse
 import cmath
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from mppwatch_model.ac.dark_test import DEFAULT_LIMIT_MDEG, DarkResult, check_same_bias
 from mppwatch_model.ac.sweep import Tone
@@ -16,6 +16,8 @@ from mppwatch_tools.terminal.plotting import add_plot_option
 
 if TYPE_CHECKING:
     from mppwatch_tools.lab.impedance.capture import Estimate
+    from mppwatch_tools.lab.impedance.lines import Complexes
+    from mppwatch_tools.log import Floats
 
 _HERTZ = number(0.001, 1e9, "Hz")
 _TONE = "the frequency of the tone"
@@ -44,7 +46,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     fit = action("fit", "fit Rs, Rp, Cp and the cable's inductance to a spectrum")
     columns = "a table with frequency, and z_real and z_imag, or magnitude and phase in degrees"
-    fit.add_argument("spectrum", metavar="SPECTRUM", help=columns)
+    fit.add_argument("spectrum", metavar="SPECTRUM", help=f"{columns}; or a log of sweeps")
+    text = "of a log, fit the sweep nearest to this time (default: the last day's brightest)"
+    fit.add_argument("--at", metavar="TIME", help=text)
     fit.add_argument(
         "--max-frequency",
         type=_HERTZ,
@@ -115,15 +119,33 @@ def _estimate(args: argparse.Namespace) -> tuple[object, str]:
     )
 
 
+def _read_points(
+    args: argparse.Namespace,
+) -> "tuple[tuple[Floats, Complexes, int], dict[str, Any]]":
+    """Return the spectrum, and for a recorded sweep its time and operating point."""
+    from mppwatch_tools.lab.impedance import bench, spectrum
+    from mppwatch_tools.tables import parse_time
+    from mppwatch_tools.terminal.events import iso_time
+
+    path = args.spectrum
+    if not bench.holds_sweeps(path):
+        if args.at:
+            raise InputError(f"{path} is not a log of sweeps. Leave --at out.")
+        return spectrum.read_spectrum(path, args.max_frequency, hints_from(args)), {}
+    recorded = bench.recorded_sweeps(path, hints_from(args))
+    time_s = bench.chosen_time_s(recorded, parse_time(args.at) if args.at else None)
+    sweep = recorded[time_s]
+    origin = {"time": iso_time(time_s), "v_mp": sweep.v_mv / 1000, "i_mp": sweep.i_ma / 1000}
+    return spectrum.usable_points(path, *spectrum.spectrum_of(sweep), args.max_frequency), origin
+
+
 def _fit(args: argparse.Namespace) -> tuple[object, str]:
     from dataclasses import asdict
 
     from mppwatch_tools.lab.impedance.plots import plot_spectrum
-    from mppwatch_tools.lab.impedance.spectrum import fit_spectrum, read_spectrum
+    from mppwatch_tools.lab.impedance.spectrum import fit_spectrum
 
-    frequency_hz, impedance, unusable = read_spectrum(
-        args.spectrum, args.max_frequency, hints_from(args)
-    )
+    (frequency_hz, impedance, unusable), origin = _read_points(args)
     if unusable:
         warn(f"{unusable} rows were left out, because a value is missing, zero or impossible.")
     fit = fit_spectrum(frequency_hz, impedance)
@@ -131,8 +153,11 @@ def _fit(args: argparse.Namespace) -> tuple[object, str]:
         warn(warning)
     if args.plot:
         plot_spectrum(args.plot, frequency_hz, impedance, fit)
-    return asdict(fit), (
-        f"Rs  {fit.rs_ohm:.4g} ohm\nRp  {fit.rp_ohm:.6g} ohm\nCp  {fit.cp_farad:.4g} F\n"
+    heading = (
+        "The sweep of {time}, at {v_mp:g} V and {i_mp:g} A:\n".format(**origin) if origin else ""
+    )
+    return asdict(fit) | origin, (
+        f"{heading}Rs  {fit.rs_ohm:.4g} ohm\nRp  {fit.rp_ohm:.6g} ohm\nCp  {fit.cp_farad:.4g} F\n"
         f"L   {fit.l_henry:.3g} H\nThe corner is at {fit.corner_hz:.0f} Hz. "
         f"The {len(impedance)} points differ from the fit by {fit.rms_percent:.1f} % rms."
     )
@@ -178,12 +203,10 @@ def _dark(args: argparse.Namespace) -> tuple[object, str]:
 
 
 def _calibrate(args: argparse.Namespace) -> tuple[object, str]:
-    from mppwatch_tools.lab.impedance.bench import calibration, median_sweep
+    from mppwatch_tools.lab.impedance.bench import as_toml, calibration, median_sweep
 
     sweep = median_sweep(args.log, hints_from(args))
     entries = calibration(sweep, args.ohm)
     worst_percent = max(tone.error_ppm for tone in sweep.tones) / 1e4
     note(f"The uncertainty is {worst_percent:.2f} %. Put this in the channel's ac table:")
-    row = "  {{ hz = {hz}, gain = {gain}, phase_deg = {phase_deg} }},"
-    lines = ["calibration = [", *(row.format(**entry) for entry in entries), "]"]
-    return {"calibration": entries}, "\n".join(lines)
+    return {"calibration": entries}, as_toml(entries)

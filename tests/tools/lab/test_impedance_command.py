@@ -1,4 +1,5 @@
 import cmath
+import re
 import tomllib
 
 import numpy as np
@@ -233,6 +234,33 @@ def test_calibration_removes_gain_and_phase_errors(mppwatch, tmp_path, leads):
     capture = saved(tmp_path / "scope.csv", "time,v,i", *traces(HEALTHY))
     assert "has no sweeps" in mppwatch("impedance", "calibrate", capture, "--ohm", 2.2).refusal
     assert "far from 22" in mppwatch("impedance", "calibrate", log, "--ohm", 22).refusal
+
+
+@pytest.mark.parametrize(
+    ("seen", "cause"),
+    [
+        (lambda hz: 2.2 * np.exp(1j * np.radians(70)), "which no delay between the channels"),
+        (lambda hz: 2.2 + 2j * np.pi * hz * 3e-6, "97300 Hz reads +"),
+        (lambda hz: 2.2 * np.exp(2j * np.pi * hz / 48_000), None),
+    ],
+    ids=["70_degrees", "wire_wound", "a_channel_one_frame_late"],
+)
+def test_calibration_refuses_what_cannot_be_a_resistor(mppwatch, tmp_path, seen, cause):
+    recorded(tmp_path / "log.csv", seen, 2)
+    outcome = mppwatch("impedance", "calibrate", tmp_path / "log.csv", "--ohm", 2.2)
+    assert cause in outcome.refusal if cause else outcome.status == 0
+
+
+def test_fit_reads_a_recorded_sweep(mppwatch, tmp_path):
+    log = tmp_path / "roof.pv1.csv"
+    recorded(log, lambda hz: 0.23 + 3.4 / (1 + 1j * hz / 9000) + 2j * np.pi * hz * 2e-6, 3)
+    lines = log.read_text().splitlines()
+    lines[2] = re.sub(r"Z,25,[^,]+", "Z,25,9", lines[2])
+    log.write_text("\n".join(lines))
+    fit = mppwatch("impedance", "fit", log, "--json").json
+    assert (fit["time"], fit["i_mp"]) == ("2025-03-01T12:01:00Z", 9)
+    assert [fit["rs_ohm"], fit["rp_ohm"], fit["l_henry"]] == pytest.approx([0.23, 3.4, 2e-6], 0.02)
+    assert "12:02:00Z" in mppwatch("impedance", "fit", log, "--at", "2025-03-01 13:00").out
 
 
 @pytest.mark.parametrize(

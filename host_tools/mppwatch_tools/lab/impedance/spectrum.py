@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.optimize import minimize_scalar, nnls
 
+from mppwatch_model.ac.sweep import Sweep
 from mppwatch_model.errors import InputError
 from mppwatch_tools.lab.impedance.lines import Complexes
 from mppwatch_tools.lab.reading import Hints
@@ -107,7 +108,18 @@ def read_spectrum(
         raise InputError(
             f"{path} has no impedance. Name two columns z_real and z_imag, or magnitude and phase."
         )
-    hz = table["frequency"]
+    return usable_points(path, table["frequency"], impedance, max_frequency_hz)
+
+
+def spectrum_of(sweep: Sweep) -> tuple[Floats, Complexes]:
+    points = [(tone.frequency_hz, tone.magnitude_uohm, tone.phase_mdeg) for tone in sweep.tones]
+    hz, uohm, mdeg = np.array(points, float).T
+    return hz, uohm / 1e6 * np.exp(1j * np.radians(mdeg / 1000))
+
+
+def usable_points(
+    path: str, hz: Floats, impedance: Complexes, max_frequency_hz: float
+) -> tuple[Floats, Complexes, int]:
     usable = (hz > 1e-6) & (hz < 1e12) & (abs(impedance) > 1e-9) & (abs(impedance) < 1e15)
     kept = np.flatnonzero(usable & (hz <= max_frequency_hz * (1 + 1e-9)))
     if len(np.unique(hz[kept])) < _FEWEST_POINTS:
