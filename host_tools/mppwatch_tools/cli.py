@@ -22,6 +22,7 @@ COMMANDS = {
     "init": "find the PV inputs on a broker, an inverter or this machine, and write a config",
     "run": "run the agent",
     "check": "check a config file",
+    "selftest": "test the sensors and the AC hardware, and calibrate it",
     "bundle": "build the files for a MicroPython board",
     "flash": "copy a bundle to a board",
     "watch": "show a live table of a fleet, worst first",

@@ -30,9 +30,11 @@ report cracked.csv -o report.html
 fleet cracked.csv fleet
 benchmark cracked.csv --onsets 1 --days 12
 bundle pico_w.toml -o bundle
+selftest simulator.toml
 simulate mpp --frequency 1000
 impedance estimate 27.csv --frequency 100000
 impedance fit spectrum.csv
+impedance fit sweeps.csv
 impedance dark 27.csv 27.csv --frequency 100000
 impedance dark 27.csv 39.csv --frequency 100000
 impedance dark 39.csv 27.csv --frequency 100000
@@ -53,6 +55,7 @@ def inputs(tmp_path, monkeypatch, cracked_log):
     monkeypatch.chdir(tmp_path)
     shutil.copy(cracked_log, "cracked.csv")
     shutil.copy(ROOT / "deploy/examples/pico_w.toml", ".")
+    shutil.copy(ROOT / "deploy/examples/simulator.toml", ".")
     shutil.copy(ROOT / "tests/stored/hotspot_scan_1.csv", "scan.csv")
     (tmp_path / "agent.toml").write_text(
         'device = "roof"\nsources.s = { kind = "log", file = "cracked.csv" }\n'
@@ -75,6 +78,8 @@ def inputs(tmp_path, monkeypatch, cracked_log):
     row = {"time": "2025-03-01 12:00", "v_mp": 25, "i_mp": -3, "temp_module": 20}
     row |= sweep_cells(SWEEP)
     write_csv("resistor.csv", list(row), [row.values()])
+    row |= sweep_cells(sweep_of(0.3 + 4 / (1 + 1j * np.array(TONES_HZ) / 9000), 25, 3, 20))
+    write_csv("sweeps.csv", list(row), [row.values()])
 
 
 def test_json_keys(pin, mppwatch, inputs, mosquitto, tmp_path):

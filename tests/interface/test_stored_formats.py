@@ -6,17 +6,23 @@ import shutil
 import numpy as np
 import pytest
 
+from interface.listing import json_names
 from interface.make_state_example import knowledge, offline_agent
+from mppwatch_agent.ports.linux.system import SystemClock
+from mppwatch_agent.usb.frames import Reader
+from mppwatch_agent.usb.server import Server
 from mppwatch_model.ac.monitor import AcMonitor
 from mppwatch_model.detector import Detector
 from mppwatch_model.system import System
 from mppwatch_tools import api
 from mppwatch_tools.bundling.bundle import read_settings
+from mppwatch_tools.config.ac import ac_settings
 from mppwatch_tools.lab.hotspot.cells import ScannedCell, read_scan
 from mppwatch_tools.lab.hotspot.session import Session
 from mppwatch_tools.lab.hotspot.voltmeter import Voltmeter
 from mppwatch_tools.model_file import models_to_bytes, read_models
 from mppwatch_tools.mqtt.recording import Recorder
+from mppwatch_tools.simulation.front_end import SimulatedFrontEnd
 from mppwatch_tools.sweep_columns import sweeps
 from support.agents import Bench, MemoryStorage, Wire, settings
 from support.needs import ROOT
@@ -153,6 +159,24 @@ def test_a_scans_corners(path):
 @examples("bundle_*")
 def test_a_bundle(path):
     assert read_settings(path) == json.loads((path / "mppwatch.json").read_text())
+
+
+@examples("usb_requests_*.txt")
+def test_the_requests_of_a_usb_host(path):
+    front_end = SimulatedFrontEnd(ac_settings())
+    front_end.connect(4.87, lambda hz: 2.2)
+    server = Server(lambda settings: front_end, SystemClock())
+    replies = [reply for _, reply in Reader(20_000).take(server.receive(path.read_bytes()))]
+    assert [reply["reply_to"] for reply in replies] == [1, 2, 3, 4, 5, 6]
+    assert [reply for reply in replies if "error" in reply or "refused" in reply] == []
+    assert [tone[1] for tone in replies[-1]["tones"]] == pytest.approx([2.2e6] * 8, rel=0.02)
+
+
+@examples("selftest_report_*.json")
+def test_a_self_tests_report(path, mppwatch, tmp_path):
+    mppwatch("selftest", ROOT / "deploy/examples/simulator.toml", "--report", tmp_path / "r.json")
+    stored, new = (json.loads(each.read_text()) for each in (path, tmp_path / "r.json"))
+    assert new["version"] > stored["version"] or set(json_names(stored)) <= set(json_names(new))
 
 
 def test_no_example_is_left_out():

@@ -1,5 +1,5 @@
 """Check a config file, and name every key that is wrong or unknown. With --probe, also read each
-source once."""
+source once, and open the AC hardware."""
 
 import argparse
 
@@ -24,7 +24,7 @@ def run(args: argparse.Namespace) -> None:
     # A secret may exist only for the service, so its absence here is no error.
     config = load_config(args.config, args.board, on_missing_secret=warn)
     if args.probe and config["board"]:
-        raise InputError("--probe reads this machine's sources. A board prints its own faults.")
+        raise InputError("--probe reads this machine's sources. For a board, use selftest.")
     for doubt in doubts(config) if config["board"] else ():
         warn(doubt)
     mqtt = config["mqtt"]
@@ -36,12 +36,17 @@ def run(args: argparse.Namespace) -> None:
     if mqtt and not mqtt["all_flags"]:
         print(FEWER_FLAGS_NOTE)
     if args.probe:
-        from mppwatch_tools.running.probing import longest_wait_s, probe
+        from mppwatch_tools.running.polarity import explain_backwards, flows_backwards
+        from mppwatch_tools.running.probing import dc_readings, longest_wait_s, probe
 
         timeout_s = args.timeout or longest_wait_s(config)
         note(f"Reading each source, for up to {timeout_s:g} s.")
         results = probe(config, timeout_s)
-        for name, (_, text) in results.items():
-            print(f"{name}: {text}")
-        if failed := [name for name, (works, _) in results.items() if not works]:
+        for name, result in results.items():
+            print(f"{name}: {result.text}")
+        readings = dc_readings(config, results)
+        for name, reading in readings.items():
+            if flows_backwards(reading):
+                warn(f"{name}: {explain_backwards(config, name, readings)}")
+        if failed := [name for name, result in results.items() if not result.works]:
             raise OperationError(f"no usable reading from {', '.join(failed)}. The cause is above.")

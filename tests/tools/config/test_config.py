@@ -250,7 +250,7 @@ def test_probe_prints_values_or_what_is_wrong(mppwatch, write, tmp_path):
     path = write(unplugged + 'temperature = "probe"')
     config = load_config(path)
     del config["sources"]["probe"]
-    [(works, text)] = probe(config, 30).values()
+    [(works, text, _)] = probe(config, 30).values()
     assert not works
     assert f"{tmp_path}/tty" in text
 
