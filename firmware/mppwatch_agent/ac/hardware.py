@@ -8,6 +8,7 @@ class FrontEnd(Protocol):
     """A tone generator and a two-channel ADC. Only the `Injector` may call it.
 
     Opening one must leave the tone off. Any method may raise OSError with the cause and remedy.
+    The self-test also uses `pull_up` and `inject_is_high`, where a front end has them.
     """
 
     bits: int  # of a sample, 8 to 16

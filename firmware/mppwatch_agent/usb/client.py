@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 _LONGEST_REPLY_BYTES = 16_384  # a capture takes 11,500
 _REPEAT_MS = 1000
-_PATIENCE_MS = 9000  # a sweep of 8 tones takes a Pico W about a third of this
+_PATIENCE_MS = 9000  # under the time for which the agent sets DC readings aside
 # At MicroPython's prompt: drop the line, leave raw mode, and start main.py. A server ignores it.
 _WAKE = b"\n\x03\x02\x04"
 

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from mppwatch_agent.interfaces import Clock, Settings
     from mppwatch_agent.usb.frames import Message
 
-_LONGEST_REQUEST_BYTES = 2048  # 16 calibrated tones take 1400
+_LONGEST_REQUEST_BYTES = 2048  # 16 calibrated tones take about 1300
 
 
 class Server:

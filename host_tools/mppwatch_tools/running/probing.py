@@ -85,7 +85,9 @@ def read_sources(sources: Settings, timeout_s: float) -> dict[str, Probed]:
         deadline = time.monotonic() + timeout_s + _EXPLAINING_S
         while not all(each.result for each in probes.values()) and time.monotonic() < deadline:
             time.sleep(0.02)
-        late = Probed(False, f"no answer in {timeout_s:g} s. Raise --timeout, to learn more.", {})
+        late = Probed(
+            False, f"no answer in {timeout_s:g} s. Give check --probe a larger --timeout.", {}
+        )
         return {name: each.result or late for name, each in probes.items()}
     finally:
         for each in probes.values():

@@ -10,7 +10,7 @@ from mppwatch_tools.selftest.checks import Check, judged
 
 # Shares of the ADC's range.
 _PULLED_TO, _PULLED_BY = 0.9, 0.1  # a pull-up moves a driven pin by 0.03, through R117 or R217
-_MOST_BIAS = 0.05  # from the middle; the ADC's offset and the diodes' leakage give about 0.02
+_MOST_BIAS = 0.05  # from the middle; the ADC's offset and the diodes' leakage should give less
 _MOST_NOISE = 0.02  # rms; its peaks would take a tenth of the room that a tone has
 _LINE_SHARE = 0.5  # of the noise's rms: one frequency that has this much is ripple
 

@@ -120,7 +120,7 @@ def check_scale(settings: Settings, load: Load, played: list[Played], lowest: To
         return judged("scale", found, version.advice(settings))
     remedy = advise(settings, "impedance" if step_fits else "step")
     if step_fits and not load.known_ohm:
-        remedy = f"The converter may not be tracking, as with a full battery. If it is: {remedy}"
+        remedy = f"A full battery or a large crack also does this. If it is neither: {remedy}"
     return judged("scale", found, remedy)
 
 

@@ -36,7 +36,7 @@ class Sitting:
         self._machine = machine
         self._on_check = on_check
         self._probed: dict[str, Probed] = {}
-        self._read_at_s = 0.0
+        self._read_at_s: dict[str, float] = {}  # by channel
 
     @property
     def passed(self) -> bool:
@@ -51,7 +51,7 @@ class Sitting:
 
     def _run(self, channels: list[str], known_ohm: float | None) -> None:
         self._probed = self._machine.read(self._config["sources"])
-        self._read_at_s = time.monotonic()
+        self._read_at_s = dict.fromkeys(channels, time.monotonic())
         for name, (works, text, _) in self._probed.items():
             self._add(name, Check("reading", True, text) if works else failed("reading", text))
         for name in channels:
@@ -71,9 +71,9 @@ class Sitting:
         self._on_check(part, check)
 
     def _reading(self, name: str) -> Reading:
-        if time.monotonic() - self._read_at_s > _FRESH_S:
+        if time.monotonic() - self._read_at_s[name] > _FRESH_S:
             self._probed |= self._machine.read(set(self._config["channels"][name]["inputs"][:2]))
-            self._read_at_s = time.monotonic()
+            self._read_at_s[name] = time.monotonic()
         return dc_readings(self._config, self._probed)[name]
 
     def _shunt_ohm(self, name: str) -> float | None:

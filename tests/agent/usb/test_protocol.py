@@ -14,6 +14,7 @@ from mppwatch_agent.usb.fields import hardware_settings
 from mppwatch_agent.usb.frames import Reader, frame
 from mppwatch_agent.usb.server import Server
 from mppwatch_tools.config.ac import ac_settings
+from mppwatch_tools.selftest import chain
 from mppwatch_tools.simulation.front_end import SimulatedFrontEnd
 
 READING = (17_800, 4870, 2500)
@@ -115,6 +116,23 @@ def test_an_agent_waits_for_the_injector_and_loses_no_sweep_to_it():
         sweeper.request()
         sweeper.poll(cable.now_ms, *READING)
     assert (sweeper.accepted > 5, sweeper.rejected) == (True, 0)
+
+
+def test_one_self_test_after_another_waits_for_the_injector_and_checks_the_sums(monkeypatch):
+    def sleep(seconds):
+        cable.now_ms += round(1000 * seconds)
+
+    def failures():
+        checks = chain.Chain(cable.sweeper(), keys, lambda: READING[:2]).checks()
+        return [each.name for each in checks if not each.passed]
+
+    cable, keys = Cable(), ac_settings() | {"kind": "usb"}
+    monkeypatch.setattr(chain, "time", SimpleNamespace(sleep=sleep))
+    assert [failures() for _ in range(4)] == [[]] * 4
+    assert injector.MAX_SAVED_MS < cable.on_ms <= injector.MAX_SAVED_MS + cable.now_ms // 100
+    correlate = cable.server._instrument._correlate
+    cable.server._instrument._correlate = lambda *given: [n + 1 for n in correlate(*given)]
+    assert failures() == ["lock-in"]
 
 
 def test_a_tone_that_is_too_strong_locks_the_pico_whatever_the_host_does_next():

@@ -19,7 +19,7 @@ _HEADER_BYTES = 4096
 _MEDIAN_COST = 1.25  # a median scatters this much more than a mean
 _BELIEVABLE_GAIN = 2.0
 _MOST_UNEVENNESS = 0.1  # the filters' tolerances give 0.03, and 0.8 µH in 1 ohm gives this
-_MOST_PHASE_DEG = 10  # the blocking capacitors' tolerances give 3° at 70 Hz, and 9° at 20 Hz
+_MOST_PHASE_DEG = 10  # the blocking capacitors' tolerances can give 8° at 20 Hz
 _DELAYS_S = np.linspace(-25e-6, 25e-6, 1001)  # some sound cards sample one channel a frame late
 _DAY_S = 86_400
 
@@ -27,7 +27,7 @@ _DAY_S = 86_400
 def holds_sweeps(path: str) -> bool:
     """Look for a tone's column in the header. Dropping the zero bytes makes UTF-16 readable."""
     with open(path, "rb") as stream:
-        return bool(re.search(rb"z\d+_ohm", stream.read(_HEADER_BYTES).replace(b"\0", b"")))
+        return bool(re.search(rb"(?i)z\d+_ohm", stream.read(_HEADER_BYTES).replace(b"\0", b"")))
 
 
 def recorded_sweeps(path: str, hints: Hints) -> dict[int, Sweep]:
