@@ -5,7 +5,8 @@ has indented it or changed its line ends.
 """
 
 import json
-from binascii import crc32
+from array import array
+from binascii import b2a_base64, crc32
 
 from mppwatch_model.errors import InputError
 
@@ -15,10 +16,14 @@ if TYPE_CHECKING:
     from typing import Any
 
 _DEEPEST = 8
+_PIECE = 48  # items of an array; a multiple of three, so that base64 pads only the last piece
 
 
 def seal(kind: str, version: int, body: "dict[str, Any]") -> bytes:
-    """Encode `body`, which holds integers, strings, booleans, None, lists and dicts."""
+    """Encode `body`, which holds integers, strings, booleans, None, lists and dicts.
+
+    An array comes back as its bytes in base64.
+    """
     return b"".join(seal_in_pieces(kind, version, body))
 
 
@@ -94,6 +99,11 @@ def _level(value: object, end: bytes) -> "Iterator[Any]":
         for at, item in enumerate(value):
             yield _level(item, b"," * (at + 1 < len(value)))
         yield b"]" + end
+    elif isinstance(value, array):
+        yield b'"'
+        for at in range(0, len(value), _PIECE):
+            yield b2a_base64(bytes(value[at : at + _PIECE]))[:-1]
+        yield b'"' + end
     else:
         yield (_quoted(value) if isinstance(value, str) else json.dumps(value).encode()) + end
 

@@ -202,11 +202,9 @@ class Detector:
 
     def limits(self) -> "Limits | None":
         """Return the smallest faults that would show now; None while learning."""
-        channel, model = self.channel, self.model
-        if model and not channel.limits:
-            channel.limits = self.roof.limits(channel)
-            channel.limits.write_note(model, channel.has_siblings)
-        return channel.limits
+        if self.model and not self.channel.limits:
+            self.channel.limits = self.roof.find_limits(self.channel)
+        return self.channel.limits
 
     def relearn(self) -> None:
         """Forget the reference and the flags, as after a repair."""

@@ -1,7 +1,7 @@
 """Brings a detector's state of versions 1 to 6 up to the present one."""
 
 from mppwatch_model.day.clock import HOUR_S, SLOT_S
-from mppwatch_model.day.slots import AIRED, DUE, LIT_PM, PROBED
+from mppwatch_model.day.slots import AIRED, DUE, LIT_PM, PROBED, STEADY
 from mppwatch_model.faults import signatures
 from mppwatch_model.faults.hypotheses import CURRENT, FLAT, SLOPE
 from mppwatch_model.flags import (
@@ -81,7 +81,8 @@ def _curve(old: "State", curve: "State") -> None:
     )
     curve["warmth"].update(old.get("warmth", {}))
     if old["judge"]:
-        curve["changes"], curve["dips"] = old["judge"]["changes"], old["judge"]["dips"]
+        curve["changes"] = old["judge"]["changes"]
+        curve["dips"].update(old["judge"]["dips"], usual_ppm=[])
         curve["changes"].setdefault("peak_pm", _HIGH_PEAK_PM)
 
 
@@ -100,13 +101,13 @@ def _day(old: "State", new: "State") -> None:
         second, v_mv, i_ma, temp_cdeg = day["slots"][at : at + 4]
         moment_s = now_s - day["age_s"] + second
         if moment_s >= start_s:
-            slots["numbers"] += [v_mv, i_ma, i_ma, temp_cdeg]
-            slots["bytes"] += [(moment_s - start_s) // SLOT_S, 1, marks, 0]
+            slots["long"] += [v_mv, i_ma]
+            slots["short"] += [(moment_s - start_s) // SLOT_S << 3 | 1, marks, STEADY, temp_cdeg]
             clock.update(first_lit_s=start_s, last_lit_s=moment_s, lit_s=SLOT_S)
 
 
 def _siblings(old: "State", findings: "list[Any]", new: "State") -> "State":
-    """The vote starts afresh, with the standing losses and the healthy ratios that show a repair."""
+    """The vote starts with the standing losses, and the healthy ratios that show a repair."""
     peer: State = {"roughness": {}, "idle_days": [0, 0, 0], "seeds": {}, "memory": None, "sums": []}
     witness, shifts_bp, certain = "", [0, 0, 0, 0], False
     for name, comparison in sorted(old["comparisons"].items()):

@@ -51,7 +51,7 @@ class Roof:
             if channel.curve.add_slot(slots, passed_s):
                 self.dipped.append(channel)
             if slots.fresh:
-                slots.keep(place, due, sun_pm)
+                slots.keep(place, due and (clock.lit_days > 0 or sun_pm > 0), sun_pm)
                 backwards = channel.backflow.is_backwards(slots, scale.full_ma)
                 news = channel.backflow.add(slots, backwards, backwards and self._is_fed(channel))
                 if (scale.is_in_use() and channel.output.add(slots, due, sun_pm, clock)) or news:
@@ -110,16 +110,21 @@ class Roof:
             hints.confirmed = []  # such a curve could neither size a cause nor see it end
         return hints
 
-    def limits(self, channel: Channel) -> Limits:
+    def find_limits(self, channel: Channel) -> Limits:
         limits, curve = Limits(), channel.curve
-        if curve.model and curve.changes and not (curve.model.voltage_held or curve.resting):
-            if not (channel.sensors.dead_days and channel.has_siblings):
-                try_the_curve(limits, curve.model, curve.changes)
+        idle = curve.resting or (channel.sensors.dead_days and channel.has_siblings)
+        if curve.model and curve.changes and not (curve.model.voltage_held or idle):
+            try_the_curve(limits, curve.model, curve.changes)
         if channel.ac.knows_resistance:
             limits.sees_resistance(channel.ac.limit_uohm)
         if curve.warmth.is_ready():
             limits.sees_current(1000 * LEAST_LOSS_PM)
+        self.sharpen(channel, limits)
+        limits.write_note(channel.sizing_model(), channel.has_siblings)
         return limits
+
+    def sharpen(self, channel: Channel, limits: Limits) -> None:
+        """Lower the smallest faults to those that siblings would show."""
 
     def take_hours(self, channel: Channel, rows: "list[Row]", day: Summary) -> None:
         """A lone channel has no use for them."""

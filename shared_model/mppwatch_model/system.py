@@ -39,10 +39,10 @@ class System(Roof):
         self._peers: dict[Channel, Peer] = {}
         self._hours: dict[str, Hours] = {}
         for name, channel, own_clock in zip(names, self.channels, clocks):
-            saved = channel.peer.state() if channel.peer else channel.saved_peer
-            channel.peer = self._peers[channel] = peer = Peer(name)
-            if saved:
-                peer.resume(saved)
+            channel.peer = self._peers[channel] = peer = channel.peer or Peer(name)
+            peer.name = name
+            if channel.saved_peer:
+                peer.resume(channel.saved_peer)
             if own_clock.start_s != clock.start_s:
                 channel.slots.count = 0  # it was saved on another day
             channel.saved_peer, detectors[name].roof = None, self
@@ -93,11 +93,9 @@ class System(Roof):
         if unshared and not [flag for flag in LOSS_FLAGS if flag in findings]:
             self._watch.forget(peer)  # its hours had the fault in them, so the repair is no gain
 
-    def limits(self, channel: Channel) -> Limits:
-        limits = Roof.limits(self, channel)
+    def sharpen(self, channel: Channel, limits: Limits) -> None:
         if channel.has_siblings:
             self._watch.sharpen(self._peers[channel], limits, channel.sizing_model())
-        return limits
 
     def forget(self, channel: Channel) -> None:
         self._watch.forget(self._peers[channel])

@@ -21,7 +21,7 @@ class Layout:
     """Where each definition goes. Those that nothing can reach go nowhere."""
 
     def __init__(self, uses: Uses, called: list[str], patterns: dict[str, list[str]]) -> None:
-        """An overlay gets the functions that its patterns name, and those that only they use."""
+        """An overlay gets the functions that its patterns name, and what only overlays use."""
         statements = [each for each in uses.definitions if not each.owner]
         unlinked = [each for each in statements if not any(map(is_global, bound_by([each.node])))]
         roots = [each for name in called for each in uses.called_by_name(name)] + unlinked
@@ -46,10 +46,17 @@ class Layout:
         }
         users = Counter(each for group in reached.values() for each in group)
         home = {each: name for name in reached for each in reached[name] if users[each] == 1}
+        # Each overlay gets a copy of the plain functions that it shares. Shared methods stay.
+        shared = set(users) - set(home)
+        copied = shared - uses.reach([each for each in shared if each.owner], bounds)
         # What is used from another file than its own needs a stub.
         afar = {each for user in live for each in user.uses if home.get(each) != home.get(user)}
+        afar -= copied
         self._live = [each for each in uses.definitions if each in live]
-        self._moved = {name: [e for e in self._live if home.get(e) == name] for name in patterns}
+        self._moved = {
+            name: [e for e in self._live if home.get(e) == name or e in copied & reached[name]]
+            for name in patterns
+        }
         # What is handed on while its overlay runs may outlive it, and so must be the stub.
         self._kept = {each for each in afar | open_to_all if _decorators(each)}
         for name, group in self._moved.items():

@@ -1,14 +1,19 @@
 """Give a linked program its final names. A board keeps each in RAM, so many share a short one.
 
-Public functions, classes and methods keep theirs, so that a traceback can still be read.
+The agent's public functions, classes and methods keep theirs, so that a traceback can still be
+read. So do the methods of the model that the agent calls.
 """
 
 import ast
+from array import array
+from collections import Counter
 from collections.abc import Iterable
 
-from mppwatch_tools.bundling.linking import Program, is_global, walk
+from mppwatch_tools.bundling.linking import Program, bound_by, is_global, walk
 
 _FIELDS = ("id", "arg", "name", "asname", "attr")
+_MODEL = "mppwatch_model."
+_BUILT_IN = {name for kind in (array, bytes, dict, int, list, set, str) for name in dir(kind)}
 
 
 def rename(
@@ -22,6 +27,7 @@ def rename(
     foreign = {node.attr for node in attributes if ast.unparse(node.value) != "self"}
     for family in families:
         _shorten_private_attributes(family, strings | foreign)
+    _shorten_the_models_attributes(program, strings | _BUILT_IN)
     for statement in program:
         for node in statement.body if isinstance(statement, ast.ClassDef) else [statement]:
             if isinstance(node, ast.FunctionDef) and not is_assembly(node):
@@ -42,6 +48,30 @@ def _shorten_private_attributes(family: list[ast.stmt], kept: set[object]) -> No
     _replace(family, {name: f"_{n}" for n, name in enumerate(private)}, _FIELDS)
 
 
+def _shorten_the_models_attributes(program: Program, kept: set[object]) -> None:
+    """The model touches no hardware, so what only it names is its own."""
+    inside = [each for each in program if any(n.startswith(_MODEL) for n in bound_by([each]))]
+    kept |= {getattr(node, "attr", None) for node in walk(set(program) - set(inside))}
+    methods = [n for each in inside if isinstance(each, ast.ClassDef) for n in each.body]
+    attributes = [node for node in walk(inside) if isinstance(node, ast.Attribute)]
+    own = {node.name for node in methods if isinstance(node, ast.FunctionDef)}
+    own |= {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
+    # A property's setter names its property.
+    kept |= {
+        node.value.id
+        for node in attributes
+        if node.attr == "setter" and isinstance(node.value, ast.Name)
+    }
+    counts = Counter(node.attr for node in attributes if node.attr in own - kept)
+    names = [name for name, _ in counts.most_common() if not name.startswith("_")]
+    short = {name: f"{chr(65 + n % 26)}{n // 26 or ''}" for n, name in enumerate(names)}
+    for node in attributes:
+        node.attr = short.get(node.attr, node.attr)
+    for method in methods:
+        if isinstance(method, ast.FunctionDef):
+            method.name = short.get(method.name, method.name)
+
+
 def _name_globals(program: Program, reserved: Iterable[str]) -> dict[str, str]:
     nodes = list(walk(program))
     every = [getattr(node, field, None) for node in nodes for field in _FIELDS]
@@ -50,13 +80,17 @@ def _name_globals(program: Program, reserved: Iterable[str]) -> dict[str, str]:
     final: dict[str, str] = {}
     for full in dict.fromkeys(filter(is_global, every)):
         name = str(full).partition(":")[2]
-        name = f"g{len(final)}" if name.startswith("_") else name
+        name = f"g{len(final)}" if name.startswith("_") or _is_the_models_own(str(full)) else name
         while name in taken:
             name += "_"
         taken.add(name)
         final[str(full)] = name
     _replace(program, final, _FIELDS)
     return final
+
+
+def _is_the_models_own(full: str) -> bool:
+    return full.startswith(_MODEL) and not full.startswith(_MODEL + "errors")
 
 
 def _is_private(name: str) -> bool:

@@ -62,7 +62,10 @@ class Scale:
         # A converter that holds back raises the voltage too, but takes less current.
         longer = self.typical_mv > before_mv + before_mv // _RISE_PART and 2 * lately_ma > before_ma
         rise_ppm = 1000000 * self.typical_mv // before_mv - 1000000 if longer else 0
-        return rise_ppm, 1000000 * lately_ma // before_ma if lately_ma > _JUMP_TIMES * before_ma else 0
+        return (
+            rise_ppm,
+            1000000 * lately_ma // before_ma if lately_ma > _JUMP_TIMES * before_ma else 0,
+        )
 
     def shrunk_ppm(self) -> int:
         """Return the share that is left of the current or the voltage, if it is a small one."""

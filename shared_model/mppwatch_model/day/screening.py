@@ -17,6 +17,7 @@ _MOVED_PM = 250
 _LEAST_RISE_CDEG = 1500  # of a probe in full light, until its own is known
 _SWING_PM = 400  # of the light, in a day that must move a probe on the module
 _OFF_THE_MODULE_PART = 6  # a probe that shows under this part of its usual rise has come off
+_SCAN_PERCENT = 85  # of the voltage on either side
 _COLUMNS = ((PROBE, SLOT_CDEG), (VOLTAGE, SLOT_MV), (CURRENT, SLOT_MA))
 
 
@@ -34,7 +35,13 @@ def working_slots(
             slots = [slot for slot in slots if not first_s <= slot[SECOND] <= last_s]
     if probe and slots and _ignores_the_sun(slots, full_ma, rise_cdeg or _LEAST_RISE_CDEG):
         return [], PROBE
-    return slots, failed
+    return [slot for at, slot in enumerate(slots) if not _is_a_scan(slots, at)], failed
+
+
+def _is_a_scan(slots: list[Slot], at: int) -> bool:
+    """A tracker that looks for a better peak takes the voltage far down, for one reading."""
+    beside = slots[max(at - 1, 0) : at] + slots[at + 1 : at + 2]
+    return 100 * slots[at][SLOT_MV] < _SCAN_PERCENT * min([slot[SLOT_MV] for slot in beside] or [0])
 
 
 def _should_have_moved(sensor: int, frozen: list[Slot], day_slots: int, full_ma: int) -> bool:

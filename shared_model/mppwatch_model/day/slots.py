@@ -27,8 +27,9 @@ PROBED, AIRED, DUE, REPEATED, UNTRACKED = 8, 16, 32, 64, 128  # the other marks
 
 NOTHING_PM = 15  # of full light; a sensor's offset can be this large
 LIT_PM = 80  # from here up a converter tracks, whatever the voltage sensor says
+STEADY = 1024  # a stored slot has the current of its point in these parts of its mean current
 
-_SLOTS = LONGEST_DAY_S // SLOT_S + 1
+_SLOTS = 20 * HOUR_S // SLOT_S  # of daylight, which is midsummer at 62° of latitude
 _MOST_SAMPLES = 512  # keeps the sums small integers
 _LEAST_MA = 10
 _SNOWED_PART = 8  # of the usual voltage, which a string keeps when snow covers most of it
@@ -42,8 +43,8 @@ class Slots:
     STORED = ("sums", "last_s", "step_s", "v_mv", "i_ma", "repeated_s")
 
     def __init__(self) -> None:
-        self._numbers = array("i", bytes(16 * _SLOTS))
-        self._bytes = bytearray(4 * _SLOTS)
+        self._long = array("i", bytes(8 * _SLOTS))  # v_mv and i_ma
+        self._short = array("h", bytes(8 * _SLOTS))  # the rest, packed as `keep` shows
         self.count = 0
         self.fresh = False  # the last slot of the system had samples of this channel
         self.state = NO_DATA
@@ -68,15 +69,15 @@ class Slots:
 
     def to_state(self) -> "dict[str, Any]":
         state = stored(self)
-        state["numbers"] = list(self._numbers[: 4 * self.count])
-        state["bytes"] = list(self._bytes[: 4 * self.count])
+        state["long"] = list(self._long[: 2 * self.count])
+        state["short"] = list(self._short[: 4 * self.count])
         return state
 
     def resume(self, state: "dict[str, Any]") -> None:
         restore(self, state)
-        self.count = len(state["bytes"]) // 4
-        self._numbers[: 4 * self.count] = array("i", state["numbers"])
-        self._bytes[: 4 * self.count] = bytes(state["bytes"])
+        self.count = len(state["long"]) // 2
+        self._long[: 2 * self.count] = array("i", state["long"])
+        self._short[: 4 * self.count] = array("h", state["short"])
 
     def add(self, v_mv: int | None, i_ma: int | None, temp_cdeg: int | None, marks: int) -> None:
         """Take a sample. The mean of distant points of a curve is not on the curve, so the slot's
@@ -141,29 +142,25 @@ class Slots:
 
     def keep(self, place: int, due: bool, sun_pm: int) -> None:
         """Store the finished slot. `due` is True in daylight, and `sun_pm` the brightest light."""
-        if self.count < _SLOTS and (due or self.i_ma > 0):
-            at, numbers, small = 4 * self.count, self._numbers, self._bytes
-            numbers[at], numbers[at + 1] = self.v_mv, self.i_ma
-            numbers[at + 2], numbers[at + 3] = self.steady_ma, self.temp_cdeg
-            small[at], small[at + 1] = place, self.step_s // SLOT_S
-            small[at + 2], small[at + 3] = self.marks | (DUE if due else 0), sun_pm // 5
+        if self.count < _SLOTS and (due or self.state == GIVING or self.state == HELD):
+            at, short = 2 * self.count, self._short
+            self._long[at], self._long[at + 1] = self.v_mv, self.i_ma
+            short[2 * at] = place << 3 | self.step_s // SLOT_S
+            short[2 * at + 1] = sun_pm // 10 << 8 | self.marks | (DUE if due else 0)
+            steady = STEADY * self.steady_ma // self.i_ma if self.i_ma > 0 else 0
+            short[2 * at + 2], short[2 * at + 3] = max(min(steady, 32767), 0), self.temp_cdeg
             self.count += 1
 
     def rows(self) -> "list[Row]":
-        n, b = self._numbers, self._bytes
-        return [
-            (
-                b[k] * SLOT_S,
-                b[k + 1] * SLOT_S,
-                b[k + 2],
-                b[k + 3] * 5,
-                n[k],
-                n[k + 1],
-                n[k + 2],
-                n[k + 3],
+        rows = []
+        for at in range(0, 2 * self.count, 2):
+            when, marks, steady, temp_cdeg = self._short[2 * at : 2 * at + 4]
+            second, step_s, i_ma = (when >> 3) * SLOT_S, (when & 7) * SLOT_S, self._long[at + 1]
+            steady_ma, sun_pm = (i_ma * steady + STEADY // 2) // STEADY, (marks >> 8) * 10
+            rows.append(
+                (second, step_s, marks & 255, sun_pm, self._long[at], i_ma, steady_ma, temp_cdeg)
             )
-            for k in range(0, 4 * self.count, 4)
-        ]
+        return rows
 
     def _open(self) -> None:
         self.samples = self._currents = self._sum_ma = self._last_mv = self._marks = 0

@@ -53,7 +53,7 @@ class Summary:
                     self._count(VOLTAGE, step_s)
             elif state == HELD and i_ma < lit_ma:
                 self._count(VOLTAGE if marks & DUE else None, step_s)
-            elif state == GIVING or state == HELD:
+            elif state in (GIVING, HELD):
                 giving.append((i_ma, v_mv))
                 if i_ma <= wild_ma and state == GIVING:
                     made_mwh = v_mv * i_ma // 1000 * step_s // HOUR_S

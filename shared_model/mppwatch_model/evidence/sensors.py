@@ -54,7 +54,7 @@ class SensorWatch:
         self.unjudged_days = 0 if judged else self.unjudged_days + sunny
 
     def judge_shorts(self, alone: bool) -> None:
-        """Many inverters show current with no voltage on all their inputs. On one, it is a fault."""
+        """Some inverters show current with no voltage on all inputs. On one, it is a fault."""
         if self.shorted_days == _SHORTED_DAYS and alone:
             self.shorted = True
         self.shorted = self.shorted and self.shorted_days > 0

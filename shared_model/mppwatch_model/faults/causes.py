@@ -1,6 +1,6 @@
 """The causes that have been accepted. Their effect is taken out of later days."""
 
-from mppwatch_model.faults.hypotheses import FLAT, REPAIR, SLOPE, WHOLE_PM
+from mppwatch_model.faults.hypotheses import FLAT, KNEE, REPAIR, SLOPE, WHOLE_PM
 from mppwatch_model.faults.signatures import (
     CRACK_PERCENT,
     LONG_STRING_CELLS,
@@ -15,7 +15,7 @@ _WHOLLY_REPAIRED_PM = 650  # of a cause; what is left is likelier an error of it
 _LOOSE_PM = -3500  # a probe that reads 8 K low in the sun has come off
 _FIXED_AGAIN_PERCENT = 60  # of a loose probe's shift
 # Sound probes in the field logs step this far, in proportion to the light and at every light.
-_PROBE_SLOPE_PM, _PROBE_OFFSET_PM = 1750, 2500
+_PROBE_SLOPE_PM, _PROBE_OFFSET_PM = 1500, 2500
 
 # How far out each kind of signature can be as the seasons turn.
 _FLAT_ERROR_PERCENT = 10
@@ -54,7 +54,7 @@ class Cause:
         """Return how far out this signature can be as the seasons turn."""
         if self.flag == SENSOR and not self.is_loose_probe():
             return 0
-        if self.shape in (FLAT, SLOPE):
+        if self.shape < KNEE:
             percent = _FLAT_ERROR_PERCENT if self.shape == FLAT else _SLOPE_ERROR_PERCENT
         elif self.crack_pm() < _LARGE_CRACK_PM or is_of_a_half_cell(self.shape):
             percent = _SMALL_CRACK_ERROR_PERCENT
@@ -63,9 +63,9 @@ class Cause:
         shifts_ppm = [abs(self.shift_ppm(pm, REFERENCE_CDEG, cells)) for pm in _ERROR_LIGHTS_PM]
         return percent * max(shifts_ppm) // 100
 
-    def could_be_the_probe(self) -> bool:
+    def could_be_the_probe(self, unreliability_ppm: int) -> bool:
         if self.shape == SLOPE:
-            return -_PROBE_SLOPE_PM < self.scale_pm < _PROBE_OFFSET_PM
+            return -_PROBE_SLOPE_PM - unreliability_ppm // 2 < self.scale_pm < _PROBE_OFFSET_PM
         return self.shape == FLAT and abs(self.scale_pm) < _PROBE_OFFSET_PM
 
     def is_loose_probe(self) -> bool:
@@ -139,6 +139,8 @@ class Causes:
             self.known.remove(same)
         elif new.shape == REPAIR:
             same.scale_pm = same.scale_pm * (1000 - new.scale_pm) // 1000
+            if same.shape == SLOPE and 3 * abs(same.scale_pm) < 2 * _PROBE_SLOPE_PM:
+                self.known.remove(same)  # what is left would never have been flagged
         elif same.is_loose_probe() and 100 * new.scale_pm > -_FIXED_AGAIN_PERCENT * same.scale_pm:
             self.known.remove(same)  # it has been fixed again
         elif new.flag == CRACK:

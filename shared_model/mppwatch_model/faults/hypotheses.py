@@ -1,4 +1,4 @@
-"""The causes that may explain a shift of the curve or of a ratio, and how likely each is beforehand.
+"""What may explain a shift of the curve or of a ratio, and how likely each is beforehand.
 
 A hypothesis is a flag, a shape from `signatures`, the range of its scale, and a prior cost.
 A scale of 1000 is the shape as it stands: 1 % for SLOPE, FLAT and CURRENT. Costs are in units of

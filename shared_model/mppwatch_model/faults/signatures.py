@@ -105,7 +105,7 @@ def shunt_cost(shape: int) -> int:
 
 
 def shifts_ppm(shape: int, light_pm: int, cells: int) -> tuple[int, int]:
-    """Return the shifts of Vmp and Imp, where the temperature can only be guessed from the light."""
+    """Return the shifts of Vmp and Imp, at the temperature that this light usually brings."""
     if shape == CURRENT:
         return 0, UNIT_PPM
     v_ppm = shift_ppm(shape, light_pm, COOL_CDEG + 3 * light_pm, cells)

@@ -96,10 +96,10 @@ class Ledger:
                 theirs = (
                     standing or messages.describe(name, rivals[0], (), model)
                 ).power_loss_ppm or 0
-                if ours < _ALIKE_TIMES * theirs and theirs < _ALIKE_TIMES * ours:
-                    if rivals or (standing and sign.source in standing.evidence):
-                        groups[name] = rivals + groups.pop(flag)
-                        break
+                alike = ours < _ALIKE_TIMES * theirs and theirs < _ALIKE_TIMES * ours
+                if alike and (rivals or (standing and sign.source in standing.evidence)):
+                    groups[name] = rivals + groups.pop(flag)
+                    break
         return groups
 
     def _stand(self, flag: str, signs: list[Sign], model: Model) -> None:

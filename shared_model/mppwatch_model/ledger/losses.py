@@ -56,8 +56,8 @@ def _voltage_loss(flag: str, loss_ppm: int, evidence: tuple[str, ...], model: Mo
         ) % (percent(loss_ppm), count)
         return Finding(flag, 1000000 * count, "substring", loss_ppm, message, evidence)
     message = (
-        "The voltage is down %s %% at every current. Likely causes are potential-induced "
-        "degradation, shorted cells and ageing. Take a sweep for 'mppwatch iv'."
+        "The voltage is down %s %%. Likely causes are potential-induced "
+        "degradation, shorted cells, ageing and failing joints. Take a sweep for 'mppwatch iv'."
     ) % percent(loss_ppm)
     if _rests_on_the_probe(evidence, model):
         message += " A probe that reads low looks the same, so check the probe first."

@@ -127,8 +127,8 @@ def _sensor(sign: Sign) -> tuple[int, str, str]:
         return 100 * sign.size, "percent", message + relearn
     if kind == kinds.RESCALED:
         message = (
-            "For days, the readings have been about %s %% of what they were. Their scale seems to have "
-            "changed, as after a new unit, sensor or limit." % percent(sign.size)
+            "For days, the readings have been about %s %% of what they were. Their scale "
+            "seems to have changed, as after a new unit, sensor or limit." % percent(sign.size)
         )
         return 100 * sign.size, "percent", message + relearn + " If not, have the system checked."
     if kind == kinds.SWAPPED:
@@ -139,7 +139,8 @@ def _sensor(sign: Sign) -> tuple[int, str, str]:
     elif kind == kinds.BACKWARDS:
         message = (
             "The current has read backwards from the start. Have its sensor's leads checked. If "
-            "they are right and the string has others in parallel, this is backflow and a fire risk."
+            "they are right and the string has others in parallel, this is backflow and a "
+            "fire risk."
         )
         return 1000 * sign.size, "ampere", message
     elif kind == kinds.UNJUDGED:
@@ -149,7 +150,8 @@ def _sensor(sign: Sign) -> tuple[int, str, str]:
         )
     else:
         message = {
-            "probe": "The temperature is missing, stuck or impossible. Check the probe and its cable.",
+            "probe": "The temperature is missing, stuck or impossible. Check the probe and its "
+            "cable.",
             "voltage": "The voltage is missing or does not move. Check its sensor, that the logger "
             "still gets new values, and that the converter tracks.",
             "current": "The current is missing or does not move. Check its sensor and its cable.",

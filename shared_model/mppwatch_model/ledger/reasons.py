@@ -25,8 +25,10 @@ def explain(findings: dict[str, Finding], signs: list[Sign]) -> list[str]:
         for flag in FLAGS
         if flag in findings
     ]
+    told = set()
     for sign in signs:
-        if sign.reason:
+        if sign.reason and (sign.source, sign.kind) not in told:
+            told.add((sign.source, sign.kind))
             flag = sign.kind if sign.kind in FLAGS else "sensor"
             lines.append("%s waits, as %s. %s" % (flag, sign.reason, in_figures(sign)))
     return lines or ["No evidence shows a change."]

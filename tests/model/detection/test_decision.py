@@ -32,16 +32,15 @@ def case_of(cause=RESISTANCE, lights=(200, 400, 600, 800), cdeg=3000, shifts=Non
 OBJECTIONS = {
     "may_be_shade": case_of(Cause("voltage_loss", FLAT, -30000), unbroken=False),
     "awaits_ac": case_of(wait_for_ac=True),
-    "awaits_the_current": case_of(current_in_doubt=True),
     "may_be_the_first_tracking": case_of(Cause("voltage_loss", FLAT, -18000), warmer_cdeg=-1500),
     "may_be_the_season": case_of(has_probe=False),
-    "lacks_evidence": case_of(evidence=15),
     "may_be_broken_cloud": case_of(Cause("series_resistance", SLOPE, -1200)),
     "may_be_frost": case_of(Cause("voltage_loss", FLAT, -7000), cdeg=200),
     "lacks_bright_light": case_of(Cause("voltage_loss", FLAT, -3000), (150, 300)),
     "is_too_small": case_of(Cause("voltage_loss", FLAT, -800)),
     "lacks_a_rise": case_of(CRACK, shifts=[-3000] * 4),
     "shows_only_in_dim_light": case_of(shifts=[-20000, -20000, 0, 0]),
+    "fits_badly": case_of(misfit=60),
     "has_a_close_rival": case_of(lead=3),
     "days_disagree": case_of(votes=[True, True, True, True, False]),
 }
@@ -49,24 +48,26 @@ OBJECTIONS = {
 
 @pytest.mark.parametrize("cause", [RESISTANCE, CRACK, Cause("voltage_loss", FLAT, -30000)])
 def test_a_plain_case_is_accepted_once_it_has_lasted(cause):
-    assert not decision.must_wait(case_of(cause))
-    assert decision.must_wait(case_of(cause, lasted=False))
+    assert not decision.objection(case_of(cause))
+    assert "snow" in decision.objection(case_of(cause, lasted=False))
+    assert "too few days" in decision.objection(case_of(cause, evidence=15))
+    assert "current" in decision.objection(case_of(cause, current_in_doubt=True))
 
 
 @pytest.mark.parametrize("rule", OBJECTIONS)
 def test_a_rule_stops_a_case_that_would_pass_without_it(rule, monkeypatch):
-    assert decision.must_wait(OBJECTIONS[rule])
+    assert decision.objection(OBJECTIONS[rule])
     monkeypatch.setattr(decision, rule, lambda _: False)
-    assert not decision.must_wait(OBJECTIONS[rule])
+    assert not decision.objection(OBJECTIONS[rule])
 
 
 def test_every_rule_has_its_case():
     functions = {n for n, f in vars(decision).items() if hasattr(f, "__code__")}
-    assert functions - {"must_wait", "vote"} == set(OBJECTIONS)
+    assert functions - {"objection", "needed", "vote"} == set(OBJECTIONS)
 
 
 def test_a_cause_that_ac_confirms_needs_little_more():
-    assert not decision.must_wait(
+    assert not decision.objection(
         case_of(confirmed=["series_resistance"], evidence=5, lasted=False)
     )
-    assert decision.must_wait(case_of(confirmed=["series_resistance"], evidence=2))
+    assert decision.objection(case_of(confirmed=["series_resistance"], evidence=2))

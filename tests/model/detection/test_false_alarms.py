@@ -72,7 +72,10 @@ def test_the_log_itself_is_quiet(log):
 @pytest.mark.parametrize("limit", LIMITS)
 @pytest.mark.slow
 def test_a_power_limit_that_the_converter_does_not_report(log, limit):
-    assert watch(limited(log, from_day_30(log, power_limits(log)[limit]))) == []
+    events = watch(limited(log, from_day_30(log, power_limits(log)[limit])))
+    # A limit that leaves hourly rows nothing to judge is told, as a notice.
+    blinded = "eurac6" in log.name and events and "could be judged" in events[0].message
+    assert story(events) == (["+sensor", "-sensor"] if blinded else [])
 
 
 @pytest.mark.slow
@@ -90,7 +93,7 @@ def test_a_system_that_is_limited_every_day_still_learns_and_finds_a_fault(log, 
     events = feed(Detector(), limited(faulty, power_limits(log)[limit]))
     if "eurac6" in log.name and "clipping" in limit:
         # Hourly rows leave only dawn and dusk, so it may find nothing; it must not guess.
-        assert story(events) in ([], ["+series_resistance"])
+        assert {event.flag for event in module_flags(events)} <= {"series_resistance"}
     else:
         assert story(events) == ["+series_resistance"]
         assert events[0].day > 42

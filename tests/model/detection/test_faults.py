@@ -97,21 +97,31 @@ def test_resistance_that_creeps_up_is_named():
 
 
 @pytest.mark.slow
-def test_a_fault_that_grows_is_resized_without_another_event():
-    for name, flag, small, large, size in [
-        ("crack", "crack", 0.1, 0.2, 20),
-        ("extra_rs", "series_resistance", 0.1, 0.3, 0.3),
-        ("lost_substrings", "substring_loss", 1, 2, 2),
-    ]:
-        log = healthy_log()
-        log = blend(
-            with_fault(log, 30, **{name: small}),
-            with_fault(log, 50, **{name: large}),
-            during(log, 50),
-        )
-        detector = Detector()
-        assert story(feed(detector, log)) == [f"+{flag}"]
-        assert detector.findings[flag].size_micro / 1e6 == pytest.approx(size, rel=0.15)
+@pytest.mark.parametrize(
+    ("name", "flag", "small", "large", "size", "raises"),
+    [
+        ("crack", "crack", 0.14, 0.17, 17, 1),
+        ("extra_rs", "series_resistance", 0.2, 0.35, 0.35, 1),
+        ("crack", "crack", 0.1, 0.2, 20, 2),
+        ("extra_rs", "series_resistance", 0.1, 0.3, 0.3, 2),
+    ],
+)
+def test_a_step_is_raised_again_only_if_it_more_than_doubles_the_loss(
+    name, flag, small, large, size, raises
+):
+    log = healthy_log()
+    first, second = with_fault(log, 30, **{name: small}), with_fault(log, 50, **{name: large})
+    detector = Detector()
+    assert story(feed(detector, blend(first, second, during(log, 50)))) == [f"+{flag}"] * raises
+    assert detector.findings[flag].size_micro / 1e6 == pytest.approx(size, rel=0.15)
+
+
+@pytest.mark.slow
+def test_slow_growth_only_changes_the_size():
+    detector = Detector()
+    log = with_fault(healthy_log(1000, step_s=3600), 20, decline_per_year=0.05)
+    assert story(feed(detector, log)) == ["+voltage_loss"]
+    assert 10 < detector.findings["voltage_loss"].size_micro / 1e6 < 14
 
 
 def test_a_second_fault_gets_its_own_flag():

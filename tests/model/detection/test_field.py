@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from mppwatch_model.detector import Detector
+from mppwatch_model.flags import MODULE_FLAGS
 from mppwatch_tools.analysis.calibration import calibrate
 from mppwatch_tools.benchmark.trials import calibration_end_s
 from mppwatch_tools.tables import parse_time, write_log
@@ -31,6 +32,26 @@ def test_upm02_is_quiet_and_its_probe_is_blamed():
     assert len(module_flags(events)) <= 0.5 * 7.3
     assert raised(events, "2016-03-01", "2016-05-01") == {"sensor"}
     assert raised(events, "2021-07-01", "2023-03-01") == {"sensor"}
+
+
+def flagged_share(events, log):
+    days, up = np.unique(log.time_s[log.i_mp > 1] // 86400), set()
+    flagged = np.zeros(len(days), bool)
+    for event in [event for event in events if event.flag in MODULE_FLAGS]:
+        up = up | {event.flag} if event.active else up - {event.flag}
+        flagged[days >= log.time_s[0] // 86400 + event.day] = bool(up)
+    return flagged.mean()
+
+
+def test_a_stable_string_with_a_wandering_probe_is_seldom_flagged():
+    log = field_log("upm03.csv.gz")
+    assert flagged_share(feed(Detector(), log), log) <= 0.05
+
+
+def test_a_real_decline_is_flagged_once_and_stays():
+    log = field_log("upm12.csv.gz")
+    events = [event for event in feed(Detector(), log) if event.flag in MODULE_FLAGS]
+    assert story(events) == ["+voltage_loss"]
 
 
 def test_eurac6_is_quiet_and_its_probe_shift_is_absorbed():

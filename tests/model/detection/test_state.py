@@ -146,7 +146,7 @@ stretches = st.tuples(
 @settings(max_examples=60)
 @given(st.sampled_from([MODEL, None]), st.lists(stretches, max_size=12))
 @pytest.mark.slow
-def test_no_input_breaks_it_and_raises_and_clears_alternate(model, script):
+def test_no_input_breaks_it_and_a_clear_follows_a_raise(model, script):
     detector, raised = Detector(model), set()
     for dt_s, v_mv, i_ma, temp_cdeg, repeats, wobble in script:
         for step in range(repeats):
@@ -156,8 +156,8 @@ def test_no_input_breaks_it_and_raises_and_clears_alternate(model, script):
             ]
             detector.update(dt_s, *varied)
             while change := detector.next_change():
-                assert change.active == (change.flag not in raised)
-                raised ^= {change.flag}
+                assert change.active or change.flag in raised
+                raised = raised | {change.flag} if change.active else raised - {change.flag}
         assert set(detector.findings) == raised
         assert detector.status in ("learning", "ok", "fault", "night", "not_tracking", "no_data")
         detector.limits()

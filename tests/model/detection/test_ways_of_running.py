@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 
 from mppwatch_model.detector import Detector
-from mppwatch_model.faults.causes import Cause, Causes
-from mppwatch_model.faults.hypotheses import FLAT, SLOPE
 from mppwatch_model.flags import MODULE_FLAGS
 from mppwatch_tools.analysis.calibration import calibrate
 from mppwatch_tools.simulation.faults import equivalent_string
@@ -154,13 +152,22 @@ def test_a_loss_that_came_in_a_long_gap_is_not_called_sudden():
     assert story(module_flags(watch(log.rows(~during(log, 40, 90))))) == ["+voltage_loss"]
 
 
-@pytest.mark.parametrize(("scale_pm", "flags"), [(-1100, 1), (-2700, 2)])
-def test_only_a_slight_resistance_is_taken_into_a_loss_of_voltage(scale_pm, flags):
-    causes = Causes(60)
-    causes.accept(Cause("series_resistance", SLOPE, scale_pm), -10 * scale_pm)
-    causes.accept(Cause("voltage_loss", FLAT, -3000), 30000)
-    assert len(causes.known) == flags
-    assert causes.shift_ppm(600, 2500) == pytest.approx(-30000 + 6 * scale_pm, rel=0.01)
+@pytest.mark.parametrize("start", [0, 25])
+@pytest.mark.parametrize("step_s", [300, 900])
+@pytest.mark.slow
+def test_a_tracker_that_scans_down_on_every_other_row(start, step_s):
+    log = healthy_log(60, step_s=step_s)
+    faulty = with_fault(log, 45, extra_rs=0.15)
+    scanning = (np.arange(len(log)) % 2 == 0) & during(log, start)
+    events = feed(Detector(), blend(faulty, scaled(faulty, 0, volts=0.7, amps=1.06), scanning))
+    [event] = module_flags(events)
+    assert (event.flag, 45 < event.day < 55) == ("series_resistance", True)
+
+
+def test_what_the_probe_alone_could_do_is_a_notice():
+    events = watch(with_fault(healthy_log(), 30, extra_rs=0.05))
+    assert story(events) == ["+sensor", "-sensor"]
+    assert "failing joint" in events[0].message
 
 
 def test_the_steps_of_a_poor_probe_are_not_cracks():

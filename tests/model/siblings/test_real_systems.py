@@ -1,5 +1,6 @@
 """Real homes and systems. The benchmark command measures the rates; these hold the line."""
 
+import numpy as np
 import pytest
 
 from mppwatch_tools.analysis.calibration import calibrate
@@ -57,8 +58,27 @@ def test_a_model_with_no_thermometer_serves_in_another_season():
 
 def test_two_weeks_of_snow_send_nobody_up():
     events, _ = run(*real("systems/wolfsbach.csv.gz", "2009-10-01", "2010-03-15"))
-    assert losses(events) == []
-    assert any("snow" in event.message for event in events if event.flag == "no_output")
+    assert call_outs(events) == []
+    assert "snow" in {event.flag for event in events}
+
+
+def test_three_missing_days_change_nothing():
+    gap = parse_time("2023-09-22 08:00"), parse_time("2023-09-25 08:00")
+    logs = real("homes/gw-0009.csv.gz", None, "2023-12-01")
+    assert losses(run(*[g.rows((g.time_s < gap[0]) | (g.time_s >= gap[1])) for g in logs])[0]) == []
+
+
+def test_the_backflow_that_an_owner_logged():
+    def backflow(since, until):
+        events = run(*real("systems/uef.csv.gz", since, until)[8:])[0]
+        dates = [(e, np.datetime64(since) + int(e.day)) for e in events]
+        found = [(f"pv{int(e.channel[2:]) + 8}", e.active, str(date)) for e, date in dates]
+        return [each for each, e in zip(found, events, strict=True) if e.flag == "reverse_current"]
+
+    assert backflow("2024-09-12", "2024-10-22") == [("pv15", True, "2024-09-12")]
+    *raised, first_clear, second_clear = backflow("2025-03-01", "2025-06-01")
+    assert sorted(raised) == [("pv13", True, "2025-03-14"), ("pv9", True, "2025-03-14")]
+    assert all(not up and date > "2025-04-23" for _, up, date in (first_clear, second_clear))
 
 
 def test_staged_shade_raises_no_call_out():

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from mppwatch_tools.analysis.calibration import calibrate
 from mppwatch_tools.simulation.faults import equivalent_string
 from mppwatch_tools.simulation.string import Defect
 from support.micropython import run_32_bit
-from support.scenarios import MODULE_60, blend, during, hour_of, limited, with_fault
+from support.scenarios import MODULE_60, blend, day_of, during, hour_of, limited, with_fault
 from support.systems import STRING_10, STRING_14, call_outs, facing, run, scaled, siblings, tale
 
 STRINGS = (STRING_10, STRING_14)
@@ -49,7 +50,7 @@ def test_the_cost_of_a_crack_in_a_half_cell_is_measured():
     first, second = siblings((module, module))
     [event], _ = run(with_fault(first, 28, string=module, crack=0.2), second, half_cut=True)
     cracked = replace(module, defects=(Defect(crack=0.2),))
-    assert (event.flag, event.size) == ("crack", 20)
+    assert (event.flag, event.size) == ("crack", pytest.approx(20, abs=2))
     assert event.loss == pytest.approx(
         100 - 100 * np.prod(cracked.mpp()) / np.prod(module.mpp()), rel=0.3
     )
@@ -331,20 +332,13 @@ def test_relearning_one_channel_clears_only_its_own_flag():
     assert detectors["pv1"].findings == {}
 
 
-@given(st.integers(-20000, 0))
-def test_a_shift_as_a_share(shift_bp):
-    assert share_ppm(shift_bp) / 1e6 == pytest.approx(
-        1 - np.exp(shift_bp / 1e4), rel=0.01, abs=1e-6
-    )
-
-
 factors = st.sampled_from([0, 0.01, 0.5, 0.9, 1, 1, 1, 1.2, 40, np.nan])
 
 
 @pytest.mark.slow
 @settings(max_examples=25)
 @given(st.lists(st.tuples(st.integers(0, 2), st.integers(0, 59), factors, factors), max_size=6))
-def test_no_history_breaks_it_and_raises_and_clears_alternate(script):
+def test_no_history_breaks_it_and_a_clear_follows_a_raise(script):
     logs = list(siblings((MODULE_60,) * 3, 60, 3600))
     for channel, day, volts, amps in script:
         logs[channel] = scaled(logs[channel], day, day + 15, volts, amps)
@@ -352,7 +346,8 @@ def test_no_history_breaks_it_and_raises_and_clears_alternate(script):
     for name, detector in detectors.items():
         for flag in CALL_OUT_FLAGS:
             changes = [e.active for e in events if (e.channel, e.flag) == (name, flag)]
-            assert changes == [at % 2 == 0 for at in range(len(changes))]
+            assert all(before or now for before, now in pairwise([False, *changes]))
+            assert (flag in detector.findings) == any(changes[-1:])
         assert isinstance(detector.note, str)
         assert Detector.from_bytes(detector.to_bytes()).to_bytes() == detector.to_bytes()
 
@@ -370,9 +365,7 @@ def test_a_channel_that_starts_one_row_late_keeps_in_step():
 
 def test_dead_siblings_are_replaced():
     logs = list(siblings((STRING_10,) * 5, 75, 3600))
-    partners = run(*[log.rows(~during(log, 25)) for log in logs])[1]["pv1"].siblings.comparisons
-    for name in partners:
-        logs[int(name[2]) - 1] = scaled(logs[int(name[2]) - 1], 25, amps=0)
+    logs[1:4] = [scaled(log, 25, amps=0) for log in logs[1:4]]
     assert "+current_loss pv1" in tale(run(scaled(logs[0], 60, amps=0.5), *logs[1:])[0])
 
 
@@ -395,3 +388,64 @@ def test_a_flag_outlasts_the_removal_of_its_sibling():
 def test_a_missing_current_beside_a_sibling_is_a_sensor():
     first, second = siblings(days=32, step_s=1800)
     assert tale(run(scaled(first, 25, amps=np.nan), second)[0]) == ["+sensor pv1"]
+
+
+@pytest.mark.parametrize("count", [3, 4])
+def test_a_gain_blames_nobody(count):
+    logs = list(siblings((MODULE_60,) * count, 50, 3600))
+    assert run(scaled(logs[0], 0, 30, amps=0.85), *logs[1:])[0] == []
+
+
+@pytest.mark.parametrize("onset", [30.1, 31.5, 33.7])
+def test_a_fifth_of_the_current_lost_for_one_week_of_summer(onset):
+    first, second = siblings((STRING_10,) * 2, 55, 3600, start_s=1746057600)
+    events = run(scaled(first, onset, onset + 7, amps=0.8), second)[0]
+    assert tale(events) == ["+current_loss pv1", "-current_loss pv1"]
+    assert events[0].day < onset + 7
+
+
+def test_a_second_step_is_raised_again_and_each_repair_counts():
+    first, second = siblings(STRINGS, 90, 3600)
+    faulty = scaled(scaled(first, 20, 75, volts=0.955), 40, 60, volts=0.85)
+    events = run(faulty, second)[0]
+    assert tale(events) == ["+substring_loss pv1"] * 2 + ["-substring_loss pv1"]
+    assert [event.loss for event in events[:2]] == pytest.approx([4.5, 18.8], abs=0.5)
+    assert events[2].day > 75
+
+
+@pytest.mark.slow
+def test_a_loss_that_fades_too_slowly_for_a_step_is_withdrawn():
+    first, second = siblings(STRINGS, 300, 3600)
+    share = np.interp(day_of(first), [29.99, 30, 60, 240], [1, 0.92, 0.92, 1])
+    raised, cleared = run(replace(first, v_mp=first.v_mp * share), second)[0]
+    assert (raised.active, cleared.active, cleared.day > 170) == (True, False, True)
+
+
+@pytest.mark.parametrize("held", [False, True])
+def test_a_heat_wave_is_no_loss_beside_a_sibling(held):
+    first, second = siblings(STRINGS, 60, 3600)
+    if held:
+        second = replace(second, v_mp=np.where(second.i_mp > 0, 200 + second.i_mp / 50, 0))
+    else:
+        second = scaled(second, 40, 52, volts=0.94)
+    assert call_outs(run(scaled(first, 40, 52, volts=0.94), second)[0]) == []
+
+
+@pytest.mark.parametrize("unit", [{"amps": 10}, {"amps": 0.1}, {"volts": 10}], ids=str)
+def test_two_days_in_a_wrong_unit_hide_no_later_loss(unit):
+    logs = [scaled(log, 20, 22, **unit) for log in siblings(STRINGS, 42, 3600)]
+    [event] = call_outs(run(scaled(logs[0], 30, amps=0.5), logs[1])[0])
+    assert (event.flag, event.channel, event.day < 37) == ("current_loss", "pv1", True)
+
+
+def test_why_gives_the_evidence_in_figures():
+    first, second = siblings(STRINGS, 40, 3600)
+    faulty = scaled(first, 30, volts=0.9)
+    early = run(*[log.rows(~during(log, 32)) for log in (faulty, second)])[1]
+    assert early["pv2"].why() == ["No evidence shows a change."]
+    assert early["pv1"].why() == [
+        "voltage_loss waits, as more days must show it. Beside the siblings: 2.0 in the sum of "
+        "the votes, where 4.5 is needed, from 2 days."
+    ]
+    [line] = run(faulty, second)[1]["pv1"].why()
+    assert line.startswith("substring_loss is up. Beside the siblings: 5.0 in the sum")

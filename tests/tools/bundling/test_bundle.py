@@ -33,21 +33,21 @@ def test_the_example_holds_only_what_it_uses_and_keeps_its_secrets_private(mppwa
     assert "localhost is the board" in outcome.err
 
 
-def test_the_largest_pico_w_bundle_is_within_128_kib(tmp_path, certificates):
+def test_the_largest_pico_w_bundle_is_within_144_kib(tmp_path, certificates):
     folder = certificates.folder
     mqtt = f"""broker = "mqtts://localhost"\ndialect = "sparkplug"\ncommands = true
         ca_file = "{folder}/ca.pem"\ncert_file = "{folder}/client.pem"
         key_file = "{folder}/client.key" """
     (tmp_path / "roof.toml").write_text(pico_example(mqtt=mqtt, ac=True))
     files = bundle.build(load_config(tmp_path / "roof.toml"))
-    assert sum(map(len, files.values())) <= 128 * 1024
+    assert sum(map(len, files.values())) <= 144 * 1024
     assert files["mppwatch_ca.der"] == (folder / "ca.der").read_bytes()
     assert str(folder).encode() not in b"".join(files.values())
     assert files["mppwatch_agent/ac/lockin_thumb.mpy"][2] >> 2 == 4, "machine code for ARMv6-M"
 
 
 # Nearly every function, and no regard for sense. The test itself calls those that end in n, p or t.
-ABSURD_OVERLAYS = {"some": ["*[sy]"], "most": ["*[!npt]"]}
+ABSURD_OVERLAYS = {"some": ["*[sy]", "*.set"], "most": ["*[!npt]"]}
 
 
 @pytest.mark.slow

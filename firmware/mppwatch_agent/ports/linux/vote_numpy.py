@@ -34,8 +34,9 @@ def tally(
     if known < FEWEST_HOURS or known == len(rows):
         return None
     own, other = own[:, rows], other[:, rows]
+    own[1], other[1] = np.abs(own[1]), np.abs(other[1])
     ratios = own[1:] - other[1:]
-    context = (own[0], np.abs(other[1]), other[2], ratios[1])
+    context = (own[0], other[1], other[2], ratios[1 if ballot.v_width else 0])
     far = 0
     for values, scale in zip(context, ballot.likeness, strict=True):
         if scale:

@@ -37,6 +37,7 @@ MAX_PENDING_DAYS = 24  # as many as a board has room for
 _UNIT = "of chi-squared on the curve"
 _DAY_MIN = 1440
 _STALE_MIN = 20 * _DAY_MIN  # days on either side of such a gap are not pooled
+_DECLINING_PPM = -30000  # of the baseline; the seasons take no sound string so low
 _DECLINE_STEP_PPM = 60000  # a string in decline wanders this far with the weather
 _GLARING_PM = 2000  # light beyond what the reference can speak for
 _AFTER_A_GAP_PPM = 5000  # a long outage often ends with work on the system
@@ -185,7 +186,7 @@ class ChangeFinder:
         hints.thermometer_only = self._siblings_deny(found, hints)
         found.weigh(hints)
         overdue = self._overflow() > 0
-        if overdue and found.cause.flag == CRACK and found.lead < MARGIN:
+        if overdue and found.cause.flag == CRACK and found.lead <= MARGIN:
             found.weigh(hints, cracks=False)  # nobody is sent to a roof on a tie
         cause = found.cause
         case = Case(found, hints, self.causes.of(cause.flag) is not None)
@@ -208,8 +209,9 @@ class ChangeFinder:
         cause.healthy_ppm = self.baseline.predict_ppm(BRIGHT_PM, points[-1][TEMP])
         # What the probe alone could do stays in the baseline, and so counts towards slow change.
         named = cause.flag in hints.confirmed or cause.flag == SUBSTRING_LOSS
-        on_account = cause.could_be_the_probe() and not named
-        if self.causes.of(VOLTAGE_LOSS) and cause.flag not in [CRACK] + hints.confirmed:
+        on_account = cause.could_be_the_probe(hints.unreliability_ppm) and not named
+        declining = self.causes.of(VOLTAGE_LOSS) or cause.healthy_ppm < _DECLINING_PPM
+        if declining and self._has_probe and cause.flag not in [CRACK] + hints.confirmed:
             on_account = on_account or found.peak_ppm < _DECLINE_STEP_PPM
         accepted = not on_account and self._accept(found)
         part = _ACCEPTED_ERROR_PART if accepted else _REFUSED_ERROR_PART

@@ -75,6 +75,8 @@ def objection(case: Case) -> str:
         return "with no probe, the season can do that"
     if lacks_bright_light(case) or lacks_a_rise(case) or shows_only_in_dim_light(case):
         return "bright light has not shown it"
+    if fits_badly(case):
+        return "no fault has that shape"
     if has_a_close_rival(case):
         return "another cause fits almost as well"
     return "the days disagree" if days_disagree(case) else ""
@@ -116,7 +118,7 @@ def needed(case: Case) -> int:
 
 def may_be_broken_cloud(case: Case) -> bool:
     cause = case.found.cause
-    slight = cause.shape == SLOPE and cause.scale_pm < 0 and cause.could_be_the_probe()
+    slight = cause.shape == SLOPE and cause.scale_pm < 0 and cause.could_be_the_probe(0)
     return slight and len(case.votes) < _SPELL_DAYS
 
 
@@ -159,6 +161,12 @@ def shows_only_in_dim_light(case: Case) -> bool:
     found = case.found
     resistance = found.cause.flag == SERIES_RESISTANCE and found.cause.shape == SLOPE
     return resistance and _BRIGHT_PART * (found.bright_shift_ppm() or 0) > found.effect_ppm[-1]
+
+
+def fits_badly(case: Case) -> bool:
+    """Shade and a tracker's scans move some bands far, and leave those between them alone."""
+    found = case.found
+    return found.misfit > len(found.points) + found.evidence // 2 and found.cause.scale_pm < 0
 
 
 def has_a_close_rival(case: Case) -> bool:

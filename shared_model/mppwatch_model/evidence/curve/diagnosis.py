@@ -13,7 +13,7 @@ from mppwatch_model.evidence.curve import priors
 from mppwatch_model.evidence.curve.priors import Hints
 from mppwatch_model.faults.causes import Cause, Causes
 from mppwatch_model.faults.hypotheses import CURRENT, HYPOTHESES, KNEE, REPAIR, SLOPE
-from mppwatch_model.faults.signatures import crack_shapes, shift_ppm
+from mppwatch_model.faults.signatures import LONG_STRING_CELLS, crack_shapes, shift_ppm
 from mppwatch_model.flags import CRACK, SENSOR, SERIES_RESISTANCE, VOLTAGE_LOSS
 from mppwatch_model.numeric.fixed import median
 from mppwatch_model.numeric.linear import CHI2, cholesky, dot, whiten
@@ -52,7 +52,7 @@ class Diagnosis:
     def weigh(self, hints: Hints, cracks: bool = True) -> None:
         """Set `cause`, its `effect_ppm` at each point, and how well it does."""
         costs: list[tuple[int, Cause]] = []
-        least = 0
+        least, long = 0, self._causes.cells > LONG_STRING_CELLS
         for flag, kind, low_pm, high_pm, prior in HYPOTHESES:
             if kind == CURRENT or (hints.thermometer_only and flag != SENSOR):
                 continue
@@ -62,6 +62,8 @@ class Diagnosis:
                 continue
             if flag == SERIES_RESISTANCE and kind == SLOPE and hints.most_resistance_pm is not None:
                 low_pm = -hints.most_resistance_pm
+            elif flag == SERIES_RESISTANCE and kind == SLOPE and hints.gradual and long:
+                continue  # by the time that it shows in a string, a joint would have burnt
             for shape in (
                 (kind,) if kind != KNEE else crack_shapes(self._causes.half_cut) if cracks else ()
             ):

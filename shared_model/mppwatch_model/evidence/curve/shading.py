@@ -21,6 +21,8 @@ class Dips:
     """A dip lasts until two slots in comparable light are back at the usual voltage."""
 
     STORED = (
+        "usual_ppm",
+        "depth_ppm",
         "shade_ppm",
         "shaded",
         "clean_days",

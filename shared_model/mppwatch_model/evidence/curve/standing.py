@@ -34,7 +34,8 @@ def withdraw_unsupported(causes: Causes, baseline: Baseline, brightest: Point) -
         if cause.flag != CRACK and abs(effect_ppm) < _SLIGHT_PPM:
             healthy_ppm = min(healthy_ppm, 0)
         shown_ppm = level_ppm + effect_ppm - healthy_ppm
-        if _SUPPORT_PART * shown_ppm * effect_ppm >= effect_ppm**2:
+        least_ppm = max(abs(effect_ppm) // _SUPPORT_PART, 0 if cause.flag == CRACK else LEAST_PPM)
+        if shown_ppm * effect_ppm >= least_ppm * abs(effect_ppm):
             cause.unsupported_days = max(cause.unsupported_days - 1, 0)
         else:
             cause.unsupported_days += 1

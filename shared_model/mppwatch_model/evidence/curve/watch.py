@@ -65,7 +65,8 @@ class CurveWatch:
         if self.changes:
             self.changes.resume(state["changes"])
             restore(self.dips, state["dips"])
-            self._prepare(self.changes)
+            if not self.dips.usual_ppm:  # older versions did not store it
+                self._prepare(self.changes)
 
     def set_layout(self, half_cut: bool | None) -> None:
         self.half_cut = half_cut
@@ -129,7 +130,9 @@ class CurveWatch:
             self._use(self.learner.add_day(slots), now_s)
             return bool(slots)
         changes.verdict = None
-        hints.current_in_doubt |= self.warmth.is_changing(self.kept_pm) or self.kept_pm < _LOST_STRING_PM
+        hints.current_in_doubt |= (
+            self.warmth.is_changing(self.kept_pm) or self.kept_pm < _LOST_STRING_PM
+        )
         self.learner.keep_for_later(slots, model)
         points = []
         if slots and not model.voltage_held:
@@ -217,6 +220,7 @@ class CurveWatch:
 
     def _prepare(self, changes: ChangeFinder) -> None:
         """Work out what the next day's slots are compared with."""
+        self.dips.usual_ppm = [0] * len(EDGES_PM)
         for band, edge_pm in enumerate(EDGES_PM):
             light_pm = edge_pm * 9 // 8 + 25  # about the middle of the band
             self.dips.usual_ppm[band] = changes.usual_ppm(light_pm, changes.usual_cdeg(light_pm))
@@ -234,4 +238,3 @@ class CurveWatch:
                 model.half_cut = self.half_cut
             self.learner.packed, self.learner.thermometer = [], model.thermometer
             self.changes = ChangeFinder(model, now_s // 60)
-            self._prepare(self.changes)

@@ -22,8 +22,8 @@ class Ballot:
         slow: bool = False,
     ) -> None:
         self.changes = changes  # shapes, each with its sizes in thousandths of a logarithm
-        # 4096 over the scales of the minute, the sibling's ln V, its ln I, and the ratio of the
-        # currents. With 0, that one does not count.
+        # 4096 over the scales of the minute, the sibling's ln V, its ln I, and the ratio that is
+        # not judged. With 0, that one does not count.
         self.likeness = likeness
         self.v_width, self.i_width = widths  # at least; 0 for a ratio that is not judged
         self.prior = prior  # in 512ths of a vote
@@ -44,5 +44,7 @@ BALLOTS = (
     Ballot(((CURRENT, _AMPS),), _LIKE_FOR_I, (0, 1), 26, (1000, 1400, 1000, 5500)),
     Ballot(_SLIGHT, (10, 30, 4, 0), (13, 50), 26, (200, 1700, 1400, 4000), -2800),
     Ballot(((FLAT, _VOLTS[2:10]),), _LIKE_FOR_V, (16, 0), 128, (700, 1000, 1000, 7000), 0, True),
-    Ballot(((CURRENT, _AMPS[3:8]),), _LIKE_FOR_I, (0, 50), 26, (1000, 1000, 1000, 7000), 0, True),
+    Ballot(
+        ((CURRENT, _AMPS[3:8]),), (34, 13, 4, 30), (0, 50), 26, (1000, 1000, 1000, 7000), 0, True
+    ),
 )

@@ -9,6 +9,7 @@ from mppwatch_model.evidence.siblings.ballots import BALLOTS, FINE, Ballot
 from mppwatch_model.evidence.siblings.memory import AMPS, ONE, RECENT_ROWS, VOLTS
 from mppwatch_model.evidence.siblings.partners import ONE_PLANE
 from mppwatch_model.evidence.siblings.peer import (
+    BEYOND_THE_WEATHER_PM,
     MOST_CELLS_FOR_A_CRACK,
     UNIT,
     Loss,
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 _MOST_PM = 4 * WHOLE_PM  # a logarithm goes past one
 _SLOW_ROWS = 100  # that measure a slow change
 _PART_REPAIRED_PM, _WHOLLY_REPAIRED_PM, _MORE_THAN_REPAIRED_PM = 300, 600, 1600
+_LEAST_LEFT_PM = 1500
 # How far the weather moves a channel's own voltage, and its peak current, from week to week.
 _WEATHER = (ONE * 25 // 1000, ONE * 150 // 1000)
 _PRESUMED_CHI2 = 7  # a loss is some 30 times likelier than a gain
@@ -63,12 +65,14 @@ class Change:
         if 2 * scale_pm * tried_pm < tried_pm * tried_pm:
             return  # a sibling's change has explained it meanwhile
         if is_a_rise((0, shape, tried_pm)):
-            if not self._repair(peer, offsets) and shape == FLAT:
-                if len(self._witnesses) > 1 or self._has_risen(peer, scale_pm) > _PRESUMED_CHI2:
-                    self._gain(peer, scale_pm)
+            plain = len(self._witnesses) > 1 or self._has_risen(peer, scale_pm) > _PRESUMED_CHI2
+            if not self._repair(peer, offsets) and shape == FLAT and plain:
+                self._gain(peer, scale_pm)
+            return
+        if witness.held and shape == FLAT and -scale_pm < BEYOND_THE_WEATHER_PM:
             return
         mirror = steps.mirrored(offsets)
-        if all([each.losses for each in self._witnesses]) and self._repair(witness, mirror):
+        if all(each.losses for each in self._witnesses) and self._repair(witness, mirror):
             return
         alone = len(self._witnesses) == 1
         for known in witness.known if alone and not witness.losses else ():
@@ -117,6 +121,11 @@ class Change:
             cause, share_pm = loss.cause, self._undone_pm(peer, loss.cause, offsets)
             if share_pm >= _PART_REPAIRED_PM:
                 whole = share_pm >= _WHOLLY_REPAIRED_PM or cause.shape >= KNEE
+                if cause.shape == FLAT:  # which is measured far better than the others
+                    whole = (
+                        -cause.scale_pm * (1000 - share_pm) // 1000
+                        < _LEAST_LEFT_PM - cause.scale_pm // 10
+                    )
                 undone_pm = cause.scale_pm if whole else cause.scale_pm * share_pm // 1000
                 self._book(peer, Cause(cause.flag, cause.shape, -undone_pm))
                 cause.scale_pm -= undone_pm

@@ -5,11 +5,11 @@ and an hour that cannot be used is all zeros. Known faults have been taken out o
 """
 
 from array import array
-from binascii import a2b_base64, b2a_base64
+from binascii import a2b_base64
 
 from mppwatch_model.day.clock import HOUR_S
 from mppwatch_model.day.scale import Scale
-from mppwatch_model.day.slots import GIVING, OPEN, REPEATED, STATE, UNTRACKED
+from mppwatch_model.day.slots import GIVING, NOTHING_PM, OPEN, REPEATED, STATE, UNTRACKED
 from mppwatch_model.day.summary import Summary
 from mppwatch_model.numeric.fixed import ln_q16
 
@@ -23,12 +23,12 @@ if TYPE_CHECKING:
 
 ONE = 2048  # a factor of e, in these logarithms
 MINUTE, VOLTS, AMPS = 0, 1, 2
-RECENT_ROWS = 320  # about a month
+RECENT_ROWS = 288  # about a month
 
 # The early rows are the first ones. Then a sample of the first year replaces them, and after that
 # they change slowly.
-_EARLY_ROWS = 192
-_FIRST_YEAR_STRIDE, _LATER_STRIDE = 20, 80
+_EARLY_ROWS = 128
+_FIRST_YEAR_STRIDE, _LATER_STRIDE = 30, 120
 # In weak light many inverters park at their lowest voltage, which says nothing of the modules.
 _TRACKED_PM, _PARKED_PERCENT = 100, 85
 _SEED_LIGHTS_PM = (120, 200, 300, 450, 600, 750, 900, 1000)
@@ -54,15 +54,13 @@ def hours_of(rows: "list[Row]", start_s: int, day: Summary, scale: Scale) -> "Ho
         hour[0] += 1
         hour[1] += v_mv
         hour[2] += i_ma
-        if marks & (REPEATED | UNTRACKED) or marks & STATE not in (GIVING, OPEN):
-            hour[3] = 1
-        elif second in day.limited or i_ma > day.wild_ma:
-            hour[3] = 1
+        hour[3] |= bool(marks & (REPEATED | UNTRACKED)) or marks & STATE not in (GIVING, OPEN)
+        hour[3] |= second in day.limited or i_ma > day.wild_ma
     hours = {}
     for number, (count, v_mv, i_ma, spoilt) in sums.items():
         v_mv, i_ma = v_mv // count, i_ma // count
         light_pm = scale.light_pm(i_ma)
-        if light_pm >= 15 and v_mv > 1 and i_ma > 1 and not spoilt:
+        if light_pm >= NOTHING_PM and v_mv > 1 and i_ma > 1 and not spoilt:
             tracked = light_pm > _TRACKED_PM or 100 * v_mv > _PARKED_PERCENT * scale.typical_mv
             hours[number] = (light_pm, ln(v_mv) if tracked else -ln(v_mv), ln(i_ma))
     return hours
@@ -75,10 +73,7 @@ class Memory:
         self.count = 0  # of the rows that were ever added
 
     def state(self) -> "dict[str, Any]":
-        recent, early = [
-            b2a_base64(bytes(each)).decode()[:-1] for each in (self.recent, self.early)
-        ]
-        return {"recent": recent, "early": early, "count": self.count}
+        return {"recent": self.recent, "early": self.early, "count": self.count}
 
     def resume(self, state: "dict[str, Any]") -> None:
         self.count = state["count"]
@@ -124,10 +119,10 @@ class Memory:
         """Make up hours at all times of day and in all light, from the values in full light."""
         self.count = max(self.count, _EARLY_ROWS)
         for row in range(_EARLY_ROWS):
-            hour, light = divmod(row // 2, len(_SEED_LIGHTS_PM))
+            hour, light = divmod(row, len(_SEED_LIGHTS_PM))
             ln_light = ln(_SEED_LIGHTS_PM[light]) - ln(1000)
             self.early[3 * row : 3 * row + 3] = array(
-                "h", (60 * hour - 330, ln_volts, ln_amps + ln_light)
+                "h", (45 * hour - 340, ln_volts, ln_amps + ln_light)
             )
         if recent_too:
             self.recent[-len(self.early) :] = self.early

@@ -25,7 +25,7 @@ UNIT = "in the sum of the votes"
 
 _WIDTH_PART = 4  # a vote's tolerance is this part of the shift that is tried
 _SURE_OF_A_CRACK_PM = 600  # in less light its knee may hide it, so that is no sign of a repair
-_BEYOND_THE_WEATHER_PM = 8000  # of the voltage, which a heat wave of 20 K would lower so far
+BEYOND_THE_WEATHER_PM = 8000  # of the voltage, which a heat wave of 20 K would lower so far
 _CRACK_SIZES = 5  # the largest; one under 10 % is lost in the wander of two trackers
 _FLAGS = {FLAT: VOLTAGE_LOSS, SLOPE: SERIES_RESISTANCE, CURRENT: CURRENT_LOSS}
 
@@ -172,7 +172,7 @@ class Peer:
             cracks = signatures.typical_crack_shapes(self.half_cut)[-_CRACK_SIZES:]
             keys += [(number, shape, 1000) for shape in cracks]
         if ballot.v_width and beside_a_held_voltage:
-            keys = [key for key in keys if abs(key[2]) >= _BEYOND_THE_WEATHER_PM]
+            keys = [key for key in keys if abs(key[2]) >= BEYOND_THE_WEATHER_PM]
         for loss in self.losses:  # its repair
             shape = loss.cause.shape
             if ballot.v_width if shape in (FLAT, SLOPE) else ballot.i_width:

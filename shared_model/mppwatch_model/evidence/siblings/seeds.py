@@ -29,8 +29,8 @@ def plant(peers: list[Peer], scales: list[Scale], models: "list[Model | None]") 
         peer.seeds = {}
     known = [model for model in models if model]
     for peer, scale, model in zip(peers, scales, models):
-        if model and not scale.days and model.thermometer == known[0].thermometer:
-            if abs(model.temp_cdeg - known[0].temp_cdeg) <= _ONE_SEASON_CDEG:
-                peer.memory.seed(
-                    ln(max(model.expected_mv(3 * model.full_ma // 4), 1)), ln(model.full_ma), False
-                )
+        if not model or scale.days or model.thermometer != known[0].thermometer:
+            continue
+        if abs(model.temp_cdeg - known[0].temp_cdeg) <= _ONE_SEASON_CDEG:
+            v_mv = max(model.expected_mv(3 * model.full_ma // 4), 1)
+            peer.memory.seed(ln(v_mv), ln(model.full_ma), False)

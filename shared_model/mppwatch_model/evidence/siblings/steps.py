@@ -19,7 +19,7 @@ _BAND_PM = 250
 # The error of a band's shifts of V and I is this much, plus a part of the largest.
 _ERRORS_PPM, _ERROR_PART = (3500, 12000), 8
 _WHOLE_SUBSTRINGS = -8  # the prior cost that they take off a flat loss
-_MOST_SLOPE_PM = -8000  # of a string's voltage; a joint that took more would have burnt
+_BURNING_PM = -5000  # of a string's voltage: 150 W in one joint of 3 kW
 
 
 def light_pm(ln_amps: int, ln_full: int) -> int:
@@ -85,7 +85,7 @@ def name(
         if flag == SENSOR or kind == REPAIR or kind not in shapes:
             continue
         if kind == SLOPE and cells > signatures.LONG_STRING_CELLS:
-            low_pm = _MOST_SLOPE_PM
+            low_pm = _BURNING_PM
         for shape in signatures.crack_shapes(half_cut) if kind == KNEE else (kind,):
             least_pm = 3 * low_pm if kind in (FLAT, CURRENT) else low_pm  # a logarithm goes past -1
             scale_pm, cost = fit(offsets, ballot, shape, cells, least_pm, high_pm)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
     Rows = Sequence[int]  # as in `memory`
     Hour = tuple[int, int, int, int, int, int, int]  # its row, four of context, and two ratios
-    # For each of today's rows the shifts of V and of I; their widths; the first row since the onset.
+    # The shifts of V and of I for each of today's rows, their widths, and the row of the onset.
     Trial = tuple[list[int], list[int], int, int, int]
     Tally = Callable[[Ballot, Rows, Rows, Rows, Rows, list[Trial]], list[int] | None]
 
@@ -38,10 +38,13 @@ def usable_hours(ballot: "Ballot", own: "Rows", other: "Rows") -> "list[Hour]":
     for at in range(0, len(own), 3):
         own_v, other_v, other_i = own[at + VOLTS], other[at + VOLTS], other[at + AMPS]
         if own_v and other_v and (not ballot.v_width or (own_v > 0 and other_v > 0)):
-            ratio_i = own[at + AMPS] - other_i
+            ratio_v, ratio_i = abs(own_v) - abs(other_v), own[at + AMPS] - other_i
             minute, volts = own[at + MINUTE] * by_minute >> 8, abs(other_v) * by_volts >> 8
-            amps, ratio = other_i * by_amps >> 8, ratio_i * by_ratio >> 8
-            hours.append((at // 3, minute, volts, amps, ratio, own_v - other_v, ratio_i))
+            amps, ratio = (
+                other_i * by_amps >> 8,
+                (ratio_i if ballot.v_width else ratio_v) * by_ratio >> 8,
+            )
+            hours.append((at // 3, minute, volts, amps, ratio, ratio_v, ratio_i))
     return hours
 
 

@@ -91,7 +91,7 @@ class SiblingWatch:
 
     def doubts_the_current(self, peer: Peer) -> bool:
         """True if the last days speak for a large change of it."""
-        return any([key[1] == CURRENT and abs(key[2]) > -_LARGE_PM for key in peer.sums])
+        return any(key[1] == CURRENT and abs(key[2]) > -_LARGE_PM for key in peer.sums)
 
     def voltage_shift(self, peer: Peer, days: int) -> tuple[int, int] | None:
         """Return the whole shift of the last days in their brightest light, and its doubt."""

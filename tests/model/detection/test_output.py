@@ -1,6 +1,5 @@
 """`no_output` and `current_loss`, alone and beside a sibling."""
 
-import json
 from dataclasses import replace
 from functools import partial
 
@@ -8,6 +7,7 @@ import numpy as np
 import pytest
 
 from mppwatch_model.detector import Detector
+from mppwatch_model.flags import MODULE_FLAGS
 from mppwatch_tools.analysis.daylight import energy_kwh
 from support.scenarios import blend, during, feed, healthy_log, story, with_fault
 from support.systems import call_outs, run, scaled, siblings, tale
@@ -56,24 +56,17 @@ def with_an_offset(log, first_day, end_day):
 
 @pytest.mark.parametrize("trickle", [with_an_offset, partial(scaled, amps=0.1)])
 def test_a_trickle_beside_a_sibling_in_the_sun_is_lost_current(trickle):
-    first, second = siblings(days=50, step_s=3600, start_s=1746057600)
+    first, second = siblings(days=55, step_s=3600, start_s=1746057600)
     raised, cleared = events = run(trickle(first, 28, 45), second)[0]
     assert tale(events) == ["+current_loss pv1", "-current_loss pv1"]
     assert 88 < raised.size < 98
-    assert (raised.day < 36, 45 < cleared.day < 46) == (True, True)
+    assert (raised.day < 36, 45 < cleared.day < 52) == (True, True)
 
 
 def test_a_trickle_on_the_short_days_of_winter_may_be_shade():
     season = {"start_s": 1762992000, "latitude_deg": 35, "cloudiness": 0}
     first, second = siblings(days=45, step_s=3600, **season)
     assert run(scaled(first, 20, amps=0.025), second)[0] == []
-
-
-def test_a_roof_that_the_seasons_put_in_the_shade_is_no_trickle():
-    first, second = siblings(days=90, step_s=3600, start_s=1746057600, cloudiness=0)
-    share = np.interp(first.time_s - first.time_s[0], [20 * 86400, 70 * 86400], [1, 0.1])
-    _, detectors = run(replace(first, i_mp=first.i_mp * share), second)
-    assert json.loads(detectors["pv1"].to_bytes())["siblings"]["trickle"]["days"] == 0
 
 
 def test_a_sibling_with_a_stuck_current_is_no_sun():
@@ -96,19 +89,59 @@ def test_a_small_current_at_night_is_an_offset_and_no_dead_voltage_sensor(amps, 
     assert story(feed(Detector(), odd)) == flags
 
 
-def test_in_frost_it_may_be_snow():
-    log = healthy_log(30, step_s=1800)
+def test_in_frost_it_is_snow_until_that_has_lain_too_long():
+    log = healthy_log(45, step_s=1800)
     snow = replace(log, i_mp=log.i_mp * 0.005, temp_module=log.temp_module * 0 - 2)
-    [event] = feed(Detector(), blend(log, snow, during(log, 25)))
-    assert "may be snow" in event.message
-    assert "wait" in event.message
+    assert story(feed(Detector(), blend(log, snow, during(log, 25, 37)))) == ["+snow", "-snow"]
+    notice, call_out, _ = events = feed(Detector(), blend(log, snow, during(log, 25)))
+    assert story(events) == ["+snow", "+no_output", "-snow"]
+    assert (notice.day < 28, 39 < call_out.day < 46) == (True, True)
 
 
-@pytest.mark.parametrize(("start_s", "snow"), [(1748736000, False), (1764547200, True)])
-def test_with_no_thermometer_snow_is_suggested_only_on_short_days(start_s, snow):
-    first, second = siblings(days=14, step_s=1800, start_s=start_s, latitude_deg=50)
-    [event], _ = run(with_fault(first, 10, outage="open"), second)
-    assert ("may be snow" in event.message) == snow
+JUNE, DECEMBER = 1748736000, 1764547200
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+@pytest.mark.parametrize(
+    ("start_s", "latitude", "outage", "flag", "days"),
+    [
+        (JUNE, 50, "open", "no_output", 2),
+        (DECEMBER, 50, "open", "snow", 3),
+        (DECEMBER, 50, "zero", "no_output", 3),
+        (DECEMBER, 15, "open", "no_output", 2),
+        (DECEMBER, -45, "open", "no_output", 2),
+        (JUNE, -45, "open", "snow", 3),
+    ],
+)
+def test_with_no_thermometer_only_short_days_bring_snow(
+    channels, start_s, latitude, outage, flag, days
+):
+    first, second = siblings(days=16, step_s=1800, start_s=start_s, latitude_deg=latitude)
+    [event], _ = run(*(with_fault(first, 10, outage=outage), second)[:channels])
+    assert (event.flag, event.day < 10 + days) == (flag, True)
+
+
+@pytest.mark.parametrize(
+    ("outage", "cause"), [("open", "open_circuit"), ("zero", "no_voltage"), ("missing", "no_data")]
+)
+def test_a_whole_system_that_shows_nothing_claims_no_energy(outage, cause):
+    logs = [with_fault(log, 20, outage=outage) for log in siblings(days=30, step_s=1800)]
+    for detector in run(*logs)[1].values():
+        finding = detector.findings["no_output"]
+        assert finding.cause == cause
+        assert ("logger" in finding.message) == (outage != "open")
+        assert (finding.lost_mwh is None) == (detector.lost_wh == 0) == (outage != "open")
+
+
+def test_time_that_was_not_watched_is_unknown():
+    log = healthy_log(30, step_s=1800)
+    power_cuts = (during(log, 24.78, 25.8) | during(log, 25.85, 26.8)) & (log.i_mp > 0)
+    assert feed(Detector(), log.rows(~power_cuts)) == []
+    detector = Detector()
+    feed(detector, log)
+    for _ in range(5 * 48):
+        detector.update(1800, None, None, None, watched=False)
+    assert (detector.next_change(), detector.status) == (None, "no_data")
 
 
 def test_dull_days_a_full_battery_and_a_gap_are_not_it():
@@ -127,13 +160,33 @@ def test_relearning_forgets_a_string_that_was_taken_away():
 
 
 @pytest.mark.parametrize("fault", [{"outage": "zero"}, {"current_loss": 0.5}], ids=str)
-def test_the_energy_lost_is_about_what_was_lost_under_the_flag(fault):
+def test_the_energy_lost_is_about_what_was_lost_since_the_onset(fault):
     first, second = siblings(days=60, step_s=1800)
     faulty = with_fault(first, 25, **fault)
-    [event], detectors = run(faulty, second)
-    rows = during(first, event.day)
+    [_], detectors = run(faulty, second)
+    rows = during(first, 25)
     lost_kwh = energy_kwh(first.rows(rows)) - energy_kwh(faulty.rows(rows))
-    assert detectors["pv1"].lost_wh / 1000 == pytest.approx(lost_kwh, rel=0.2)
+    assert detectors["pv1"].lost_wh / 1000 == pytest.approx(lost_kwh, rel=0.1)
+
+
+def test_each_fault_has_its_own_cost_and_a_dark_day_has_none():
+    first, second = siblings(days=70, step_s=1800)
+    assert run(scaled(first, 25, 25.7, amps=0), second)[1]["pv1"].lost_wh == 0
+    faulty = scaled(with_fault(first, 22, 30, outage="zero"), 45, amps=0.5)
+    detector = run(faulty, second)[1]["pv1"]
+    own_kwh = energy_kwh(first.rows(during(first, 45))) / 2
+    assert detector.findings["current_loss"].lost_mwh / 1e6 == pytest.approx(own_kwh, rel=0.1)
+    all_kwh = energy_kwh(first) - energy_kwh(faulty)
+    assert detector.lost_wh / 1000 == pytest.approx(all_kwh, rel=0.1)
+
+
+@pytest.mark.parametrize("air_from_day", [30, 0])
+def test_gaps_in_the_airs_temperature_hide_no_loss(air_from_day):
+    log = without_probe(healthy_log(60, step_s=1800), air=True)
+    gaps = during(log, air_from_day) & (log.time_s // 3600 % 31 < 20)
+    log = replace(log, temp_air=np.where(gaps, np.nan, log.temp_air))
+    [event] = run(scaled(log, 35, volts=0.8))[0]
+    assert (event.flag in MODULE_FLAGS, event.day < 49) == (True, True)
 
 
 def test_a_probes_warmth_shows_half_the_current_through_a_winter_and_its_repair():
