@@ -1,8 +1,9 @@
 """One channel's readings in memory: what every host tool works on."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from itertools import repeat
+from itertools import chain, repeat
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,7 @@ from mppwatch_model.numeric.fixed import SMALL_INT_MAX
 
 Floats = NDArray[np.float64]
 Sample = tuple[int, int | None, int | None, int | None, bool | None]
+NumberedSample = tuple[int, int, int | None, int | None, int | None, bool | None, int | None]
 
 _FULL_SUN_PERCENTILE = 98
 _ROWS_AT_ONCE = 1024  # few, since a system has this many in memory for each channel
@@ -53,27 +55,22 @@ class Log:
 
     def samples(self) -> Iterator[Sample]:
         """Yield (time_s, v_mv, i_ma, temp_cdeg, tracking) as the agent's sources would."""
-        for first in range(0, len(self), _ROWS_AT_ONCE):
-            part = self.rows(slice(first, first + _ROWS_AT_ONCE))
-            states: list[bool | None] = [None] * len(part)
-            if part.tracking is not None:
-                states = [None if s is None else bool(s) for s in _integers(part.tracking, 1)]
-            yield from zip(
-                part.time_s.tolist(),
-                _integers(part.v_mp, 1000),
-                _integers(part.i_mp, 1000),
-                _integers(part.temp_module, 100),
-                states,
-                strict=True,
-            )
+        return map(itemgetter(0, 2, 3, 4, 5), self.numbered_samples(0))
 
-    def air_samples(self) -> Iterator[int | None]:
-        """Yield the air's temperature in centidegrees, one for each of `samples`."""
-        if self.temp_air is None:
-            yield from repeat(None, len(self))
-            return
-        for first in range(0, len(self), _ROWS_AT_ONCE):
-            yield from _integers(self.temp_air[first : first + _ROWS_AT_ONCE], 100)
+    def numbered_samples(self, number: int) -> Iterator[NumberedSample]:
+        """The same with a channel's number after the time, and the air's temperature last."""
+        firsts = range(0, len(self), _ROWS_AT_ONCE)
+        parts = (self.rows(slice(first, first + _ROWS_AT_ONCE)) for first in firsts)
+        return chain.from_iterable(part._numbered(number) for part in parts)
+
+    def _numbered(self, number: int) -> Iterator[NumberedSample]:
+        states: Iterable[bool | None] = repeat(None)
+        if self.tracking is not None:
+            states = [None if s is None else bool(s) for s in _integers(self.tracking, 1)]
+        readings = _integers(self.v_mp, 1000), _integers(self.i_mp, 1000)
+        probe = _integers(self.temp_module, 100)
+        air = repeat(None) if self.temp_air is None else _integers(self.temp_air, 100)
+        return zip(self.time_s.tolist(), repeat(number), *readings, probe, states, air)
 
 
 def full_sun_current(i_mp: Floats) -> float:
@@ -91,6 +88,8 @@ def usual_step_s(times_s: NDArray[np.int64]) -> int:
 
 def _integers(values: Floats, scale: int) -> list[int | None]:
     known = np.abs(values) <= SMALL_INT_MAX / scale
+    if not known.any():
+        return [None] * len(values)
     scaled = np.rint(np.where(known, values, 0) * scale).astype(np.int64)
     integers: list[int | None] = scaled.tolist()
     for row in np.flatnonzero(~known).tolist():

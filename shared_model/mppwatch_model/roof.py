@@ -6,6 +6,7 @@ channel does not carry that code.
 
 from mppwatch_model.channel import Channel
 from mppwatch_model.day.clock import HOUR_S, SLOT_S, Clock
+from mppwatch_model.day.slots import Slots
 from mppwatch_model.day.summary import Summary
 from mppwatch_model.evidence.curve.priors import Hints
 from mppwatch_model.evidence.curve.sensitivity import try_the_curve
@@ -29,6 +30,7 @@ class Roof:
     def __init__(self, channels: list[Channel], clock: Clock) -> None:
         self.channels = channels
         self.clock = clock
+        self.judgements = 0  # only a judgement can raise or clear a flag
         self.urgent: list[Channel] = []  # with news that does not wait for nightfall
         self.dipped: list[Channel] = []  # with a deep loss of voltage that has just lasted
 
@@ -46,16 +48,22 @@ class Roof:
             clock.add_light(step_s)
         due = sun_pm >= _LIT_PM or clock.expects_light()
         place, passed_s = (clock.slot_s - clock.start_s) // SLOT_S, clock.open_slot()
+        daytime = due and (clock.lit_days > 0 or sun_pm > 0)  # the first night is not known yet
         for channel in self.channels:
-            slots, scale = channel.slots, channel.scale
-            if channel.curve.add_slot(slots, passed_s):
+            slots, curve, backflow = channel.slots, channel.curve, channel.backflow
+            if (slots.steady_ma or curve.dips.slots) and curve.add_slot(slots, passed_s):
                 self.dipped.append(channel)
-            if slots.fresh:
-                slots.keep(place, due and (clock.lit_days > 0 or sun_pm > 0), sun_pm)
-                backwards = channel.backflow.is_backwards(slots, scale.full_ma)
-                news = channel.backflow.add(slots, backwards, backwards and self._is_fed(channel))
-                if (scale.is_in_use() and channel.output.add(slots, due, sun_pm, clock)) or news:
-                    self.urgent.append(channel)
+            if not slots.fresh:
+                continue
+            if due or slots.i_ma:
+                slots.keep(place, daytime, sun_pm)
+            news = False
+            if slots.i_ma < 0 or not backflow.is_calm:
+                news = backflow.add(slots, channel.scale.full_ma, self._is_fed(slots))
+            if due and channel.scale.is_in_use() and channel.output.add(slots, sun_pm, clock):
+                news = True
+            if news:
+                self.urgent.append(channel)
         return bool(self.urgent or self.dipped) or clock.is_over()
 
     def judge(self, nightfall: bool) -> None:
@@ -90,6 +98,7 @@ class Roof:
             if nightfall or channel in self.urgent or channel in self.dipped:
                 self.post(channel)
         self.urgent, self.dipped = [], []
+        self.judgements += 1
 
     def close_day(self) -> None:
         """Judge the readings so far. It happens by itself at night; call it when a log ends."""
@@ -136,14 +145,12 @@ class Roof:
     def forget(self, channel: Channel) -> None:
         """Drop what the siblings know of a channel."""
 
-    def _is_fed(self, channel: Channel) -> bool:
-        """True if a sibling on the same tracker gives current."""
-        v_mv = channel.slots.v_mv
-        for sibling in self.channels:
-            if (
-                sibling.slots.light_pm
-                and abs(sibling.slots.v_mv - v_mv) <= v_mv // _ONE_TRACKER_PART
-            ):
+    def _is_fed(self, slots: Slots) -> bool:
+        """True if its current is negative, and a sibling on the same tracker gives some."""
+        v_mv = slots.v_mv
+        for sibling in self.channels if slots.i_ma < 0 else ():
+            other = sibling.slots
+            if other.light_pm and abs(other.v_mv - v_mv) <= v_mv // _ONE_TRACKER_PART:
                 return True
         return False
 

@@ -6,6 +6,10 @@ import json
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
+from operator import itemgetter
+
+import numpy as np
 
 from mppwatch_agent.device import Device
 from mppwatch_agent.interfaces import Settings
@@ -16,7 +20,7 @@ from mppwatch_model.detector import Detector
 from mppwatch_model.model import Model
 from mppwatch_model.system import System
 from mppwatch_tools.analysis.silences import with_silences
-from mppwatch_tools.log import Log, usual_step_s
+from mppwatch_tools.log import Log, NumberedSample, usual_step_s
 from mppwatch_tools.sweep_columns import sweeps
 from mppwatch_tools.terminal.events import Event
 
@@ -24,6 +28,13 @@ DEFAULT_DEVICE = "replay"
 DEFAULT_CHANNEL = "pv1"
 _ROWS_A_REPORT = 50_000
 _ROOM_FOR_EVENTS = 10**9
+
+
+def _rows_in_time_order(logs: Sequence[Log]) -> Iterator[NumberedSample]:
+    streams = [log.numbered_samples(number) for number, log in enumerate(logs)]
+    if all(np.array_equal(log.time_s, logs[0].time_s) for log in logs[1:]):
+        return chain.from_iterable(zip(*streams, strict=True))
+    return heapq.merge(*streams, key=itemgetter(0))
 
 
 class _ReplayOutbox(Outbox):
@@ -74,44 +85,51 @@ class SystemReplay:
             name: self.device.add_channel(name, detector, lambda _: None)
             for name, detector in detectors.items()
         }
-        self._system = System(detectors, tally) if len(logs) > 1 else None
+        if len(logs) > 1:
+            System(detectors, tally)
+        self._models = {name: detector.model for name, detector in detectors.items()}
         # When the reference in use was learned; None if it was given, or if there is none.
         self.learned_s: dict[str, int | None] = dict.fromkeys(detectors)
 
     def __iter__(self) -> Iterator[Event]:
-        fresh, total = self._fresh, sum(map(len, self._logs))
-        rows = heapq.merge(*(self._play(number, log) for number, log in enumerate(self._logs)))
-        for count, _ in enumerate(rows):
-            while fresh:
-                yield fresh.popleft()
+        fresh, logs, channels = self._fresh, self._logs, list(self.channels.values())
+        updates = [channel.detector.update for channel in channels]
+        swept = {
+            (int(log.time_s[row]), number): sweep
+            for number, log in enumerate(logs)
+            for row, sweep in sweeps(log).items()
+        }
+        # From the system's first row, so that a channel that starts later keeps in step.
+        first_s = min((int(log.time_s[0]) for log in logs if len(log)), default=0)
+        last_s, roof, total = [first_s] * len(logs), channels[0].detector.roof, sum(map(len, logs))
+        judged = roof.judgements
+        latest: list[NumberedSample | None] = [None] * len(logs)
+        for count, row in enumerate(_rows_in_time_order(logs)):
+            time_s, number, v_mv, i_ma, temp_cdeg, tracking, air_cdeg = latest[row[1]] = row
+            updates[number](time_s - last_s[number], v_mv, i_ma, temp_cdeg, tracking, air_cdeg)
+            last_s[number] = time_s
+            if swept and (time_s, number) in swept:
+                channels[number].observe_sweep(time_s, swept[time_s, number])
+            if roof.judgements != judged:  # nothing else brings an event
+                judged = roof.judgements
+                self._report([time_s] * len(logs))
+                while fresh:
+                    yield fresh.popleft()
             if self._progress and not count % _ROWS_A_REPORT:
                 self._progress(count / total)
-        if self._system:
-            self._system.close_day()
-        for name, channel in self.channels.items():
-            before = channel.detector.model
-            channel.close_day()
-            if channel.detector.model is not before:
-                self.learned_s[name] = channel.time_s if channel.detector.model else None
+        for channel, last in zip(channels, latest, strict=True):
+            if last:
+                channel.v_mv, channel.i_ma, channel.temp_cdeg, channel.tracking = last[2:6]
+        roof.close_day()
+        self._report(last_s)
         yield from fresh
 
-    def _play(self, number: int, log: Log) -> Iterator[tuple[int, int]]:
-        """Yield each row's time first, and take the row only when it is this channel's turn."""
-        channel = self.channels[log.name]
-        observe, detector, model = channel.observe, channel.detector, channel.detector.model
-        swept = {int(log.time_s[row]): sweep for row, sweep in sweeps(log).items()}
-        # From the system's first row, so that a channel that starts later keeps in step.
-        last_s = min((int(each.time_s[0]) for each in self._logs if len(each)), default=0)
-        for sample, air_cdeg in zip(log.samples(), log.air_samples(), strict=True):
-            time_s, v_mv, i_ma, temp_cdeg, tracking = sample
-            yield time_s, number
-            observe(time_s - last_s, time_s, v_mv, i_ma, temp_cdeg, tracking, air_cdeg)
-            last_s = time_s
-            if time_s in swept:
-                channel.observe_sweep(time_s, swept[time_s])
-            if detector.model is not model:
-                model = detector.model
-                self.learned_s[log.name] = time_s if model else None
+    def _report(self, times_s: list[int]) -> None:
+        for (name, channel), time_s in zip(self.channels.items(), times_s, strict=True):
+            channel.time_s, model = time_s, channel.detector.model
+            channel.report_changes()
+            if model is not self._models[name]:
+                self._models[name], self.learned_s[name] = model, time_s if model else None
 
     def publish(self, broker: Settings, timeout_s: float) -> None:
         """Send the events so far and the last state. Raises OperationError unless all arrive."""

@@ -64,16 +64,14 @@ class DetectorWatcher:
         return learned and not self._stands(CALL_OUT_FLAGS)
 
     def alarms(self, *logs: Log) -> Iterator[Alarm]:
-        streams = [zip(log.samples(), log.air_samples(), strict=True) for log in logs]
+        streams = [log.numbered_samples(number) for number, log in enumerate(logs)]
         flagged = self._stands(LOSS_FLAGS)
         for rows in zip(*streams, strict=True):
-            time_s = rows[0][0][0]
+            time_s = rows[0][0]
             dt_s, self._last_s = time_s - (self._last_s or time_s), time_s
-            for channel, (detector, (sample, air)) in enumerate(
-                zip(self._detectors, rows, strict=True)
-            ):
-                _, v_mv, i_ma, temp_cdeg, tracking = sample
-                detector.update(dt_s, v_mv, i_ma, temp_cdeg, tracking, air)
+            for _, channel, v_mv, i_ma, temp_cdeg, tracking, air_cdeg in rows:
+                detector = self._detectors[channel]
+                detector.update(dt_s, v_mv, i_ma, temp_cdeg, tracking, air_cdeg)
                 if v_mv and v_mv > _LEAST_MV:
                     self._last_volts_s = time_s
                 while found := detector.next_change():

@@ -119,9 +119,7 @@ class Player:
     def __init__(self, settings: Settings) -> None:
         self._start_s = settings["clock"].start_s
         log = settings["log"]
-        self._rows = (
-            (*row, air) for row, air in zip(log.samples(), log.air_samples(), strict=True)
-        )
+        self._rows = ((row[0], *row[2:]) for row in log.numbered_samples(0))
         self._row = next(self._rows, None)
 
     def poll(self, now_ms: int, put: Put) -> int:

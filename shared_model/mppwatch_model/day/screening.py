@@ -35,13 +35,15 @@ def working_slots(
             slots = [slot for slot in slots if not first_s <= slot[SECOND] <= last_s]
     if probe and slots and _ignores_the_sun(slots, full_ma, rise_cdeg or _LEAST_RISE_CDEG):
         return [], PROBE
-    return [slot for at, slot in enumerate(slots) if not _is_a_scan(slots, at)], failed
+    return _without_scans(slots), failed
 
 
-def _is_a_scan(slots: list[Slot], at: int) -> bool:
+def _without_scans(slots: list[Slot]) -> list[Slot]:
     """A tracker that looks for a better peak takes the voltage far down, for one reading."""
-    beside = slots[max(at - 1, 0) : at] + slots[at + 1 : at + 2]
-    return 100 * slots[at][SLOT_MV] < _SCAN_PERCENT * min([slot[SLOT_MV] for slot in beside] or [0])
+    floors_mv = [_SCAN_PERCENT * slot[SLOT_MV] // 100 for slot in slots]
+    before, after = floors_mv[1:2] + floors_mv, floors_mv[1:] + floors_mv[-2:-1]
+    kept = [s for s, a, b in zip(slots, before, after) if s[SLOT_MV] >= a or s[SLOT_MV] >= b]
+    return kept or slots
 
 
 def _should_have_moved(sensor: int, frozen: list[Slot], day_slots: int, full_ma: int) -> bool:

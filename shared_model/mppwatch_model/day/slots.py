@@ -119,11 +119,11 @@ class Slots:
         v_mv = (self._steady_mv + (steady >> 1)) // steady if steady else self._last_mv
         i_ma = self._sum_ma // (self._currents or 1)
         repeated = v_mv == self.v_mv and i_ma == self.i_ma
-        self.repeated_s = min(self.repeated_s + self.step_s, LONGEST_DAY_S) if repeated else 0
+        self.repeated_s = self.repeated_s + self.step_s if repeated and i_ma > 0 else 0
         self.v_mv, self.i_ma = v_mv, i_ma
         self.steady_ma = (self._steady_ma + (steady >> 1)) // steady if steady else 0
         self.temp_cdeg = (self._sum_cdeg + (temps >> 1)) // temps if temps else 0
-        light_pm = scale.light_pm(i_ma)
+        light_pm = 1000 * i_ma // (scale.full_ma or 1)
         powered = v_mv >= MIN_V_MV and v_mv > scale.typical_mv // _SNOWED_PART
         if not self._currents:
             state = NO_CURRENT_READING if powered else NO_DATA
@@ -135,8 +135,9 @@ class Slots:
             state = NO_VOLTAGE
         self.state, self.light_pm = state, 0
         if state == GIVING and powered:
-            scale.add_output(v_mv, i_ma, self.step_s)
-            self.light_pm = min(light_pm, _MOST_LIGHT_PM)
+            self.light_pm = light_pm if light_pm < _MOST_LIGHT_PM else _MOST_LIGHT_PM
+            if not scale.days:
+                scale.add_output(v_mv, i_ma, self.step_s)
         self.marks = state | marks | (REPEATED if repeated else 0)
         self._open()
 
@@ -147,8 +148,9 @@ class Slots:
             self._long[at], self._long[at + 1] = self.v_mv, self.i_ma
             short[2 * at] = place << 3 | self.step_s // SLOT_S
             short[2 * at + 1] = sun_pm // 10 << 8 | self.marks | (DUE if due else 0)
-            steady = STEADY * self.steady_ma // self.i_ma if self.i_ma > 0 else 0
-            short[2 * at + 2], short[2 * at + 3] = max(min(steady, 32767), 0), self.temp_cdeg
+            usable = 0 < self.steady_ma < 16 * self.i_ma
+            short[2 * at + 2] = STEADY * self.steady_ma // self.i_ma if usable else 0
+            short[2 * at + 3] = self.temp_cdeg
             self.count += 1
 
     def rows(self) -> "list[Row]":

@@ -23,18 +23,14 @@ class BackflowWatch:
         self.offset_ma = 0  # what the sensor shows with no voltage
         self.most_ma = 0
         self.kind = ""
+        self.is_calm = False  # only a negative current could change anything
 
-    def is_backwards(self, slots: Slots, full_ma: int) -> bool:
-        backwards_ma = self.offset_ma - slots.i_ma
-        powered = slots.state == slot.OPEN or slots.state == slot.LIMITED
-        return powered and backwards_ma >= _LEAST_MA and backwards_ma >= full_ma // _LEAST_PART
-
-    def add(self, slots: Slots, backwards: bool, fed: bool) -> bool:
+    def add(self, slots: Slots, full_ma: int, fed: bool) -> bool:
         """`fed` means that a sibling on the same tracker gives current. True if there is news."""
-        before = self.kind
+        before, backwards_ma = self.kind, self.offset_ma - slots.i_ma
         if slots.state == slot.NO_VOLTAGE:
-            self.offset_ma += (min(slots.i_ma, 0) - self.offset_ma) // 2
-        elif backwards:
+            self.offset_ma = -((-min(slots.i_ma, 0) - self.offset_ma) // 2)
+        elif backwards_ma >= max(_LEAST_MA, full_ma // _LEAST_PART):
             self.back_s = min(self.back_s + slots.step_s, _LASTING_S)
             self.most_ma = max(self.most_ma, -slots.i_ma)
             if self.back_s == _LASTING_S:
@@ -47,6 +43,7 @@ class BackflowWatch:
             if self.forward_s >= (_MENDED_S if before == REVERSE_CURRENT else _LASTING_S):
                 self.kind = ""
                 self.most_ma = self.most_ma if self.back_s else 0
+        self.is_calm = self.forward_s == _MENDED_S and not (self.back_s or self.offset_ma)
         return self.kind != before
 
     def signs(self) -> list[Sign]:

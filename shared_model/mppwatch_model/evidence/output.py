@@ -37,19 +37,19 @@ class OutputWatch:
         self.warmest_cdeg: int | None = None
         self.stopped = False
 
-    def add(self, slots: Slots, due: bool, sun_pm: int, clock: Clock) -> bool:
-        """Take a finished slot. True if that changes what there is to tell."""
+    def add(self, slots: Slots, sun_pm: int, clock: Clock) -> bool:
+        """Take a finished slot of daylight. True if that changes what there is to tell."""
         state, step_s, lost = slots.state, slots.step_s, self.lost_pm
         if state == slot.GIVING and not lost[0]:
             return False  # as for most slots
         told = self._kind(clock)
         if state == slot.GIVING:
-            self.given_s += step_s if due else 0
+            self.given_s += step_s
             if self.given_s >= _OUTPUT_S:
                 self._reset()
         elif state == slot.LIMITED and not (sun_pm or self.sun_pm_s or self.stopped):
             self._reset()  # a full battery explains it
-        elif due and state != slot.HELD and state != slot.NO_CURRENT_READING:
+        elif state != slot.HELD and state != slot.NO_CURRENT_READING:
             self.given_s = max(self.given_s - step_s, 0)
             step_pm = (1000 * step_s + (clock.daylight_s >> 1)) // clock.daylight_s
             lost[0] = min(lost[0] + step_pm, _MOST)

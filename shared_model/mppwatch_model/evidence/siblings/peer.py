@@ -4,7 +4,8 @@ from array import array
 
 from mppwatch_model.evidence.siblings import steps
 from mppwatch_model.evidence.siblings.ballots import BALLOTS, FINE, LEAST_A_DAY
-from mppwatch_model.evidence.siblings.memory import AMPS, ONE, RECENT_ROWS, VOLTS, Memory
+from mppwatch_model.evidence.siblings.memory import AMPS, RECENT_ROWS, VOLTS, Memory
+from mppwatch_model.evidence.siblings.steps import light_of, shifts
 from mppwatch_model.evidence.sign import A_GAIN, SIBLINGS, Sign
 from mppwatch_model.faults import signatures
 from mppwatch_model.faults.causes import Cause
@@ -97,8 +98,8 @@ class Peer:
         """Make the rows from `first_row` on as they would be without the cause."""
         for at in range(3 * first_row, len(rows), 3):
             if rows[at + VOLTS]:
-                light_pm = steps.light_pm(rows[at + AMPS], self.ln_full)
-                shift_v, shift_i = self._shifts(cause.shape, cause.scale_pm, light_pm)
+                light_pm = light_of(rows[at + AMPS], self.ln_full)
+                shift_v, shift_i = shifts(cause.shape, cause.scale_pm, light_pm, self.cells)
                 volts = max(min(abs(rows[at + VOLTS]) - shift_v, 32767), 1)
                 rows[at + VOLTS] = volts if rows[at + VOLTS] > 0 else -volts
                 rows[at + AMPS] = max(min(rows[at + AMPS] - shift_i, 32767), 1)
@@ -120,13 +121,16 @@ class Peer:
                 if today[at + AMPS] < self.ln_full + ballot.dimmest:
                     today[at + VOLTS] = 0
         trials = self._trials(keys, today, len(past) // 3)
-        results, witnesses = [], []
-        for partner in partners if keys else ():
+        results, witnesses, first = [], [], self.memory.count % len(partners)
+        open_sums = [key for key in self.sums if key[0] == number]
+        for partner in partners[first:] + partners[:first] if keys else ():
             other_today, other_past = partner.split(rows, ballot.slow)
             result = tally(ballot, today, other_today, past, other_past, trials)
             if result:
                 results.append(result)
                 witnesses.append(partner)
+                if len(results) == 1 and not open_sums and max(result) <= 0:
+                    return witnesses  # as on most days. The partners take turns to be asked first
         most = ballot.most_in_winter if winter else ballot.most
         for key, each in zip(keys, zip(*results)):
             # The middle one of three and the lower of two, so that a sibling's gain blames nobody.
@@ -138,7 +142,7 @@ class Peer:
                 sums[0] += max(LEAST_A_DAY, min(evidence, most))
                 if sums[0] <= 0:
                     del self.sums[key]
-        return witnesses
+        return [partner for partner in partners if partner in witnesses]
 
     def leaders(self) -> "list[Key]":
         """Return the hypothesis of each ballot that is nearest to its bar, the nearest first."""
@@ -185,22 +189,18 @@ class Peer:
         for key in keys:
             number, shape, scale_pm = key
             ballot = BALLOTS[number]
-            most_v, most_i = self._shifts(shape, scale_pm, 800)
+            most_v, most_i = shifts(shape, scale_pm, 800, self.cells)
             shifts_v, shifts_i = [most_v] * rows, [most_i] * rows
             if shape != FLAT and shape != CURRENT:
                 lights_pm = lights_pm or [
-                    steps.light_pm(today[3 * row + AMPS], self.ln_full) for row in range(rows)
+                    light_of(today[3 * row + AMPS], self.ln_full) for row in range(rows)
                 ]
                 least_pm = _SURE_OF_A_CRACK_PM if ballot.slow and shape >= KNEE else 0
                 for row, light_pm in enumerate(lights_pm):
                     scale = scale_pm if light_pm >= least_pm else 0
-                    shifts_v[row], shifts_i[row] = self._shifts(shape, scale, light_pm)
+                    shifts_v[row], shifts_i[row] = shifts(shape, scale, light_pm, self.cells)
             v_width = ballot.v_width and max(ballot.v_width, abs(most_v) // _WIDTH_PART)
             i_width = ballot.i_width and max(ballot.i_width, abs(most_i) // _WIDTH_PART)
             since = self.sums[key][1] if key in self.sums and not ballot.slow else 0
             trials.append((shifts_v, shifts_i, v_width, i_width, past_rows - since))
         return trials
-
-    def _shifts(self, shape: int, scale_pm: int, light_pm: int) -> tuple[int, int]:
-        v_ppm, i_ppm = signatures.shifts_ppm(shape, light_pm, self.cells)
-        return v_ppm * scale_pm // (1000000000 // ONE), i_ppm * scale_pm // (1000000000 // ONE)

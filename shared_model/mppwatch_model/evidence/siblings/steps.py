@@ -7,6 +7,7 @@ from mppwatch_model.faults import signatures
 from mppwatch_model.faults.causes import Cause
 from mppwatch_model.faults.hypotheses import CURRENT, FLAT, HYPOTHESES, KNEE, REPAIR, SLOPE
 from mppwatch_model.flags import SENSOR
+from mppwatch_model.numeric.fixed import ON_HOST
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,8 +23,21 @@ _WHOLE_SUBSTRINGS = -8  # the prior cost that they take off a flat loss
 _BURNING_PM = -5000  # of a string's voltage: 150 W in one joint of 3 kW
 
 
-def light_pm(ln_amps: int, ln_full: int) -> int:
-    return min(exp_ppm(min(ln_amps - ln_full, ONE)) // 1000, 1100)
+def light_of(ln_amps: int, ln_full: int) -> int:
+    """Return the light in thousandths, in steps of 3 %."""
+    return min(exp_ppm(min(ln_amps - ln_full + 32, ONE) >> 6 << 6) // 1000, 1100)
+
+
+def shifts(shape: int, scale_pm: int, light_pm: int, cells: int) -> tuple[int, int]:
+    """Return what a cause adds to ln V and to ln I."""
+    v_ppm, i_ppm = signatures.shifts_ppm(shape, light_pm, cells)
+    return v_ppm * scale_pm // (1000000000 // ONE), i_ppm * scale_pm // (1000000000 // ONE)
+
+
+if ON_HOST:
+    from functools import lru_cache
+
+    shifts = lru_cache(1 << 14)(shifts)
 
 
 def measure(
@@ -35,7 +49,7 @@ def measure(
     for hour in hours[:: len(hours) // _MOST_HOURS + 1] if past else ():
         votes = [(w + 1, 0, hour[5] - k[5], hour[6] - k[6]) for w, k in voters(hour, past)]
         weight, _, off_v, off_i = _pooled(votes)
-        light = light_pm(own[3 * hour[0] + AMPS], ln_full)
+        light = light_of(own[3 * hour[0] + AMPS], ln_full)
         offset = (weight, light, 1000000 * off_v // ONE, 1000000 * off_i // ONE)
         bands.setdefault(min(light // _BAND_PM, 3), []).append(offset)
     return [_pooled(bands[band]) for band in sorted(bands)]
