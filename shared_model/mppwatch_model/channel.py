@@ -87,12 +87,15 @@ class Channel:
             if rise_ppm or times_ppm:
                 self.news = Sign(DC, CHANGED if rise_ppm else RESCALED, rise_ppm or times_ppm)
         self.output.close_day()
-        missed = 0
         if scale.is_in_use() and day.failed is None:
-            missed = self.dropouts.add_day(rows, scale, clock)
-        full_mw = scale.full_ma * scale.typical_mv // 1000
-        self.ledger.close_day(day.made_mwh, day.bright_mwh, missed * full_mw // (1000 * HOUR_S))
+            full_mw = scale.full_ma * scale.typical_mv // 1000
+            day.missed_mwh = self.dropouts.add_day(rows, scale, clock) * full_mw // (1000 * HOUR_S)
         return day
+
+    def book(self, day: Summary) -> None:
+        """Charge the standing faults with this day, once all the evidence has seen it."""
+        mending = self.curve.is_mending() or bool(self.peer and self.peer.is_mending())
+        self.ledger.close_day((day.made_mwh, day.bright_mwh, day.missed_mwh), mending)
 
     def signs(self, clock: Clock, among_others: bool) -> list[Sign]:
         signs = (

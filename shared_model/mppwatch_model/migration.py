@@ -44,6 +44,8 @@ def migrate(old: "State", new: "State") -> "State":
         used_s=4 * HOUR_S if model else output.get("used_s", 0),
         days=siblings.get("days", old["learner"]["days_seen"]) + 5 * bool(model),
     )
+    if new["scale"]["used_s"] < 4 * HOUR_S:
+        new["scale"]["days"] = 0  # an unused input
     new["backflow"]["forward_s"] = new["scale"]["used_s"]
     health = old["channels"]
     if SENSOR in found and not health["dead_days"] and found[SENSOR][2] != "day":

@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 _LIT_PM = 30  # on the brightest channel
 _SUNNY_PM = 500
 _FOGLESS_S = 12 * HOUR_S  # of daylight; on shorter days, fog can last for a week
-_ONE_TRACKER_PART = 100  # of the voltage
+_FAINT_DAYS = (10, 5)  # that show a smaller scale: where there may be such fog, and where not
+_ONE_TRACKER_PART = 300  # of the voltage
 _RESTING_DAYS = 7  # a curve that siblings stand in for takes one day in this many
 
 
@@ -59,7 +60,7 @@ class Roof:
                 slots.keep(place, daytime, sun_pm)
             news = False
             if slots.i_ma < 0 or not backflow.is_calm:
-                news = backflow.add(slots, channel.scale.full_ma, self._is_fed(slots))
+                news = backflow.add(slots, channel.scale.full_ma, sun_pm, self._is_fed(slots))
             if due and channel.scale.is_in_use() and channel.output.add(slots, sun_pm, clock):
                 news = True
             if news:
@@ -161,13 +162,15 @@ class Roof:
         if channel.sensors.shorted_days or channel.sensors.shorted:
             others = [each.sensors.shorted_days for each in self.channels if each is not channel]
             channel.sensors.judge_shorts(bool(others) and not any(others))
+        channel.book(day)
         channel.curve.begin_day(day, self.clock.now_s)
         channel.slots.count = 0
 
     def _check_the_scales(self) -> None:
         """If every current has shrunk alike and no probe can tell why, it is the unit."""
+        days = _FAINT_DAYS[self.clock.daylight_s >= _FOGLESS_S]
         used = [channel for channel in self.channels if channel.scale.is_in_use()]
-        shrunk = [c for c in used if c.scale.shrunk_ppm() and not c.curve.warmth.is_ready()]
-        for channel in shrunk if shrunk == used and self.clock.daylight_s >= _FOGLESS_S else ():
-            channel.news = Sign(DC, RESCALED, channel.scale.shrunk_ppm())
+        shrunk = [c for c in used if c.scale.shrunk_ppm(days) and not c.curve.warmth.is_ready()]
+        for channel in shrunk if shrunk == used and not self.clock.is_winter() else ():
+            channel.news = Sign(DC, RESCALED, channel.scale.shrunk_ppm(days))
             channel.scale.shrink()

@@ -1,12 +1,14 @@
 """Write a stored example of the present formats: an agent with AC that cannot reach its broker.
 
 In tests/: python -m interface.make_state_example stored/state-ac-VERSION
+A folder that is named system-VERSION gets two siblings, of which one has lost half its current.
 """
 
 import json
 import sys
 import tempfile
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 from mppwatch_agent.ports.linux.storage import FolderStorage
@@ -18,6 +20,7 @@ from mppwatch_tools.simulation.sweeps import swept_log
 from mppwatch_tools.simulation.weather import DEFAULT_START_S, make_weather
 from mppwatch_tools.sweep_columns import sweeps
 from support.agents import Bench, NoNetwork, settings
+from support.systems import STRING_10, STRING_14, run, scaled, siblings
 
 
 def offline_agent(scratch, state_folder):
@@ -41,6 +44,7 @@ def knowledge(bench):
     }
 
 
+@cache
 def sunny(string, first_day, days):
     weather = make_weather(days, 600, 0, DEFAULT_START_S + first_day * DAY_S, cloudiness=0)
     return swept_log(string, weather, ac_settings(interval_s=1800))[0]
@@ -56,7 +60,7 @@ def main(folder):
     bench.channel.detector.install(model)
     # The probe fails and is mended, then a cell cracks. The last day is unfinished.
     blind = sunny(String(), 14, 4)
-    blind.temp_module[:] = float("nan")
+    blind = replace(blind, temp_module=blind.temp_module * float("nan"))
     for log in (blind, sunny(String(), 18, 11), sunny(cracked, 29, 4.5)):
         taken = sweeps(log)
         for row, sample in enumerate(log.samples()):
@@ -67,5 +71,13 @@ def main(folder):
     (folder / "expected.json").write_text(json.dumps(knowledge(bench), indent=1) + "\n")
 
 
+def write_system(folder):
+    folder.mkdir()
+    first, second = siblings((STRING_10, STRING_14), 40, 3600)
+    for name, detector in run(scaled(first, 28, amps=0.5), second)[1].items():
+        (folder / f"{name}.json").write_bytes(detector.to_bytes())
+
+
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    target = Path(sys.argv[1])
+    (write_system if target.name.startswith("system") else main)(target)

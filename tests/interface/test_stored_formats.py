@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from interface.listing import json_names
-from interface.make_state_example import knowledge, offline_agent
+from interface.make_state_example import knowledge, offline_agent, sunny
 from mppwatch_agent.ports.linux.system import SystemClock
 from mppwatch_agent.usb.frames import Reader
 from mppwatch_agent.usb.server import Server
@@ -24,9 +24,12 @@ from mppwatch_tools.lab.hotspot.voltmeter import Voltmeter
 from mppwatch_tools.model_file import models_to_bytes, read_models
 from mppwatch_tools.mqtt.recording import Recorder
 from mppwatch_tools.simulation.front_end import SimulatedFrontEnd
+from mppwatch_tools.simulation.string import Defect, String
 from mppwatch_tools.sweep_columns import sweeps
 from support.agents import Bench, MemoryStorage, Wire, settings
 from support.needs import ROOT
+from support.scenarios import MODULE_60
+from support.systems import STRING_10, STRING_14, scaled, siblings
 
 STORED = ROOT / "tests/stored"
 OPENED = []
@@ -40,7 +43,7 @@ def examples(*patterns):
 
 
 def assert_nothing_is_lost(stored, saved_again):
-    """Compare lines of JSON. Once a format has moved on, only the tests of its values apply."""
+    """Compare lines of JSON. Where a format has moved on, the tests that play on from it apply."""
     for old_line, new_line in zip(stored.splitlines(), saved_again.splitlines(), strict=True):
         old, new = json.loads(old_line), json.loads(new_line)
         if old.get("version") == new.get("version"):
@@ -72,6 +75,51 @@ def test_the_detectors_of_a_system(path):
         assert_nothing_is_lost(stored[name], detector.to_bytes())
         detector.post_findings()
     assert [list(detectors[name].findings) for name in ("pv1", "pv2")] == [["current_loss"], []]
+
+
+def play_on(detectors, logs, from_s):
+    """Return the events after this second of the logs, as "+flag channel"."""
+    events, last_s = [], logs[0].time_s[0] + from_s
+    for rows in zip(*[log.between(last_s + 1).samples() for log in logs], strict=True):
+        for (name, detector), (_, *reading) in zip(detectors.items(), rows, strict=True):
+            detector.update(int(rows[0][0] - last_s), *reading)
+            while found := detector.next_change():
+                events.append(f"{'+' if found.active else '-'}{found.flag} {name}")
+        last_s = rows[0][0]
+    return events
+
+
+@pytest.mark.parametrize("repair_day", [40, 55, np.inf])
+@examples("system-*")
+def test_a_system_goes_on_until_its_repair(path, repair_day):
+    detectors = {f.stem: Detector.from_bytes(f.read_bytes()) for f in sorted(path.iterdir())}
+    System(detectors)
+    stored, before_wh = json.loads((path / "pv1.json").read_text()), detectors["pv1"].lost_wh
+    strings = (MODULE_60, MODULE_60) if path.name == "system-2" else (STRING_10, STRING_14)
+    first, second = siblings(strings, 66, 3600)
+    logs = scaled(first, 28, repair_day, amps=0.5), second
+    events = play_on(detectors, logs, stored.get("now_s") or stored["clock_s"])
+    assert events == ([] if repair_day == np.inf else ["-current_loss pv1"])
+    assert detectors["pv1"].lost_wh > before_wh > 0 or repair_day == 40
+
+
+@pytest.mark.parametrize("repaired", [False, True])
+@examples("state-ac-*")
+def test_a_crack_keeps_its_date_until_its_repair(path, repaired, tmp_path):
+    bench = offline_agent(tmp_path, shutil.copytree(path, tmp_path / "state"))
+    channel, raised = bench.channel, bench.channel.raised_by("crack")
+    log = sunny(String(defects=() if repaired else (Defect(crack=0.14),)), 33, 8)
+    log = log.between(channel.time_s + 1)
+    taken = sweeps(log)
+    for row, sample in enumerate(log.samples()):
+        channel.observe(600, *sample)
+        if row in taken:
+            channel.observe_sweep(sample[0], taken[row])
+    assert (list(channel.detector.findings), channel.events) == (
+        ["crack"] * (not repaired),
+        repaired,
+    )
+    assert repaired or channel.raised_by("crack") == raised
 
 
 @examples("system_model_*.json")

@@ -106,10 +106,10 @@ OVERLAYS = {
         "*.sensors:SensorWatch.close_day",
         "*.evidence.ac:AcEvidence.close_day",
         "*.output:OutputWatch.close_day",
-        "*.ledger.*.close_day",
     ],
     "posting": [
         "*.post",
+        "*.ledger.*.close_day",
         "*.signs",
         "*.ledger.book:Ledger._[a-z]*",
         "*.ledger.book:_rank",

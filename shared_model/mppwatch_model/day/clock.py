@@ -10,7 +10,7 @@ LONGEST_DAY_S = 26 * HOUR_S  # leaves room for a dusk that is later than yesterd
 _SHORTEST_DAY_S = 20 * HOUR_S  # so that a stop or a storm at noon is no nightfall
 _SHRINKING_S = 480  # a day: daylight shortens by up to 6 minutes at 60° of latitude
 _SETTLING_DAYS = 5  # the first days may be dull, or cut short
-_SHORT_DAYLIGHT_S = 10 * HOUR_S  # which never comes within 30° of the equator
+_SHORT_DAYLIGHT_S = 19 * HOUR_S // 2  # which never comes within 30° of the equator
 _THAW_DAYS = 75  # snow falls for this long after the days have grown longer again
 
 

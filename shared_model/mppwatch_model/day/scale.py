@@ -7,6 +7,8 @@ from mppwatch_model.day.clock import HOUR_S
 from mppwatch_model.model import Model
 from mppwatch_model.numeric.fixed import median
 
+NOTHING_PM = 15  # of full light; a sensor's offset can be this large
+
 _KEPT_DAYS = 5
 _FADING_PART = 1024  # a day; the summer's peak outlasts the winter
 _KNOWN_DAYS = 14  # after which the scale has met the sun
@@ -20,14 +22,25 @@ _MOST_OHMS_IN_THE_SUN = 150
 
 
 class Scale:
-    STORED = ("full_ma", "typical_mv", "highest_mv", "peaks_ma", "voltages_mv", "days", "used_s")
+    STORED = (
+        "full_ma",
+        "typical_mv",
+        "highest_mv",
+        "peaks_ma",
+        "voltages_mv",
+        "days",
+        "used_s",
+        "former_ma",
+        "faint_days",
+    )
 
     def __init__(self) -> None:
         self.full_ma = self.typical_mv = 0
         self.highest_mv = 0  # that has been typical
         self.peaks_ma: list[int] = []  # of the last days with output
         self.voltages_mv: list[int] = []  # in their brightest hours
-        self.days = self.used_s = 0
+        self.former_ma = 0  # the full current before it jumped up, which may prove a wrong unit
+        self.days = self.used_s = self.faint_days = 0
 
     def expect(self, model: Model) -> None:
         """A channel that has a reference is in use, even before its first reading."""
@@ -59,24 +72,26 @@ class Scale:
             self.full_ma, self.highest_mv = min(self.full_ma, 2 * lately_ma), self.typical_mv
         if self.days <= _KNOWN_DAYS or not before_mv:
             return 0, 0
+        self.faint_days = self.faint_days + 1 if _JUMP_TIMES * peak_ma < self.full_ma else 0
+        if self.former_ma and peak_ma < self.full_ma * NOTHING_PM // 500:
+            self.full_ma, self.former_ma, self.peaks_ma = self.former_ma, 0, [peak_ma]
+        jumped = lately_ma > _JUMP_TIMES * before_ma
+        self.former_ma = before_ma if jumped else self.former_ma
         # A converter that holds back raises the voltage too, but takes less current.
         longer = self.typical_mv > before_mv + before_mv // _RISE_PART and 2 * lately_ma > before_ma
         rise_ppm = 1000000 * self.typical_mv // before_mv - 1000000 if longer else 0
-        return (
-            rise_ppm,
-            1000000 * lately_ma // before_ma if lately_ma > _JUMP_TIMES * before_ma else 0,
-        )
+        return rise_ppm, 1000000 * lately_ma // before_ma if jumped else 0
 
-    def shrunk_ppm(self) -> int:
-        """Return the share that is left of the current or the voltage, if it is a small one."""
-        if self.days > _KNOWN_DAYS and _JUMP_TIMES * max(self.peaks_ma or [0]) < self.full_ma:
-            return 1000000 * max(self.peaks_ma or [0]) // self.full_ma
+    def shrunk_ppm(self, days: int) -> int:
+        """Return the share that is left of the current or the voltage, if it stays small."""
+        if self.faint_days >= days:
+            return 1000000 * max(self.peaks_ma) // self.full_ma
         if _JUMP_TIMES * self.typical_mv < self.highest_mv:
             return 1000000 * self.typical_mv // self.highest_mv
         return 0
 
     def shrink(self) -> None:
-        self.full_ma, self.highest_mv = max(self.peaks_ma), self.typical_mv
+        self.full_ma, self.highest_mv, self.faint_days = max(self.peaks_ma), self.typical_mv, 0
 
     def has_met_the_sun(self) -> bool:
         """False while the current is too small for any string of this voltage in full light."""

@@ -3,7 +3,7 @@
 from array import array
 
 from mppwatch_model.day.clock import HOUR_S, LONGEST_DAY_S, SLOT_S
-from mppwatch_model.day.scale import Scale
+from mppwatch_model.day.scale import NOTHING_PM, Scale
 from mppwatch_model.model import MIN_V_MV
 from mppwatch_model.records import restore, stored
 
@@ -25,8 +25,7 @@ HELD = 6  # the same readings for hours, as from a logger that repeats its last
 STATE = 7  # the part of a row's marks that holds these
 PROBED, AIRED, DUE, REPEATED, UNTRACKED = 8, 16, 32, 64, 128  # the other marks
 
-NOTHING_PM = 15  # of full light; a sensor's offset can be this large
-LIT_PM = 80  # from here up a converter tracks, whatever the voltage sensor says
+LIT_PM = 80  # of full light: from here up a converter tracks, whatever the voltage sensor says
 STEADY = 1024  # a stored slot has the current of its point in these parts of its mean current
 
 _SLOTS = 20 * HOUR_S // SLOT_S  # of daylight, which is midsummer at 62° of latitude
@@ -124,11 +123,14 @@ class Slots:
         self.steady_ma = (self._steady_ma + (steady >> 1)) // steady if steady else 0
         self.temp_cdeg = (self._sum_cdeg + (temps >> 1)) // temps if temps else 0
         light_pm = 1000 * i_ma // (scale.full_ma or 1)
+        least_ma = (scale.former_ma or scale.full_ma) * NOTHING_PM // 1000
         powered = v_mv >= MIN_V_MV and v_mv > scale.typical_mv // _SNOWED_PART
         if not self._currents:
             state = NO_CURRENT_READING if powered else NO_DATA
-        elif i_ma >= _LEAST_MA and light_pm >= (NOTHING_PM if powered else LIT_PM):
-            state = HELD if self.repeated_s > _HELD_S else GIVING
+        elif self.repeated_s > _HELD_S and (powered or light_pm >= LIT_PM):
+            state = HELD
+        elif i_ma >= _LEAST_MA and (i_ma >= least_ma if powered else light_pm >= LIT_PM):
+            state = GIVING
         elif powered:
             state = LIMITED if marks & UNTRACKED else OPEN
         else:

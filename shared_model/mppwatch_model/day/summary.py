@@ -33,6 +33,7 @@ class Summary:
     def __init__(self, rows: "list[Row]", scale: Scale, ceilings: list[list[int]]) -> None:
         self.made_mwh = 0
         self.bright_mwh = 0  # the same, weighted by the light, as the cost of resistance is
+        self.missed_mwh = 0  # in stops
         self.probed_s = self.aired_s = 0  # of daylight with each thermometer
         self.shorted_s = 0  # with current and no voltage
         self.failed: int | None = None  # a sensor

@@ -38,7 +38,7 @@ class DropoutWatch:
                 under_arch += arch_pm * step_s
         height_pm = min(1000 * given // under_arch, 1000) if under_arch else self.usual_pm
         self.usual_pm += (height_pm - self.usual_pm) // (_WEEK if self.usual_pm else 1)
-        lost = stopped = sunniest_pm = 0
+        lost = stopped = excused = sunniest_pm = 0
         abrupt = False  # snow and shade do not come in an instant
         for (_, step_s, marks, sun_pm, _, i_ma, _, _), arch_pm in zip(rows, arches):
             if marks & STATE == GIVING:
@@ -49,7 +49,8 @@ class DropoutWatch:
                 if should_pm >= _WORKING_PM and (abrupt or not clock.is_winter()):
                     stopped += should_pm * step_s
                     sunniest_pm = max(sunniest_pm, should_pm)
-        shows = sunniest_pm >= _SUNNY_PM if stopped else height_pm >= _WORKING_PM
+                excused += should_pm >= _WORKING_PM
+        shows = sunniest_pm >= _SUNNY_PM if stopped else height_pm >= _WORKING_PM and not excused
         if shows and scale.has_met_the_sun():  # else a converter that follows a load explains it
             share_pm = 1000 * stopped // (stopped + given) if given else 0  # that is `no_output`
             self.shares_pm = self.shares_pm[1 - _WEEK :] + [share_pm]

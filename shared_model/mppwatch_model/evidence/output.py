@@ -22,6 +22,7 @@ _WAITS_PM = (
 )
 _BESIDE_PM_S = 1000 * HOUR_S // 2  # half an hour of full sun; a duller sibling proves nothing
 _OUTPUT_S = HOUR_S  # less is a glitch, or an inverter that tries to start
+_TRICKLE_TIMES = 8  # a sibling with this much more light shows that a stop has not ended
 _THAW_CDEG = (600, 1200)  # snow does not lie on what gets warmer than this; in winter it may
 _MOST = 1 << 29  # keeps the sums small integers
 
@@ -44,7 +45,8 @@ class OutputWatch:
             return False  # as for most slots
         told = self._kind(clock)
         if state == slot.GIVING:
-            self.given_s += step_s
+            trickle = self.stopped and _TRICKLE_TIMES * slots.light_pm < sun_pm
+            self.given_s += 0 if trickle else step_s
             if self.given_s >= _OUTPUT_S:
                 self._reset()
         elif state == slot.LIMITED and not (sun_pm or self.sun_pm_s or self.stopped):

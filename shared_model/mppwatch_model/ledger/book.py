@@ -6,6 +6,7 @@ sudden step more than doubles its loss.
 
 from mppwatch_model import flags
 from mppwatch_model.evidence import sign as kinds
+from mppwatch_model.evidence.output import OPEN_CIRCUIT
 from mppwatch_model.evidence.sign import AC, SIBLINGS, SOURCES, Sign
 from mppwatch_model.flags import FLAGS, MODULE_FLAGS, SENSOR, Finding
 from mppwatch_model.ledger import messages
@@ -26,6 +27,7 @@ _NEWS = (
 )  # seen once, and then allowed for
 _NEWS_DAYS = 7
 _ALIKE_TIMES = 3  # two sources' losses that differ by less may be one
+_NEARLY_DEAD_PPM = 800000
 _MOST_WAITING = 2 * len(FLAGS)
 
 
@@ -51,9 +53,10 @@ class Ledger:
         restore(self.account, state["account"])
         self.findings = {fields[0]: Finding(*fields) for fields in state["findings"]}
 
-    def close_day(self, made_mwh: int, bright_mwh: int, missed_mwh: int) -> None:
+    def close_day(self, energies: tuple[int, int, int], mending: bool) -> None:
+        """`mending` means that the day spoke for a repair, so its losses are not charged."""
         self.news_days = max(self.news_days - 1, 0)
-        self.account.close_day((made_mwh, bright_mwh, missed_mwh), self.findings)
+        self.account.close_day(energies, self.findings, mending)
 
     def post(self, signs: list[Sign], model: Model, has_siblings: bool) -> None:
         """Bring the flags up to date. `model` serves to put sizes to faults."""
@@ -82,6 +85,13 @@ class Ledger:
         if flags.REVERSE_CURRENT in groups or kinds.BACKWARDS in [sign.kind for sign in signs]:
             for flag in (flags.NO_OUTPUT, flags.SNOW, flags.DROPOUTS):
                 groups.pop(flag, None)
+        for flag in (flags.NO_OUTPUT, flags.DROPOUTS, flags.CURRENT_LOSS):
+            if (
+                flag in groups
+                and flag not in self.findings
+                and self._is_covered(groups[flag][0], groups)
+            ):
+                del groups[flag]
         # Two sources may name one loss differently. The name that stands already is kept, and
         # else that of the siblings, who measure the current too.
         new = [flag for flag in MODULE_FLAGS if flag in groups and flag not in self.findings]
@@ -101,6 +111,15 @@ class Ledger:
                     groups[name] = rivals + groups.pop(flag)
                     break
         return groups
+
+    def _is_covered(self, sign: Sign, groups: dict[str, list[Sign]]) -> bool:
+        """A string that is nearly dead looks like each of three faults in turn. The first stays."""
+        worse = sign.kind == flags.NO_OUTPUT and sign.detail != OPEN_CIRCUIT
+        for flag in () if worse else (flags.NO_OUTPUT, flags.DROPOUTS, flags.CURRENT_LOSS):
+            standing = self.findings.get(flag) if flag in groups else None
+            if standing and (standing.power_loss_ppm or 0) >= _NEARLY_DEAD_PPM:
+                return True
+        return False
 
     def _stand(self, flag: str, signs: list[Sign], model: Model) -> None:
         lead, before = min(signs, key=_rank), self.findings.get(flag)

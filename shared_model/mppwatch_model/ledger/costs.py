@@ -14,9 +14,11 @@ class Account:
         self.lost_mwh = 0  # by all the faults that there have been
         self.days: list[int] = []  # the three energies of each
 
-    def close_day(self, energies: tuple[int, int, int], findings: dict[str, Finding]) -> None:
+    def close_day(
+        self, energies: tuple[int, int, int], findings: dict[str, Finding], mending: bool
+    ) -> None:
         self.days = self.days[3 - 3 * _KEPT_DAYS :] + list(energies)
-        losses = [findings[flag] for flag in LOSS_FLAGS if flag in findings]
+        losses = [findings[flag] for flag in LOSS_FLAGS if flag in findings and not mending]
         lost_ppm = sum([finding.power_loss_ppm or 0 for finding in losses])
         for finding in losses + [findings[flag] for flag in STOP_FLAGS if flag in findings][:1]:
             self._charge(finding, 1, lost_ppm)

@@ -69,3 +69,25 @@ def test_a_reported_limit_a_few_days_and_a_few_minutes_are_no_dropouts():
     reported = replace(limited, tracking=1.0 * (limited.i_mp == first.i_mp))
     for log in (reported, stopping(first, (11, 15), days=(20, 23)), stopping(first, (12, 12.4))):
         assert call_outs(run(log, second)[0]) == []
+
+
+@pytest.mark.parametrize("volts", [0, 25])
+def test_backflow_into_a_string_that_is_shorted(volts):
+    first, second = on_one_tracker()
+    shorted = blend(
+        first, replace(first, v_mp=volts, i_mp=-6), during(first, 20) & (first.i_mp > 1)
+    )
+    assert tale(call_outs(run(shorted, second)[0])) == ["+reverse_current pv1"]
+
+
+@pytest.mark.parametrize("share", [0.03, 0.05])
+def test_a_string_that_is_nearly_dead_is_one_fault(share):
+    first, second = siblings((STRING_10,) * 2, 70, 3600, start_s=MAY)
+    [event] = call_outs(run(scaled(first, 30, amps=share), second)[0])
+    assert event.channel == "pv1"
+
+
+def test_days_in_a_much_larger_unit_leave_no_call_out():
+    logs = siblings((STRING_10,) * 2, 55, 3600, start_s=MAY)
+    first, second = [scaled(log, 25, 29, amps=50) for log in logs]
+    assert tale(call_outs(run(scaled(first, 42, amps=0.5), second)[0])) == ["+current_loss pv1"]

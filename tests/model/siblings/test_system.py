@@ -449,3 +449,28 @@ def test_why_gives_the_evidence_in_figures():
     ]
     [line] = run(faulty, second)[1]["pv1"].why()
     assert line.startswith("substring_loss is up. Beside the siblings: 5.0 in the sum")
+
+
+def test_a_voltage_that_collapses_to_a_tenth():
+    first, second = siblings(STRINGS, 45, 3600)
+    [event] = call_outs(run(scaled(first, 30, volts=0.1), second)[0])
+    assert (event.channel, event.loss) == ("pv1", pytest.approx(90, abs=2))
+
+
+def test_the_same_loss_of_voltage_in_the_only_sibling_is_no_repair():
+    first, second = siblings(STRINGS, 60, 3600)
+    events = run(scaled(first, 22, volts=0.85), scaled(second, 45, volts=0.85))[0]
+    assert all(event.active for event in events)
+
+
+def test_siblings_that_come_back_to_their_early_ratio_blame_nobody():
+    first, second = siblings(STRINGS, 110, 3600)
+    dirt = np.interp(day_of(first), [20, 90, 90.01], [1, 0.8, 1])
+    assert run(replace(first, i_mp=first.i_mp * dirt), second)[0] == []
+
+
+def test_a_repair_is_not_charged_while_it_is_being_proved():
+    first, second = siblings(STRINGS, 50, 3600)
+    faulty = scaled(first, 30, 37, amps=0.5)
+    lost_wh = np.nansum(first.v_mp * (first.i_mp - faulty.i_mp))
+    assert run(faulty, second)[1]["pv1"].lost_wh == pytest.approx(lost_wh, rel=0.15)

@@ -196,7 +196,7 @@ class ChangeFinder:
             case.warmer_cdeg = points[-1][TEMP] - self.usual_cdeg(points[-1][LIGHT])
         for day in days:
             case.votes.append(vote(found, self._errors(day.points()), self.baseline))
-        self.verdict = verdict = Sign(DC, cause.flag, -10 * cause.scale_pm)
+        self.verdict = verdict = Sign(DC, cause.flag, 0, cause)
         verdict.weighed(10 * found.evidence, 10 * needed(case), _UNIT, objection(case))
         verdict.days, verdict.sudden = len(days), True
         if verdict.reason:

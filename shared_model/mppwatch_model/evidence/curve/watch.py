@@ -177,6 +177,12 @@ class CurveWatch:
     def faults(self) -> list[Cause]:
         return [c for c in self.changes.causes.known if c.flag != SENSOR] if self.changes else []
 
+    def is_mending(self) -> bool:
+        """True if the last days speak for the repair of a standing loss."""
+        verdict = self.changes.verdict if self.changes else None
+        repair = bool(verdict and verdict.cause and verdict.cause.shape == REPAIR)
+        return repair or (self.warmth.loss_pm > 0 and self.warmth.is_changing(self.kept_pm))
+
     def doubts_probe(self) -> bool:
         """A probe that has come off passes for dead on one day, and for a deep loss on the next."""
         return bool(self.changes and self.changes.suspicious and self.dips.slots)
@@ -199,7 +205,7 @@ class CurveWatch:
         if self.dips.shaded:
             sign = Sign(DC, SHADING, self.dips.shade_ppm)
             signs.append(sign.weighed(sign.size // 1000, 0, "% of recent energy was lost in dips"))
-        return signs + ([verdict] if verdict and verdict.reason else [])
+        return signs + ([verdict] if verdict and verdict.reason and not self.is_mending() else [])
 
     def _temperature(self, marks: int, temp_cdeg: int) -> int:
         thermometer = self.learner.thermometer

@@ -34,14 +34,15 @@ class Ballot:
 
 
 _LIKE_FOR_V, _LIKE_FOR_I = (0, 40, 4, 7), (34, 13, 4, 0)
-_VOLTS = (-20, -28, -40, -57, -80, -113, -160, -230, -320, -450, -700, -1100, 70, 130, 240)
+_VOLTS = (-20, -28, -40, -57, -80, -113, -160, -230, -320, -450, -700, -1100, -1700, -2600)
+_GAINS = (70, 130, 240)
 _AMPS = (-160, -240, -340, -480, -680, -960, -1360, -1920, -2700)
 _SLIGHT = ((SLOPE, (-20, -30, -45)), (CURRENT, (-70, -100, -140)))
 
 OF_VOLTAGE, FINE = 0, 2  # the fine one is for single modules on one plane, and also tries cracks
 BALLOTS = (
-    Ballot(((FLAT, _VOLTS),), _LIKE_FOR_V, (1, 0), 128, (200, 1000, 1000, 4500)),
-    Ballot(((CURRENT, _AMPS),), _LIKE_FOR_I, (0, 1), 26, (1000, 1400, 1000, 5500)),
+    Ballot(((FLAT, _VOLTS + _GAINS),), _LIKE_FOR_V, (1, 0), 128, (100, 1000, 1000, 4500)),
+    Ballot(((CURRENT, _AMPS),), _LIKE_FOR_I, (0, 1), 26, (1000, 1150, 1000, 5500)),
     Ballot(_SLIGHT, (10, 30, 4, 0), (13, 50), 26, (200, 1700, 1400, 4000), -2800),
     Ballot(((FLAT, _VOLTS[2:10]),), _LIKE_FOR_V, (16, 0), 128, (700, 1000, 1000, 7000), 0, True),
     Ballot(

@@ -66,19 +66,26 @@ class Change:
             return  # a sibling's change has explained it meanwhile
         if is_a_rise((0, shape, tried_pm)):
             plain = len(self._witnesses) > 1 or self._has_risen(peer, scale_pm) > _PRESUMED_CHI2
-            if not self._repair(peer, offsets) and shape == FLAT and plain:
+            if not self._repair(peer, offsets, scale_pm) and shape == FLAT and plain:
                 self._gain(peer, scale_pm)
             return
         if witness.held and shape == FLAT and -scale_pm < BEYOND_THE_WEATHER_PM:
             return
         mirror = steps.mirrored(offsets)
-        if all(each.losses for each in self._witnesses) and self._repair(witness, mirror):
+        if all(each.losses for each in self._witnesses) and self._repair(
+            witness, mirror, -scale_pm
+        ):
             return
         alone = len(self._witnesses) == 1
-        for known in witness.known if alone and not witness.losses else ():
-            if self._undone_pm(witness, known, mirror) >= _WHOLLY_REPAIRED_PM:
-                self._gain(witness, 0)  # the repair of a fault that is older than the hours
+        for each, seen in ((witness, mirror), (peer, offsets)) if alone else ():
+            undone_pm = [self._undone_pm(each, known, seen) for known in each.known]
+            if not each.losses and max(undone_pm or [0]) >= _WHOLLY_REPAIRED_PM:
+                each.memory.forget_early()  # the fault that its curve knows is older than the hours
+                self._gain(each, 0)
                 return
+        if shape == CURRENT and self._one_plane and not self._slow and self._is_as_of_old(scale_pm):
+            self._gain(peer, 0)
+            return
         cost, cause = self._name(peer, offsets)
         if alone and self._ballot is BALLOTS[FINE]:
             # A crack raises the voltage, so it looks like a loss of the sibling's, and the reverse.
@@ -92,6 +99,18 @@ class Change:
         else:
             certain = not alone or cause.shape >= KNEE or risen < -_PRESUMED_CHI2
             self._lose(peer, cause, witness.name, certain)
+
+    def _is_as_of_old(self, step_pm: int) -> bool:
+        """True if the step only brings back the early ratio, as washing the siblings does."""
+        own, own_past = self._peer.split(self._rows, True)
+        other, other_past = self._witnesses[0].split(self._rows, True)
+        offsets = steps.measure(self._ballot, own, other, own_past, other_past, self._peer.ln_full)
+        left_pm = (
+            steps.fit(offsets, self._ballot, CURRENT, 1, -_MOST_PM, _MOST_PM)[0]
+            if offsets
+            else step_pm
+        )
+        return 4 * abs(left_pm) < -step_pm
 
     def _name(self, peer: Peer, offsets: "list[Offset]") -> tuple[int, Cause]:
         ballot = self._ballot
@@ -115,8 +134,10 @@ class Change:
         rise, weather = scale_pm * ONE // 100000, _WEATHER[self._shape != FLAT]
         return 0 if self._slow else (moved**2 - (moved - rise) ** 2) // weather**2
 
-    def _repair(self, peer: Peer, offsets: "list[Offset]") -> bool:
+    def _repair(self, peer: Peer, offsets: "list[Offset]", rise_pm: int) -> bool:
         """Take the change off the standing loss that it would undo, if there is one."""
+        if self._shape == FLAT and self._has_risen(peer, rise_pm) < -_PRESUMED_CHI2:
+            return False  # its own voltage has stayed low, so its sibling has a fault as well
         for loss in peer.losses:
             cause, share_pm = loss.cause, self._undone_pm(peer, loss.cause, offsets)
             if share_pm >= _PART_REPAIRED_PM:
@@ -162,10 +183,11 @@ class Change:
         loss.step = self._step
 
     def _gain(self, peer: Peer, scale_pm: int) -> None:
-        """A gain is no fault. It becomes the usual."""
+        """A gain is no fault. It becomes the usual, in the early hours too if it has a size."""
         peer.memory.forget_before(self._rows)
-        peer.memory.forget_early()
         peer.sums = {}
+        if scale_pm:
+            peer.memory.forget_early()
         if self._shape == FLAT and scale_pm:
             rise_ppm = 10 * steps.as_share(Cause(CHANGED, FLAT, scale_pm)).scale_pm
             peer.news = Sign(SIBLINGS, CHANGED, rise_ppm)

@@ -8,8 +8,8 @@ from array import array
 from binascii import a2b_base64
 
 from mppwatch_model.day.clock import HOUR_S
-from mppwatch_model.day.scale import Scale
-from mppwatch_model.day.slots import GIVING, NOTHING_PM, OPEN, REPEATED, STATE, UNTRACKED
+from mppwatch_model.day.scale import NOTHING_PM, Scale
+from mppwatch_model.day.slots import GIVING, OPEN, REPEATED, STATE, UNTRACKED
 from mppwatch_model.day.summary import Summary
 from mppwatch_model.numeric.fixed import ln_q16
 
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 ONE = 2048  # a factor of e, in these logarithms
 MINUTE, VOLTS, AMPS = 0, 1, 2
-RECENT_ROWS = 288  # about a month
+RECENT_ROWS = 320  # about a month
 
 # The early rows are the first ones. Then a sample of the first year replaces them, and after that
 # they change slowly.

@@ -144,6 +144,11 @@ class Peer:
                     del self.sums[key]
         return [partner for partner in partners if partner in witnesses]
 
+    def is_mending(self) -> bool:
+        """True if the last days speak for the repair of a standing loss."""
+        repairs = [(loss.cause.shape, -loss.cause.scale_pm) for loss in self.losses]
+        return any(key[1:] in repairs and not BALLOTS[key[0]].slow for key in self.sums)
+
     def leaders(self) -> "list[Key]":
         """Return the hypothesis of each ballot that is nearest to its bar, the nearest first."""
         ranked = sorted([(-1000 * s[0] // BALLOTS[k[0]].bar, k) for k, s in self.sums.items()])

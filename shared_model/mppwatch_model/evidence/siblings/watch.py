@@ -77,7 +77,12 @@ class SiblingWatch:
 
     def forget(self, peer: Peer) -> None:
         """Start a channel afresh. Of a pair, the other's hours are then of no use either."""
+        memory, needed = peer.memory, [each for each in self.peers if each.losses]
         peer.forget()
+        if needed and peer not in needed:
+            peer.memory = memory  # its early hours are what will show the sibling's repair
+            memory.forget_before(0)
+            return
         self.line_up()
         if len([each for each in self.peers if each.roughness]) < 2:
             for each in self.peers:
