@@ -2,8 +2,8 @@ blueprint:
   name: "mppwatch: notify when the solar modules need attention"
   description: >-
     Sends one notification for each cause, with what to check. Channels that stop together are one
-    cause. A restart repeats nothing, and a cause that came while Home Assistant was off is sent
-    when it starts. Make one automation for each mppwatch device.
+    cause. Snow and shade send nothing. A restart repeats nothing, and a cause that came while Home
+    Assistant was off is sent when it starts. Make one automation for each mppwatch device.
   domain: automation
   homeassistant:
     min_version: 2024.11.0
@@ -139,7 +139,9 @@ actions:
   - variables:
       latest: >-
         {% set latest = namespace(by_flag=told if causes_now is none else {}) %}
-        {% for cause in causes %}
+        {# The causes come worst first, and the latest of each flag is the one to remember. #}
+        {% for cause in causes | selectattr('since', 'none') | list
+                        + causes | selectattr('since') | sort(attribute='since') %}
           {% set since = as_timestamp(cause.since, 0) | int %}
           {% set known = told.get(cause.flag, 0) %}
           {% set kept = since if since > known + together_s else known %}

@@ -4,10 +4,21 @@ groups:
   - name: mppwatch
     rules:
       # A flag is already confirmed, so there is no wait. The look back bridges a restart of serve.
+      # The notices snow and shading have no alert.
+      - alert: MppwatchReverseCurrent
+        expr: max_over_time(mppwatch_flag{flag="reverse_current"}[15m]) == 1
+        labels:
+          severity: critical
+        annotations:
+          summary: "Current flows backwards through {{ $labels.device }}/{{ $labels.channel }}."
+          description: >-
+            That is a fire risk. Have an electrician check it today. Switching the inverter off
+            does not stop it. Do not open a connector.
+
       - alert: MppwatchFault
         expr: >-
           max_over_time(mppwatch_flag{
-          flag=~"crack|series_resistance|substring_loss|voltage_loss|no_output|current_loss"
+          flag=~"crack|series_resistance|substring_loss|voltage_loss|current_loss|no_output|dropouts"
           }[15m]) == 1
         labels:
           severity: critical
@@ -20,8 +31,8 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: "A sensor of {{ $labels.device }}/{{ $labels.channel }} is dead, stuck or loose."
-          description: The page of mppwatch serve says which sensor to check.
+          summary: "The readings of {{ $labels.device }}/{{ $labels.channel }} need a check."
+          description: The page of mppwatch serve says what is wrong with them.
 
       # Without its broker, serve hears no device. That is one cause, and has its own alert.
       - alert: MppwatchSilent

@@ -155,7 +155,7 @@ def test_routine_writes_leave_room_for_an_event(tmp_path):
     storage = MemoryStorage()
     bench = offline(tmp_path, storage)
     for _ in range(20):
-        bench.channel.detector.revision += 1
+        bench.channel.detector.channel.revision += 1
         bench.run(1)
     bench.channel.report(CRACK)
     bench.run(1)
@@ -216,7 +216,7 @@ def test_a_detector_that_was_left_half_changed_is_not_saved(tmp_path, monkeypatc
     storage = MemoryStorage()
     bench = with_a_crack(tmp_path, storage)
     bench.now_ms += 3_600_000
-    monkeypatch.setattr("mppwatch_model.curve.Pipeline", run_out)
+    monkeypatch.setattr("mppwatch_model.channel.CurveWatch", run_out)
     model = simulated_model()
     if commanded:
         command = b'{"command": "install", "model": %s}' % model.to_bytes()

@@ -102,12 +102,12 @@ class Roof(Bench):
             time.sleep(0.05)
             self.now_ms += 250
 
-    def set_flag(self, name, flag, message, hours_later=0):
+    def set_flag(self, name, flag, message, hours_later=0, loss_ppm=38_000):
         """Raise a flag as the detector would; or clear it, if there is no message."""
         [channel] = [each for each in self.device.channels if each.name == name]
         self.start_s += 3600 * hours_later
         channel.time_s = self.unix_s()
-        finding = Finding(flag, 14_000_000, "percent", 38_000, message, active=bool(message))
+        finding = Finding(flag, 14_000_000, "percent", loss_ppm, message, active=bool(message))
         raise_flag(channel, finding)
         if not message:
             del channel.detector.findings[flag]

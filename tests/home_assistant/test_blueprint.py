@@ -56,6 +56,21 @@ def test_channels_that_stop_together_are_one_cause(hass, start_roof):
     assert settle(hass, start_roof(), "pv1", "pv1", "pv2", "pv3") == titles
 
 
+def test_a_loss_that_steps_up_is_told_again_and_only_once(hass, start_roof):
+    hass.start()
+    roof = start_roof()
+    for name in ("pv1", "pv2"):
+        roof.set_flag(name, "current_loss", FUSE)
+    titles = ["roof: current loss on pv1, pv2"]
+    assert settle(hass, roof, "pv1", "pv2") == titles
+    # It now comes before the older cause of the same flag.
+    roof.set_flag("pv2", "current_loss", FUSE, hours_later=48, loss_ppm=500_000)
+    roof.until(lambda: len(hass.sent) == 2 and hass.is_idle())
+    roof.set_flag("pv3", "crack", "Look for bird droppings.")
+    titles += ["roof: current loss on pv2", "roof: crack on pv3"]
+    assert settle(hass, roof, "pv1", "pv2", "pv3") == titles
+
+
 def test_no_restart_loses_or_repeats_a_cause(hass, start_roof, listener):
     roof = start_roof()
     roof.set_flag("pv1", "current_loss", FUSE)

@@ -98,6 +98,6 @@ def test_a_board_announces_its_channels_in_pieces(hass, mosquitto, listener, tmp
     names = ("pv1", "pv2", "pv3")
     config = settings(tmp_path, {"broker": mosquitto.url, "dialect": "homeassistant"}, names)
     with AgentProcess("micropython", tmp_path, config):
-        wait_until(lambda: len(listener.on("homeassistant/device/roof/config")) == 2)
+        wait_until(lambda: len(listener.on("homeassistant/device/roof/config")) == 3)
         hass.start()  # the broker has kept only the last piece
         wait_until(lambda: {hass.state(f"sensor.roof_{n}_voltage") for n in names} == {"17.5"})

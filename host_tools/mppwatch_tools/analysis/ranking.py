@@ -2,12 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from mppwatch_model.flags import NO_OUTPUT
-from mppwatch_tools.analysis.review import Review
+from mppwatch_tools.analysis.review import GIVING_NOTHING, Review
 from mppwatch_tools.terminal.events import iso_time
-
-# Worst first. What could not be judged ranks above what is known to be well.
-_STATUSES = ("fault", "sensor", "error", "unknown", "ok")
+from mppwatch_tools.verdict import order
 
 
 @dataclass(frozen=True)
@@ -32,16 +29,15 @@ class Row:
     smallest_voltage_step_percent: float | None = None
     smallest_current_loss_percent: float | None = None
 
-    def rank(self) -> tuple[int, float, float]:
-        losses = (self.energy_lost_kwh or 0, self.power_loss_percent or 0)
-        return _STATUSES.index(self.status), -losses[0], -losses[1]
+    def rank(self) -> order.Rank:
+        return order.rank(self.status, self.flags, self.power_loss_percent, self.energy_lost_kwh)
 
 
 def row_of(review: Review, system: str) -> Row:
     status, doubt = review.verdict
     active, smallest = review.active, review.smallest
     # A channel that gives nothing cannot lose more through its other faults.
-    faults = [each for each in review.faults if each.flag == NO_OUTPUT] or review.faults
+    faults = [each for each in review.faults if each.flag in GIVING_NOTHING] or review.faults
     losses = [each.power_loss_percent for each in faults if each.power_loss_percent is not None]
     messages = [episode.message for episode in active]
     known = status == "ok" or bool(losses)
@@ -55,7 +51,7 @@ def row_of(review: Review, system: str) -> Row:
         last_reading=iso_time(int(review.log.time_s[-1])),
         smallest_crack_percent=smallest.crack_percent,
         smallest_resistance_ohm=smallest.resistance_ohm,
-        message=doubt if status == "unknown" else " ".join([*messages, doubt]).strip(),
+        message=" ".join([doubt, *messages]).strip(),
         note=review.note,
         warnings=review.warnings,
         system=system,

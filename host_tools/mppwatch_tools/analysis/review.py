@@ -11,17 +11,17 @@ import numpy as np
 from mppwatch_model.day.clock import DAY_S
 from mppwatch_model.detector import Detector
 from mppwatch_model.errors import InputError
-from mppwatch_model.flags import CALL_OUT_FLAGS, CRACK, MODULE_FLAGS, NO_OUTPUT, SENSOR
+from mppwatch_model.flags import NO_OUTPUT, REVERSE_CURRENT, SENSOR, SNOW
 from mppwatch_model.model import PROBE, Model
 from mppwatch_tools.analysis.calibration import calibrate
 from mppwatch_tools.analysis.daylight import BRIGHT, energy_kwh, solar_days, usable_rows
-from mppwatch_tools.analysis.episodes import Episode, Episodes
-from mppwatch_tools.analysis.fit_checks import residual_percent
+from mppwatch_tools.analysis.episodes import episodes_of
 from mppwatch_tools.analysis.replaying import SystemReplay
 from mppwatch_tools.analysis.system_calibration import calibrate_system
 from mppwatch_tools.log import Log
 from mppwatch_tools.terminal.events import Event
 from mppwatch_tools.terminal.progress import Progress, no_progress
+from mppwatch_tools.verdict.episode import Episode
 
 Status = Literal["fault", "sensor", "unknown", "ok"]
 
@@ -30,18 +30,13 @@ SIBLINGS_UNLEARNED = (
     "which they all work."
 )
 _DAYS_TO_JUDGE = 5
-_STALE_DAYS = 30
-# Readings this far from the reference are not of the same modules. Without a probe, the seasons
-# alone move them by a tenth.
-_FOREIGN_PERCENT = 8
-_FOREIGN_WITHOUT_PROBE_PERCENT = 25
-_PLAIN_LOSS_PERCENT = 5  # more than the seasons can hide from a probe
+GIVING_NOTHING = (REVERSE_CURRENT, NO_OUTPUT, SNOW)
 _NOT_CALIBRATED = "the rows before --healthy-until give no reference, so one is learned instead."
 
 
 class Verdict(NamedTuple):
     status: Status
-    doubt: str  # why it is unknown or doubtful, if it is
+    doubt: str  # why it is unknown, if it is
 
 
 class Smallest(NamedTuple):
@@ -70,15 +65,13 @@ class Review:
 
     @property
     def active(self) -> list[Episode]:
-        """Faults first, and the costliest first among them."""
-        return sorted(
-            (episode for episode in self.episodes if episode.end_s is None),
-            key=lambda each: (each.flag not in CALL_OUT_FLAGS, -(each.power_loss_percent or 0)),
-        )
+        """The worst first."""
+        standing = (episode for episode in self.episodes if episode.end_s is None)
+        return sorted(standing, key=lambda episode: episode.urgency)
 
     @property
     def faults(self) -> list[Episode]:
-        return [episode for episode in self.active if episode.flag in CALL_OUT_FLAGS]
+        return [episode for episode in self.active if episode.is_fault]
 
     @property
     def has_probe(self) -> bool:
@@ -96,7 +89,7 @@ class Review:
     def verdict(self) -> Verdict:
         """The state at the end of the log."""
         if self.faults:
-            return Verdict("fault", self._why_doubtful())
+            return Verdict("fault", "")
         if any(episode.flag == SENSOR for episode in self.active):
             return Verdict("sensor", "")
         doubt = self._why_unknown()
@@ -108,10 +101,11 @@ class Review:
         power_w = np.maximum(log.v_mp, 0) * np.maximum(log.i_mp, 0)
         flagged = log.time_s >= episode.start_s
         loss = (episode.power_loss_percent or 0) / 100
-        if episode.flag == NO_OUTPUT:
+        if episode.flag in GIVING_NOTHING:
             days = len(np.unique(solar_days(log)[(power_w > 0) & ~flagged]))
             if not days:
-                return episode.lost_kwh * 365 / (1 + (log.time_s[-1] - episode.start_s) // DAY_S)
+                stood_days = 1 + int(log.time_s[-1] - episode.start_s) // DAY_S
+                return (episode.lost_kwh or 0) * 365 / stood_days
             return energy_kwh(log.between(None, episode.start_s)) * 365 / days
         if episode.unit == "ohm" and episode.size:  # I²R: resistance costs little in weak light
             shares = episode.size * log.i_mp / np.maximum(log.v_mp, 1)
@@ -119,52 +113,20 @@ class Review:
             shares = np.where(flagged, loss / max(1 - loss, 0.05), loss)
         return energy_kwh(log, shares) * 365 / max(len(np.unique(solar_days(log)[power_w > 0])), 1)
 
-    def _why_doubtful(self) -> str:
-        """Check a large loss of voltage against the plain distance from the reference."""
-        lowering = [
-            each
-            for each in self.faults
-            if each.flag in MODULE_FLAGS and each.flag != CRACK and "siblings" not in each.evidence
-        ]
-        loss = sum(episode.power_loss_percent or 0 for episode in lowering)
-        if self.model is None or not self.has_probe or loss < _PLAIN_LOSS_PERCENT:
-            return ""
-        since = self.log.between(max(episode.start_s for episode in lowering))
-        bright = usable_rows(since, self.model, BRIGHT)
-        if not len(bright) or (offset := _latest_offset_percent(self.model, bright)) < -loss / 4:
-            return ""
-        return (
-            f"But the latest bright readings lie {offset:+.1f} % from the reference, which does "
-            "not bear out so large a loss. Check the temperature probe before the modules."
-        )
-
     def _why_unknown(self) -> str:
         if not (self.log.v_mp * self.log.i_mp > 0).any():
             return "No row shows any power. Check that the export has this input's DC readings."
         if self.model is None:
             return (
                 "The log has too few sunny days with usable readings to learn a reference. "
-                "A verdict takes about three weeks with sun. Give a longer log, or a model."
+                "A verdict takes about three weeks with sun."
             )
         if self.model.voltage_held:
             return "The voltage is not that of the modules, so their health is not known."
         bright = usable_rows(self.readings.between(self.reference_until_s), self.model, BRIGHT)
         if len(np.unique(solar_days(bright))) < _DAYS_TO_JUDGE:
             after = " after those that made the reference" if self.reference_until_s else ""
-            return f"There are under {_DAYS_TO_JUDGE} sunny days{after}. Give a longer log."
-        if self.log.time_s[-1] - bright.time_s[-1] > _STALE_DAYS * DAY_S:
-            days = (self.log.time_s[-1] - bright.time_s[-1]) // DAY_S
-            return (
-                f"The last {days} days have no usable reading in bright light. Unless it is deep "
-                "winter, check that the converter runs and that its readings are logged."
-            )
-        offset = _latest_offset_percent(self.model, bright)
-        if abs(offset) > (_FOREIGN_PERCENT if self.has_probe else _FOREIGN_WITHOUT_PROBE_PERCENT):
-            return (
-                f"The latest readings lie {offset:+.0f} % from the reference. The string seems to "
-                "have been changed, or the converter is not tracking. After a change, make a new "
-                "reference with 'mppwatch calibrate --since DATE', and give it with --model."
-            )
+            return f"There are under {_DAYS_TO_JUDGE} sunny days{after}. It takes a longer log."
         if all(size is None for size in self.smallest):
             return "These readings could not show any fault but a complete loss of output."
         return ""
@@ -207,10 +169,10 @@ def reviews_of(
     replay: SystemReplay, logs: Sequence[Log], on_event: Callable[[Event], None] = lambda _: None
 ) -> list[Review]:
     """Play the replay of these logs to its end, and review each."""
-    episodes = {name: Episodes(channel.detector) for name, channel in replay.channels.items()}
+    events: dict[str, list[Event]] = {name: [] for name in replay.channels}
     for event in replay:
         on_event(event)
-        episodes[event["channel"]].take(event)
+        events[event["channel"]].append(event)
     detectors = [replay.channels[log.name].detector for log in logs]
     return [
         Review(
@@ -218,22 +180,28 @@ def reviews_of(
             model=detector.model,
             reference_until_s=replay.learned_s[log.name],
             warnings=[],
-            events=episodes[log.name].events,
-            episodes=episodes[log.name].finish(),
+            events=events[log.name],
+            episodes=episodes_of(events[log.name], detector.findings.values()),
             lost_kwh=detector.lost_wh / 1000,
             rests_on=tuple(detector.rests_on),
             smallest=_smallest(detector),
-            note=_note(detector, has_siblings=len(logs) > 1),
+            note=_note(detector, events[log.name], has_siblings=len(logs) > 1),
         )
         for log, detector in zip(logs, detectors, strict=True)
     ]
 
 
-def _note(detector: Detector, has_siblings: bool) -> str:
-    working = NO_OUTPUT not in detector.findings
+def _note(detector: Detector, events: list[Event], has_siblings: bool) -> str:
+    notes = [detector.note]
+    working = not any(flag in detector.findings for flag in GIVING_NOTHING)
     if has_siblings and working and "siblings" not in detector.rests_on:
-        return f"{SIBLINGS_UNLEARNED} {detector.note}".strip()
-    return detector.note
+        notes.insert(0, SIBLINGS_UNLEARNED)
+    # The notice of a changed string or scale ends by itself, and the need to relearn does not.
+    changes = [each for each in events if each["flag"] == SENSOR and each["unit"] == "percent"]
+    raises = [each for each in changes if each["active"]]
+    if raises and not changes[-1]["active"]:
+        notes.append(f"A notice of {raises[-1]['time'][:10]} said: {raises[-1]['message']}")
+    return " ".join(notes).strip()
 
 
 def _rows_until(until_s: int, log: Log) -> Log:
@@ -259,8 +227,3 @@ def _smallest(detector: Detector) -> Smallest:
         (limits.current_loss_ppm, 1e4),
     )
     return Smallest(*(None if size is None else size / scale for size, scale in sizes))
-
-
-def _latest_offset_percent(model: Model, bright: Log) -> float:
-    recent = bright.between(bright.time_s[-1] - _STALE_DAYS * DAY_S)
-    return float(np.median(residual_percent(model, recent)))

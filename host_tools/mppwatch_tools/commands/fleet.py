@@ -1,4 +1,4 @@
-"""Judge many systems, on all cores or on a Dask cluster, and rank their channels by energy lost.
+"""Judge many systems, on all cores or on a Dask cluster, and list their channels, worst first.
 In a folder, each table is a system, and so is each subfolder. A bad file stops only itself."""
 
 import argparse

@@ -74,13 +74,11 @@ def _sum_up(reviews: "list[Review]") -> None:
     said: dict[tuple[Callable[[str], None], str], list[str]] = defaultdict(list)
     for review in reviews:
         status, doubt = review.verdict
-        flags = ", ".join(sorted(each.flag for each in review.active)) or "none"
+        flags = ", ".join(each.flag for each in review.active) or "none"
         events = f"{len(review.events)} event{'s' * (len(review.events) != 1)}"
         lines = [(note, f"{len(review.log):,} rows, {events}. Flags at the end: {flags}.")]
         if status == "unknown":
             lines.append((warn, f"the modules were not judged. {doubt}"))
-        elif doubt:
-            lines.append((warn, doubt))
         if review.note:
             lines.append((note, review.note))
         for line in lines:

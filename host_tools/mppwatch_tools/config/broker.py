@@ -54,9 +54,9 @@ MQTT_KEYS = {
 
 
 FEWER_FLAGS_NOTE = (
-    "The flags no_output and current_loss, and the evidence siblings, are left out of MQTT events "
-    "and states, because an older subscriber may refuse them. To send them, set all_flags = true "
-    "in [mqtt]."
+    "The flags no_output, current_loss, reverse_current, dropouts and snow, and the evidence "
+    "siblings, are left out of MQTT events and states, because an older subscriber may refuse "
+    "them. To send them, set all_flags = true in [mqtt]."
 )
 
 

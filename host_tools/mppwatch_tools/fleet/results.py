@@ -6,9 +6,9 @@ from pathlib import Path
 from mppwatch_agent.ports.linux.files import write_atomically
 from mppwatch_tools.analysis.ranking import Row
 from mppwatch_tools.fleet.jobs import Outcome
-from mppwatch_tools.report.wording import figure
 from mppwatch_tools.tables import write_csv
 from mppwatch_tools.terminal.output import warn
+from mppwatch_tools.verdict.words import figure
 
 _WIDEST_NAME = 40  # a longer one shifts only its own line
 
@@ -56,7 +56,7 @@ def print_table(rows: list[Row]) -> None:
 
 def _cells(row: Row) -> tuple[str, str, str, str, str, str, str, str]:
     if row.status == "ok":
-        detail = f"none, but {_unseen(row)}"
+        detail = f"{', '.join(row.flags) or 'none'}, but {_unseen(row)}"
     elif row.status in ("error", "unknown"):
         detail = f"{row.message} {row.note}".strip()
     else:

@@ -25,7 +25,9 @@ class State:
     tracking: bool | None
     residual_percent: float | None
     power_loss_percent: float | None
+    energy_lost_kwh: float | None
     flags: tuple[str, ...]
+    losses_percent: dict[str, float | None]  # of each flag
     interval_s: float
     problem: str
     impedance: dict[str, Any]  # empty if there is none
@@ -78,6 +80,12 @@ def parse_state(payload: bytes) -> State | None:
         tracking=_typed(body.get("tracking"), bool),
         residual_percent=finite(body.get("residual_percent")),
         power_loss_percent=finite(body.get("power_loss_percent")),
+        energy_lost_kwh=finite(body.get("energy_lost_kwh")),
+        losses_percent={
+            printable(each.get("flag")): finite(each.get("power_loss_percent"))
+            for each in _typed(body.get("findings"), list) or ()
+            if isinstance(each, dict)
+        },
         flags=tuple(map(printable, _typed(body.get("flags"), list) or ())),
         interval_s=finite(body.get("interval_s")) or _USUAL_INTERVAL_S,
         problem="; ".join(map(printable, filter(None, problems))),

@@ -8,9 +8,10 @@ from rich.text import Text
 
 from mppwatch_agent.interfaces import Message
 from mppwatch_agent.mqtt.payloads import FIRST_FLAGS
-from mppwatch_model.flags import CALL_OUT_FLAGS, FLAGS
+from mppwatch_model.flags import FLAGS, urgency
 from mppwatch_tools.mqtt.payloads import State, parse_state, parse_topic
 from mppwatch_tools.mqtt.subscriber import EVERY_STATUS
+from mppwatch_tools.verdict import order, words
 
 Row = dict[str, Any]
 
@@ -26,7 +27,7 @@ _MISSED_STATES = 3
 _SLACK_S = 5
 _WIDE = 100  # a narrower terminal gets fewer numbers
 _SILENT = ("offline", "stale")
-_STYLES = ("bold red", "magenta", "yellow", "cyan", "")  # by rank
+_STYLES = {"fault": "bold red", "silent": "magenta", "sensor": "yellow", "unknown": "yellow"}
 _NUMBERS = {  # key: heading, format
     "power_loss_percent": ("Loss %", ".1f"),
     "v_mp": ("V", ".1f"),
@@ -68,10 +69,12 @@ class Fleet:
             status = "no_data" if self._online[device] else "offline"
             blank = dict.fromkeys(("channel", "age_s", "problem", *_NUMBERS))
             rows.append({**blank, "device": device, "status": status, "flags": []})
-        return sorted(
-            rows,
-            key=lambda r: (_rank(r), -(r["power_loss_percent"] or 0), r["device"], r["channel"]),
-        )
+        return sorted(rows, key=lambda row: (self._rank(row), row["device"], row["channel"]))
+
+    def _rank(self, row: Row) -> order.Rank:
+        state, _ = self._states.get((row["device"], row["channel"]), (None, 0))
+        lost_kwh = state.energy_lost_kwh if state else None
+        return order.rank(standing(row), row["flags"], row["power_loss_percent"], lost_kwh)
 
     def _row(self, device: str, channel: str, state: State, heard_s: float, now_s: float) -> Row:
         status = state.status
@@ -80,11 +83,12 @@ class Fleet:
         elif now_s - heard_s > _MISSED_STATES * state.interval_s + _SLACK_S:
             status = "stale"
         unlisted = [flag for flag in _UNLISTED_FLAGS if (device, channel, flag) in self._raised]
+        flags = dict.fromkeys([*state.flags, *unlisted])
         return {
             "device": device,
             "channel": channel,
             "status": status,
-            "flags": list(dict.fromkeys([*state.flags, *unlisted])),
+            "flags": sorted(flags, key=lambda flag: urgency(flag, state.losses_percent.get(flag))),
             **{key: getattr(state, key) for key in _NUMBERS},
             "age_s": round(now_s - heard_s),
             "problem": state.problem or None,
@@ -93,7 +97,7 @@ class Fleet:
 
 def render(rows: list[Row], most: int | None, connected: bool, width: int) -> Table:
     numbers = dict(list(_NUMBERS.items())[: None if width >= _WIDE else 3])
-    faults = sum(_rank(row) == 0 for row in rows)
+    faults = sum(standing(row) == "fault" for row in rows)
     silent = sum(row["status"] in _SILENT for row in rows)
     title = f"{len(rows)} channel{'s' * (len(rows) != 1)}, {faults} with a fault, {silent} silent"
     shown = rows[:most]
@@ -114,26 +118,15 @@ def render(rows: list[Row], most: int | None, connected: bool, width: int) -> Ta
             row["status"],
             ", ".join(filter(None, (*row["flags"], row["problem"]))),
             *("" if row[k] is None else format(row[k], form) for k, (_, form) in numbers.items()),
-            _age(row["age_s"]),
+            "" if row["age_s"] is None else words.duration(row["age_s"]),
         ]
-        table.add_row(*map(Text, cells), style=_STYLES[_rank(row)])
+        style = _STYLES.get(standing(row), "cyan" if row["flags"] else "")
+        table.add_row(*map(Text, cells), style=style)
     return table
 
 
-def _rank(row: Row) -> int:
-    if any(flag in CALL_OUT_FLAGS for flag in row["flags"]):
-        return 0
+def standing(row: Row) -> str:
     if row["status"] in _SILENT:
-        return 1
-    if row["status"] == "no_data" or "sensor" in row["flags"] or row["problem"]:
-        return 2
-    return 3 if row["flags"] else 4
-
-
-def _age(seconds: int | None) -> str:
-    if seconds is None:
-        return ""
-    for unit, length in (("d", 86_400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds // length} {unit}"
-    return f"{seconds} s"
+        return order.standing(row["flags"], "silent")
+    blind = row["status"] == "no_data" or row["problem"]
+    return order.standing(row["flags"], "unknown" if blind else "ok")

@@ -18,9 +18,9 @@ from mppwatch_tools.analysis.review import Review
 from mppwatch_tools.log import Floats, Log
 from mppwatch_tools.report import curves
 from mppwatch_tools.report.timeline import draw_timeline
-from mppwatch_tools.report.wording import figure
 from mppwatch_tools.simulation.faults import Fault
 from mppwatch_tools.terminal.plotting import BLUE, GREEN, GREY, ORANGE, RED, STYLE
+from mppwatch_tools.verdict.words import figure
 
 _STYLE: dict[Any, Any] = STYLE | {
     "font.size": 9.5,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mppwatch_model.day.clock import DAY_S
-from mppwatch_model.flags import NO_OUTPUT
+from mppwatch_model.flags import LOSS_FLAGS
 from mppwatch_model.model import Model
 from mppwatch_tools.analysis.daylight import DIM, solar_days, usable_rows
 from mppwatch_tools.analysis.fit_checks import residual_percent
@@ -45,7 +45,7 @@ def reference(model: Model) -> Curve:
 def latest_rows(review: Review, usable: Log) -> Log:
     """Return the last two weeks of these rows, from the worst fault's raise at the earliest."""
     start_s = usable.time_s[-1] - _LATEST_DAYS * DAY_S
-    if faults := [each for each in review.faults if each.flag != NO_OUTPUT]:
+    if faults := [each for each in review.faults if each.flag in LOSS_FLAGS]:
         start_s = max(start_s, min(faults[0].start_s, usable.time_s[-1] - DAY_S))
     return thinned(usable.between(start_s))
 

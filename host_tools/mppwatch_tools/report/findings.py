@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 from mppwatch_model import flags
-from mppwatch_tools.analysis.episodes import Episode
 from mppwatch_tools.analysis.review import Review
-from mppwatch_tools.report.wording import TITLES, DateWriter, figure, joined
+from mppwatch_tools.report.wording import DateWriter
+from mppwatch_tools.verdict import words
+from mppwatch_tools.verdict.episode import Episode
 
 _CONFIRM = {
     flags.CRACK: "mppwatch hotspot scan CONFIG -o scan.csv",
@@ -14,7 +15,6 @@ _CONFIRM = {
     flags.VOLTAGE_LOSS: "mppwatch iv SWEEP.csv",
 }
 _LARGEST_MODULE_CELLS = 100
-_UNITS = {"percent": "%", "ohm": "Ω", "kelvin": "K"}
 _EVIDENCE = {"dc": "DC", "ac": "AC"}
 
 
@@ -31,21 +31,17 @@ class Finding(NamedTuple):
 
 
 def finding(review: Review, episode: Episode, date: DateWriter) -> Finding:
-    loss, is_fault = episode.power_loss_percent, episode.flag in flags.CALL_OUT_FLAGS
-    lasts = is_fault and episode.end_s is None
-    unit = _UNITS.get(episode.unit) or episode.unit + "s" * (episode.size != 1)
+    lasts = episode.is_fault and episode.end_s is None and episode.power_loss_percent
     return Finding(
-        title=TITLES[episode.flag],
+        title=words.of_flag(episode.flag).title,
         message=episode.message,
-        size="–"
-        if episode.size is None or episode.unit == "day"
-        else f"{figure(episode.size)} {unit}",
+        size=words.size(episode) or "–",
         raised=date(episode.start_s),
         cleared="" if episode.end_s is None else date(episode.end_s),
-        evidence=joined([_EVIDENCE.get(kind, kind) for kind in episode.evidence]),
-        power=f"{figure(loss)} %" if loss else "",
-        lost=f"{figure(episode.lost_kwh)} kWh" if loss and is_fault else "",
-        yearly=f"{figure(review.yearly_kwh(episode))} kWh" if loss and lasts else "",
+        evidence=words.joined([_EVIDENCE.get(kind, kind) for kind in episode.evidence]),
+        power=words.power_lost(episode.power_loss_percent),
+        lost=words.energy_lost(episode.lost_kwh) if episode.is_fault else "",
+        yearly=words.energy_lost(review.yearly_kwh(episode)) if lasts else "",
     )
 
 

@@ -14,6 +14,7 @@ from mppwatch_tools.report.quality import quality_facts
 from mppwatch_tools.report.siblings import Siblings
 from mppwatch_tools.tables.system.channels import NEVER_USED
 from mppwatch_tools.terminal.progress import Progress, no_progress
+from mppwatch_tools.verdict.words import figure
 
 # The first of the ranking get every chart. For 100 channels that would take minutes and 40 MB.
 IN_FULL = 10
@@ -64,7 +65,7 @@ def render(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.globals.update(date=date, figure=wording.figure, day_map=DayMap(reviews))
+    templates.globals.update(date=date, figure=figure, day_map=DayMap(reviews))
     return templates.get_template("page.html").render(
         system=system,
         first_s=min(review.log.time_s[0] for review in reviews),

@@ -6,7 +6,8 @@ from mppwatch_model.day.clock import DAY_S
 from mppwatch_tools.analysis.daylight import BRIGHT, DIM, energy_kwh, solar_days, usable_rows
 from mppwatch_tools.analysis.fit_checks import residual_percent, robust_deviation
 from mppwatch_tools.analysis.review import Review
-from mppwatch_tools.report.wording import DateWriter, figure
+from mppwatch_tools.report.wording import DateWriter
+from mppwatch_tools.verdict.words import duration, figure
 
 
 def quality_facts(review: Review, date: DateWriter) -> dict[str, str]:
@@ -15,9 +16,9 @@ def quality_facts(review: Review, date: DateWriter) -> dict[str, str]:
     complete_s = log.time_s[np.isfinite(log.v_mp + log.i_mp)]
     if len(complete_s) > 1:
         steps_s = np.diff(complete_s)
-        facts["Usual step"] = _duration(float(np.median(steps_s)))
+        facts["Usual step"] = duration(float(np.median(steps_s)))
         longest = int(steps_s.argmax())
-        gap = f"{_duration(steps_s[longest])}, from {date(complete_s[longest])}"
+        gap = f"{duration(steps_s[longest])}, from {date(complete_s[longest])}"
         facts["Longest gap"] = gap if steps_s[longest] > DAY_S else "none over a day"
     facts["Energy logged"] = f"{figure(energy_kwh(log))} kWh"
     for name, values in (("voltage", log.v_mp), ("current", log.i_mp)):
@@ -42,10 +43,3 @@ def quality_facts(review: Review, date: DateWriter) -> dict[str, str]:
 
 def _share(fraction: float) -> str:
     return f"{figure(100 * fraction)} %" if fraction else "none"
-
-
-def _duration(seconds: float) -> str:
-    for unit, length_s in (("days", DAY_S), ("h", 3600), ("min", 60)):
-        if seconds >= length_s * (1.5 if unit == "days" else 1):
-            return f"{seconds / length_s:.0f} {unit}"
-    return f"{seconds:.0f} s"

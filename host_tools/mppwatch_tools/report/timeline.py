@@ -8,8 +8,8 @@ from mppwatch_model.day.clock import DAY_S
 from mppwatch_model.flags import CALL_OUT_FLAGS, FLAGS
 from mppwatch_tools.analysis.review import Review
 from mppwatch_tools.log import Floats
-from mppwatch_tools.report.wording import TITLES
 from mppwatch_tools.terminal.plotting import BLUE, GREEN, GREY, RED
+from mppwatch_tools.verdict.words import of_flag
 
 Daily = tuple[Floats, Floats]  # Unix time, and the residual in percent
 
@@ -70,4 +70,4 @@ def _draw_lanes(review: Review, axes: Axes) -> None:
         lanes.axhspan(top, top + height, color=GREY, alpha=0.12, linewidth=0)
         lanes.broken_barh(spans, (top, height), color=colour, linewidth=0)
         at = lanes.get_yaxis_transform()
-        lanes.text(0, top - 0.02, TITLES[flag], transform=at, va="bottom", size=8.5)
+        lanes.text(0, top - 0.02, of_flag(flag).title, transform=at, va="bottom", size=8.5)

@@ -6,24 +6,17 @@ from typing import NamedTuple
 
 from mppwatch_model import flags
 from mppwatch_tools.analysis.ranking import Row
-from mppwatch_tools.analysis.review import SIBLINGS_UNLEARNED, Review, Smallest, Status
-from mppwatch_tools.report.wording import TITLES, DateWriter, figure, joined
+from mppwatch_tools.analysis.review import (
+    GIVING_NOTHING,
+    SIBLINGS_UNLEARNED,
+    Review,
+    Smallest,
+    Status,
+)
+from mppwatch_tools.report.wording import DateWriter
+from mppwatch_tools.verdict import words
+from mppwatch_tools.verdict.words import figure, joined, of_flag
 
-_HEADLINES = {
-    flags.CRACK: "A cell is probably cracked",
-    flags.SERIES_RESISTANCE: "Series resistance has probably risen",
-    flags.SUBSTRING_LOSS: "Part of a module has stopped working",
-    flags.VOLTAGE_LOSS: "The voltage has fallen, and stayed down",
-    flags.NO_OUTPUT: "There is no output",
-    flags.CURRENT_LOSS: "The current has fallen, and stayed down",
-}
-_EVIDENCE = {
-    "probe": "a probe on a module",
-    "air": "the air temperature",
-    "siblings": "a comparison of the channels",
-    "ac": "AC measurements",
-    "history": "earlier readings",
-}
 # In the order of `Smallest`: each kind of fault, and the unit of its size.
 _KINDS = (
     ("a crack", "% of a cell"),
@@ -31,7 +24,7 @@ _KINDS = (
     ("a loss of voltage", "%"),
     ("a loss of current", "%"),
 )
-_FULL_CELLS = "Full cells were assumed. If the modules have half cells, add --half-cut."
+_FULL_CELLS = "Full cells were assumed. With half cells, the sizes of cracks are larger."
 _SILENT = "While there is no output, no other fault can be seen."
 _MOST_NAMED = 3
 
@@ -52,18 +45,19 @@ def of_channel(review: Review, date: DateWriter) -> Summary:
     basis = f"{_basis([review])} {_SILENT if _is_silent(review) else review.note}".strip()
     if status == "fault":
         worst, *others = review.faults
-        more = f" It is the largest of {len(others) + 1} faults." if others else ""
+        more = f" It is the worst of {len(others) + 1} faults." if others else ""
         text = f"Flagged on {date(worst.start_s)}, and still there at the end of the log.{more}"
-        text = f"{text} {_energy_lost([review])} {doubt}"
-        label = ", ".join(TITLES[each.flag] for each in review.faults)
-        return Summary(status, _HEADLINES[worst.flag], " ".join(text.split()), basis, label)
+        text = f"{text} {_energy_lost([review])}".strip()
+        label = ", ".join(of_flag(each.flag).title for each in review.faults)
+        return Summary(status, of_flag(worst.flag).headline, text, basis, label)
     earlier = _earlier_faults([review], date)
     if status == "unknown":
         text = f"{doubt} {earlier}".strip()
         return Summary(status, "This log cannot tell", text, basis, "Not judged")
     if status == "sensor":
         text = f"Until its readings are right again, a fault may not be detected. {earlier}"
-        return Summary(status, "Check a sensor", text.strip(), basis, "Check a sensor")
+        title, headline, _ = of_flag(flags.SENSOR)
+        return Summary(status, headline, text.strip(), basis, title)
     headline = _all_clear([review])
     text = f"At the end of the log, no lasting loss is flagged. {earlier}".strip()
     return Summary(status, headline, text, basis, headline)
@@ -79,19 +73,18 @@ def of_system(ranking: Sequence[tuple[Row, Review]], date: DateWriter) -> Summar
     for review in reviews:
         groups[review.verdict.status].append(review)
     alike, total = len(groups[worst.status]), len(reviews)
-    count = f"{alike} of {total} channels"
+    count = words.some_of(alike, total)
     headline = {
-        "fault": f"{count} {'have' if alike > 1 else 'has'} a fault",
-        "sensor": f"Check a sensor of {count}",
+        "fault": words.faults_among(alike, total),
+        "sensor": f"{worst.headline} of {count}",
         "unknown": f"{count} could not be judged" if alike < total else worst.headline,
         "ok": f"{_all_clear(reviews)} in {total} channels",
     }[worst.status]
+    flagged = [review for review in reviews if review.active]
     sentences = [
-        f"{TITLES[flag]}: {_named([r for r in groups['fault'] if r.faults[0].flag == flag])}."
-        for flag in dict.fromkeys(review.faults[0].flag for review in groups["fault"])
+        f"{of_flag(flag).title}: {_named([r for r in flagged if r.active[0].flag == flag])}."
+        for flag in dict.fromkeys(review.active[0].flag for review in flagged)
     ]
-    if groups["sensor"]:
-        sentences.append(f"Check a sensor: {_named(groups['sensor'])}.")
     if groups["unknown"]:
         sentences.append(f"Not judged: {_named(groups['unknown'])}.")
     if worst.status == "unknown":
@@ -130,7 +123,7 @@ def _energy_lost(reviews: Sequence[Review]) -> str:
 
 def _earlier_faults(reviews: Sequence[Review], date: DateWriter) -> str:
     episodes = (episode for review in reviews for episode in review.episodes)
-    ends_s = [each.end_s for each in episodes if each.end_s and each.flag in flags.CALL_OUT_FLAGS]
+    ends_s = [each.end_s for each in episodes if each.end_s and each.is_fault]
     if not ends_s:
         return ""
     return f"The last fault was cleared on {date(max(ends_s))}. {_energy_lost(reviews)}".strip()
@@ -139,8 +132,8 @@ def _earlier_faults(reviews: Sequence[Review], date: DateWriter) -> str:
 def _basis(reviews: Sequence[Review]) -> str:
     counts = Counter(word for review in reviews for word in review.rests_on)
     evidence = [
-        words + (f" ({counts[word]} of {len(reviews)} channels)" * (counts[word] < len(reviews)))
-        for word, words in _EVIDENCE.items()
+        name + (f" ({counts[word]} of {len(reviews)} channels)" * (counts[word] < len(reviews)))
+        for word, name in words.EVIDENCE.items()
         if counts[word]
     ]
     rests = f"This verdict rests on {joined(evidence)}." if evidence else ""
@@ -150,7 +143,7 @@ def _basis(reviews: Sequence[Review]) -> str:
 
 
 def _is_silent(review: Review) -> bool:
-    return any(each.flag == flags.NO_OUTPUT for each in review.faults)
+    return any(each.flag in GIVING_NOTHING for each in review.active)
 
 
 def _assumes_full_cells(review: Review) -> bool:

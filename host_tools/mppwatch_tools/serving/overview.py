@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from mppwatch_agent.interfaces import Message
-from mppwatch_model.flags import CALL_OUT_FLAGS
 from mppwatch_tools.mqtt.payloads import (
     finite,
     parse_object,
@@ -14,7 +13,8 @@ from mppwatch_tools.mqtt.payloads import (
     printable,
     unix_time,
 )
-from mppwatch_tools.mqtt.watching import Fleet
+from mppwatch_tools.mqtt.watching import Fleet, standing
+from mppwatch_tools.verdict.episode import Episode
 
 MOST_NAMES = 5000  # of devices and channels together; anyone on the broker can invent more
 _MOST_ITEMS = 16
@@ -31,23 +31,14 @@ _SILENT = ("offline", "stale")
 
 
 @dataclass(frozen=True)
-class Finding:
-    flag: str
-    size: float | None = None
-    unit: str = ""
-    power_loss_percent: float | None = None
-    message: str = ""
-    since_s: int | None = None
-
-
-@dataclass(frozen=True)
 class ChannelView:
     device: str
     channel: str  # empty for a device that has sent no state
     status: str  # the device's own word, or `offline` or `stale`
     age_s: int | None
     problem: str
-    findings: list[Finding]
+    standing: str  # see `verdict.order`
+    findings: list[Episode]  # the worst first
     numbers: dict[str, float]  # by their keys in the state; what is unknown is left out
     rests_on: list[str]
     note: str
@@ -58,14 +49,14 @@ class ChannelView:
 
     @property
     def faulty(self) -> bool:
-        return any(finding.flag in CALL_OUT_FLAGS for finding in self.findings)
+        return self.standing == "fault"
 
 
 @dataclass(frozen=True)
 class _Details:
     """What a state holds beyond a row of `watch`."""
 
-    findings: dict[str, Finding]
+    findings: dict[str, Episode]
     numbers: dict[str, float]
     rests_on: list[str]
     note: str
@@ -114,7 +105,8 @@ class Overview:
             status=_text(row["status"]),
             age_s=row["age_s"],
             problem=_text(row["problem"]),
-            findings=[details.findings.get(flag) or Finding(flag) for flag in flags],
+            standing=standing(row),
+            findings=[details.findings.get(flag) or Episode(flag, 0) for flag in flags],
             numbers={key: value for key, value in details.numbers.items() if key not in outdated},
             rests_on=details.rests_on,
             note=details.note,
@@ -132,14 +124,15 @@ def _details(state: dict[str, Any]) -> _Details:
     )
 
 
-def _finding(fields: dict[str, Any]) -> Finding:
-    return Finding(
+def _finding(fields: dict[str, Any]) -> Episode:
+    return Episode(
         flag=_text(fields.get("flag")),
         size=finite(fields.get("size")),
         unit=_text(fields.get("unit")),
         power_loss_percent=finite(fields.get("power_loss_percent")),
         message=_text(fields.get("message")),
-        since_s=unix_time(fields.get("since")),
+        start_s=unix_time(fields.get("since")) or 0,
+        lost_kwh=finite(fields.get("energy_lost_kwh")),
     )
 
 

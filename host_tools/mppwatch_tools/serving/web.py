@@ -16,6 +16,8 @@ from mppwatch_tools.serving.host_names import HostNames, name_in
 from mppwatch_tools.serving.metrics import new_registry
 from mppwatch_tools.serving.overview import MOST_NAMES, Overview
 from mppwatch_tools.serving.reports import Reports
+from mppwatch_tools.terminal.events import iso_time
+from mppwatch_tools.verdict import words
 
 Network = IPv4Network | IPv6Network
 
@@ -65,7 +67,9 @@ def new_app(
             overview=overview,
             history=history,
             most_names=MOST_NAMES,
-            words=wording,
+            page=wording,
+            words=words,
+            iso_time=iso_time,
         )
 
     @app.get("/metrics")

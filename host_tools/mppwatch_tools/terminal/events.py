@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Any
 
+from mppwatch_tools.verdict import words
+
 Event = dict[str, Any]
 
 
@@ -27,5 +29,8 @@ def event_line(event: Event, with_origin: bool) -> str:
     details = [" + ".join(kind.upper() for kind in event["evidence"]) + " evidence"]
     if event["power_loss_percent"]:
         details.insert(0, f"{event['power_loss_percent']:.1f} % of power")
-    tail = f" ({'; '.join(details)})" if event["active"] else ""
+    if not event["active"]:
+        lost_kwh = event.get("energy_lost_kwh")
+        details = [f"it cost {words.energy_lost(lost_kwh)}"] if lost_kwh else []
+    tail = f" ({'; '.join(details)})" if details else ""
     return f"{when}  {origin}{change} {event['flag']}: {event['message']}{tail}"

@@ -39,6 +39,8 @@ def test_a_finding_keeps_its_date_through_a_new_size_and_a_restart(tmp_path):
             "power_loss_percent": None,
             "evidence": ["dc"],
             "message": "Big.",
+            "cause": None,
+            "energy_lost_kwh": None,
             "since": "2025-06-15T15:07:40Z",
         }
     ]
@@ -105,6 +107,18 @@ def test_an_older_config_keeps_to_the_first_schema(tmp_path):
         assert not any(word in text for word in (b"no_output", b"current_loss", b"siblings"))
     assert [json.loads(text)["evidence"] for text in wire.payloads("/event")] == [["dc"], ["dc"]]
     assert json.loads(texts[-1])["power_loss_percent"] == 6.8
+
+
+@pytest.mark.parametrize("flag", ["reverse_current", "dropouts", "snow"])
+@pytest.mark.parametrize("all_flags", [False, True])
+def test_the_latest_flags_are_held_back_too(tmp_path, flag, all_flags):
+    bench, wire = with_every_new_word(tmp_path, all_flags)
+    raise_flag(bench.channel, Finding(flag, 0, "day", 0, "", lost_mwh=2_500_000))
+    bench.run(2)
+    assert wire.payloads(f"/flags/{flag}") == [b"0", b"1"]
+    event, state = (valid(k, json.loads(wire.payloads(f"/{k}")[-1])) for k in ("event", "state"))
+    assert (event["flag"] == flag) == (flag in state["flags"]) == all_flags
+    assert event["energy_lost_kwh"] == (2.5 if all_flags else None)
 
 
 def test_all_flags_sends_every_word_and_the_schema_takes_later_ones(tmp_path):

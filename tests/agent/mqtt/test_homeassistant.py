@@ -93,6 +93,22 @@ def test_flags_are_gathered_by_cause_whatever_all_flags_says(tmp_path):
     ]
 
 
+def test_the_worst_cause_comes_first_and_snow_is_none(tmp_path):
+    bench = Bench(settings(tmp_path, MQTT, ["a", "b"]))
+    a, b = bench.device.channels
+    for channel, flag, loss_ppm in (
+        (a, "sensor", 0),
+        (a, "current_loss", 80_000),
+        (a, "snow", 0),
+        (b, "substring_loss", 350_000),
+        (b, "dropouts", 200_000),
+        (b, "reverse_current", None),
+    ):
+        raise_flag(channel, Finding(flag, 0, "percent", loss_ppm, ""))
+    flags = [cause["flag"] for cause in json.loads(attention(bench.device))["causes"]]
+    assert flags == ["reverse_current", "substring_loss", "dropouts", "current_loss", "sensor"]
+
+
 def test_the_blueprint_means_the_same_by_together():
     assert (
         f"together_s: {_TOGETHER_S}\n" in (ROOT / "deploy/home_assistant/mppwatch.yaml").read_text()

@@ -168,6 +168,16 @@ def test_a_birth_carries_the_standing_flags_and_the_units(tmp_path, codec, flagg
     assert set(units) >= {name for name, each in birth.items() if each["type"] == "Float"}
 
 
+def test_a_later_notice_does_not_hide_the_fault_in_a_birth(tmp_path, codec, flagged):
+    bench = Bench(settings(tmp_path), flagged, start_s=START_S + 86_400)
+    bench.run(1)
+    raise_flag(bench.channel, Finding("shading", 9_000_000, "percent", 90_000, "Shade."))
+    bench.channel.save()
+    birth, *_ = born(tmp_path, codec, flagged)
+    assert birth["pv1/flags/shading"]["value"] is True
+    assert json.loads(birth["pv1/event"]["value"])["flag"] == "crack"
+
+
 def test_the_event_of_a_renamed_channel_is_declared_in_the_birth(tmp_path, codec, flagged):
     birth, *data = born(tmp_path, codec, flagged, "shed")
     assert "pv1/event" in {name for each in data for name in each} <= set(birth)

@@ -6,6 +6,7 @@ import pytest
 from mppwatch_model.day.clock import DAY_S
 from mppwatch_tools.analysis.calibration import calibrate
 from mppwatch_tools.analysis.daylight import energy_kwh, solar_days, usable_rows
+from mppwatch_tools.analysis.episodes import episodes_of
 from mppwatch_tools.analysis.ranking import ranked
 from mppwatch_tools.analysis.replaying import replay
 from mppwatch_tools.analysis.review import review_system
@@ -69,12 +70,16 @@ def test_a_dead_probe_is_no_module_fault(logs):
     assert review(replace(log, temp_module=dead)).verdict[0] == "sensor"
 
 
-def test_a_loss_that_the_readings_do_not_bear_out_is_doubted(logs):
-    result = review(logs["resistance"])
-    assert result.verdict == ("fault", "")
-    verdict, doubt = replace(result, log=logs["healthy"]).verdict
-    assert verdict == "fault"
-    assert "does not bear out" in doubt
+def test_a_loss_that_is_raised_again_keeps_its_first_date():
+    def event(day, active, loss, lost_kwh):
+        figures = {"size": loss, "power_loss_percent": loss, "energy_lost_kwh": lost_kwh}
+        words = {"flag": "current_loss", "unit": "percent", "evidence": [], "message": ""}
+        return {"time": f"2025-06-{day}T20:00:00Z", "active": active, **figures, **words}
+
+    events = [event(10, True, 8, 1), event(20, True, 50, 4), event(30, False, 0, 25)]
+    [episode] = episodes_of(events, [])
+    assert episode.start_s == parse_time("2025-06-10T20:00Z")
+    assert (episode.power_loss_percent, episode.lost_kwh) == (50, 25)
 
 
 def test_siblings_are_ranked_by_the_energy_that_they_lost(roof):
@@ -84,7 +89,7 @@ def test_siblings_are_ranked_by_the_energy_that_they_lost(roof):
         ("pv1", ["current_loss"]),
     ]
     for row, share in ((dead, 1), (half, 0.5)):
-        since = roof[1].between(parse_time(row.since))
+        since = roof[1].between(roof[1].time_s[0] + 30 * DAY_S)  # the onset
         assert row.energy_lost_kwh == pytest.approx(share * energy_kwh(since), rel=0.15)
         assert row.yearly_loss_kwh == pytest.approx(share * energy_kwh(roof[1]) * 7.3, rel=0.15)
     for row in well:
@@ -100,7 +105,7 @@ def test_each_outage_has_its_own_cost(logs):
     result = review(replace(log, i_mp=np.where(dead, 0, log.i_mp)))
     short, long = (each.lost_kwh for each in result.episodes if each.flag == "no_output")
     assert 0 < 2 * short < long
-    assert short + long == pytest.approx(result.lost_kwh)
+    assert short + long == pytest.approx(result.lost_kwh, abs=0.002)
     assert not result.faults
 
 

@@ -8,7 +8,6 @@ from playwright.sync_api import sync_playwright
 from mppwatch_model.flags import FLAGS
 from mppwatch_tools import api
 from mppwatch_tools.analysis.daylight import usable_rows
-from mppwatch_tools.analysis.episodes import Episode
 from mppwatch_tools.analysis.fit_checks import residual_percent, robust_deviation
 from mppwatch_tools.analysis.review import review_system
 from mppwatch_tools.report import curves
@@ -17,6 +16,7 @@ from mppwatch_tools.report.siblings import Siblings
 from mppwatch_tools.report.timeline import draw_timeline
 from mppwatch_tools.simulation.siblings import write_siblings
 from mppwatch_tools.tables import write_log
+from mppwatch_tools.verdict.episode import Episode
 from support import needs
 from support.browser import QUIET
 

@@ -3,7 +3,7 @@ rule_files:
   - ../../../deploy/prometheus/mppwatch.rules.yml
 
 tests:
-  - name: a flag alerts at once, stands through a restart of serve, and ends; shading never alerts
+  - name: a flag alerts at once, stands through a restart of serve, and ends; notices never alert
     interval: 1m
     input_series:
       - series: 'mppwatch_flag{device="roof",channel="pv1",flag="no_output"}'
@@ -12,7 +12,20 @@ tests:
         values: 1x70
       - series: 'mppwatch_flag{device="roof",channel="pv3",flag="sensor"}'
         values: 1x70
+      - series: 'mppwatch_flag{device="roof",channel="pv4",flag="snow"}'
+        values: 1x70
+      - series: 'mppwatch_flag{device="roof",channel="pv5",flag="reverse_current"}'
+        values: 1x70
     alert_rule_test:
+      - eval_time: 1m
+        alertname: MppwatchReverseCurrent
+        exp_alerts:
+          - exp_labels: {severity: critical, device: roof, channel: pv5, flag: reverse_current}
+            exp_annotations:
+              summary: Current flows backwards through roof/pv5.
+              description: >-
+                That is a fire risk. Have an electrician check it today. Switching the inverter off
+                does not stop it. Do not open a connector.
       - {eval_time: 9m, alertname: MppwatchFault}
       - eval_time: 10m
         alertname: MppwatchFault
@@ -28,8 +41,8 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, device: roof, channel: pv3, flag: sensor}
             exp_annotations:
-              summary: A sensor of roof/pv3 is dead, stuck or loose.
-              description: The page of mppwatch serve says which sensor to check.
+              summary: The readings of roof/pv3 need a check.
+              description: The page of mppwatch serve says what is wrong with them.
 
   - name: a dead device is one alert, and a lost broker is one alert
     interval: 1m

@@ -87,16 +87,30 @@ def test_a_flag_that_the_state_leaves_out_is_still_shown_first(site):
 @pytest.mark.parametrize("flag", FLAGS)
 def test_a_device_that_sends_no_findings_gets_general_advice(site, flag):
     site.hear("roof/pv1/state", {"status": "fault", "flags": [flag]})
-    assert "Check" in site.text() or "Look for" in site.text()
+    assert re.search("[Cc]heck|Look for|nothing to do", site.text())
+
+
+def test_the_worst_comes_first_and_snow_is_no_warning(site):
+    def flagged(*losses):
+        return state("ok", [{"flag": flag, "power_loss_percent": loss} for flag, loss in losses])
+
+    site.hear("roof/pv1/state", flagged(("snow", 0)))
+    assert "<h1>No fault is flagged" in site.text()
+    site.hear("roof/pv2/state", flagged(("shading", 60), ("crack", 8), ("current_loss", 35)))
+    site.hear("roof/pv3/flags/reverse_current", "1")
+    site.hear("roof/pv3/state", flagged())
+    assert re.findall("<h3>(.*)</h3>", site.text()) == [
+        *("Reverse current", "Current loss", "Cracked cell", "Shade", "Snow or darkness")
+    ]
 
 
 def test_nothing_is_called_healthy_that_is_not_known_to_be(site):
     assert "No device has been heard" in site.text()
     site.hear("roof/pv1/state", state("night", learning_percent=30, rests_on=["history"]))
     assert "The channel is still learning" in site.text()
-    assert "It is judged" not in site.text()
+    assert "rests on" not in site.text()
     site.hear("roof/pv1/state", state(rests_on=["siblings", "history"]))
-    assert "It is judged by the other channels and its own history." in site.text()
+    assert "rests on a comparison of the channels and earlier readings." in site.text()
     assert "No fault is flagged" in site.text()
     site.overview.connected = False
     assert "No fault is flagged" not in site.text()
@@ -197,4 +211,5 @@ def test_the_rules_name_real_metrics_and_every_call_out_flag(site):
     site.hear("roof/pv1/state", state())
     rules = (needs.ROOT / "deploy/prometheus/mppwatch.rules.yml").read_text()
     assert all(site.metric(name) for name in re.findall(r"\bmppwatch_(\w+)", rules))
-    assert f'flag=~"{"|".join(CALL_OUT_FLAGS)}"' in rules
+    alerting = "|".join(re.findall(r'flag=~?"(.*?)"', rules)).split("|")
+    assert sorted(alerting) == sorted([*CALL_OUT_FLAGS, "sensor"])

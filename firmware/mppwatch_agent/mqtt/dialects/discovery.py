@@ -6,7 +6,7 @@ each entity becomes bytes at once: there is no room for the whole as dicts.
 
 import json
 
-from mppwatch_model.flags import FLAGS
+from mppwatch_model.flags import FLAGS, SNOW
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -106,6 +106,8 @@ def _channel_entities(
         alarm = {"p": "binary_sensor", "dev_cla": "problem", "pl_on": "1", "pl_off": "0"}
         alarm.update(name=flag.replace("_", " "), stat_t=root + channel + "/flags/" + flag)
         alarm.update(json_attr_t=state, json_attr_tpl=details % flag)
+        if flag == SNOW:
+            del alarm["dev_cla"]  # dashboards and automations gather every "problem"
         entities.append((flag, alarm))
     for command in buttons:
         button = {"p": "button", "name": command, "cmd_t": root + "command"}

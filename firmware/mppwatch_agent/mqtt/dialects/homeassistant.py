@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from mppwatch_agent.interfaces import Connection, Entry, Message
 
 _HOST_STATUS = "homeassistant/status"
-_BOARD_CHANNELS = 2  # in one discovery message: each takes some 6 KB, twice over while it is sent
+_BOARD_CHANNELS = 1  # in one discovery message: each takes some 7 KB, twice over while it is sent
 
 
 class HomeAssistant(Plain):

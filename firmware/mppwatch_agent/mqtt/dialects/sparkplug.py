@@ -13,7 +13,7 @@ from mppwatch_agent.mqtt.outbox import EVENT
 from mppwatch_agent.mqtt.payloads import FIRST_FLAGS
 from mppwatch_agent.sampling.feed import describe
 from mppwatch_model.checked_json import seal, unseal
-from mppwatch_model.flags import FLAGS
+from mppwatch_model.flags import FLAGS, urgency
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -147,7 +147,7 @@ class Sparkplug:
         for channel in self._device.channels:
             state = json.loads(channel.state(self._device.interval_s, health))
             metrics += _readings(channel.name, state)
-            metrics.append((channel.name + "/event", _STRING, self._latest_raise(channel)))
+            metrics.append((channel.name + "/event", _STRING, self._worst_raise(channel)))
             standing = channel.detector.findings
             for flag in FLAGS:
                 metrics.append((channel.name + "/flags/" + flag, _BOOLEAN, flag in standing))
@@ -158,15 +158,18 @@ class Sparkplug:
         self._born_at = self._device.outbox.serial
         self._publish(connection, "NBIRTH", metrics + _health(state), self._device.clock.unix_s())
 
-    def _latest_raise(self, channel: "Channel") -> "str | None":
-        """Repeat the event of the newest standing flag, under its first id and time."""
-        latest, latest_s = None, 0
-        for flag in FLAGS if self._device.all_flags else FIRST_FLAGS:
-            finding = channel.detector.findings.get(flag)
-            time_s, event_id = channel.raised_by(flag)
-            if finding and event_id and (time_s or 0) >= latest_s:
-                latest, latest_s = channel.event(finding, time_s, event_id), time_s or 0
-        return latest
+    def _worst_raise(self, channel: "Channel") -> "str | None":
+        """Repeat the event of the worst standing flag, under its first id and time."""
+        standing = channel.detector.findings
+        raised = [
+            (urgency(flag, standing[flag].power_loss_ppm), flag)
+            for flag in (FLAGS if self._device.all_flags else FIRST_FLAGS)
+            if flag in standing and channel.raised_by(flag)[1]
+        ]
+        if not raised:
+            return None
+        flag = min(raised)[1]
+        return channel.event(standing[flag], *channel.raised_by(flag))
 
     def _publish(
         self,

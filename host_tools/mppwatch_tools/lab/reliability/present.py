@@ -18,6 +18,10 @@ _FLAGS = {
 _NOT_WEAR = {
     "shading": "shading is not a fault of the module.",
     "sensor": "sensor is not a fault of the module.",
+    "snow": "snow is not a fault of the module.",
+    "dropouts": "dropouts says nothing about the wear of a module. First read the inverter's log.",
+    "reverse_current": "reverse_current is a fire risk, and not wear. Have an electrician check "
+    "the string today.",
     "no_output": "no_output means that the whole channel has stopped, which says nothing about "
     "the wear of a module. First check the fuses, the connectors and the converter.",
 }

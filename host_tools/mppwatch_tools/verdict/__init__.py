@@ -1,0 +1,1 @@
+"""How every tool words and ranks what the ledger found. Nothing here judges a reading."""
