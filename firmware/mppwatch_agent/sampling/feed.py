@@ -2,6 +2,7 @@
 
 A source that fails raises, and is replaced. One that goes on, but lacks a value, says why in its
 attribute `problem`. It sets `excused` if that needs no remedy, as when an inverter sleeps.
+A source, or its exception, sets `cut_off` while the agent cannot even listen, as without a broker.
 """
 
 TYPE_CHECKING = False
@@ -37,6 +38,7 @@ class Feed:
         self.name = name
         self.errors = 0
         self.error: str | None = None  # why it is failing now
+        self.cut_off = False
         self.readers: list[str] = []  # the channels that it serves
         self._settings = settings
         self._log = log
@@ -62,8 +64,10 @@ class Feed:
                 if self._source is None:
                     self._source = (self._open or load(self._settings["open"]))(self._settings)
                 self._due_ms = now_ms + self._source.poll(now_ms, self._put)
+                self.cut_off = getattr(self._source, "cut_off", False)
                 self._report(getattr(self._source, "problem", None))
             except Exception as error:  # whatever a driver does, the other channels go on
+                self.cut_off = getattr(error, "cut_off", False)
                 self._fail(describe(error))
         return self._due_ms - now_ms
 

@@ -47,7 +47,9 @@ class Sampler:
         self.latest = (time_s, v_mv, i_ma, temp_cdeg)
         air_cdeg = self._reading(4, self._air, now_ms)[0] if self._air else None
         dt_s = self._dt_s(now_ms, time_s)
-        self.channel.observe(dt_s, time_s, v_mv, i_ma, temp_cdeg, tracking, air_cdeg)
+        volts, amps = self._feeds[0], self._feeds[1]
+        watched = not ((volts and volts.cut_off) or (amps and amps.cut_off))
+        self.channel.observe(dt_s, time_s, v_mv, i_ma, temp_cdeg, tracking, air_cdeg, watched)
 
     def _reading(self, index: int, output: str, now_ms: int) -> "tuple[int | None, int]":
         feed = self._feeds[index]

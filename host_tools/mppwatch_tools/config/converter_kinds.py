@@ -84,13 +84,15 @@ def _outputs(settings: Settings) -> Iterator[str]:
 def _check_points(settings: Settings) -> None:
     if not any(_outputs(settings)):
         raise InputError(f"it reads nothing. Add some of: {', '.join(_OUTPUTS)}.")
-    if settings["power"] and (settings["current"] or not settings["voltage"]):
-        raise InputError("power stands in for current. Give it with voltage, and without current.")
+    if settings["power"] and not settings["voltage"]:
+        raise InputError("power says nothing of the current by itself. Give it with voltage.")
 
 
 def _check_register_map(settings: Settings, board: str | None) -> None:
     _check_modbus(settings, board)
     _check_points(settings)
+    if settings["power"] and settings["current"]:
+        raise InputError("power stands in for current. Give it with voltage, and without current.")
     for name in _OUTPUTS:
         if (
             settings[name]

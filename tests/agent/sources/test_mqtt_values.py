@@ -1,11 +1,16 @@
 """Values from MQTT topics, through a real mosquitto."""
 
 import contextlib
+import itertools
+import math
 
 import pytest
 from paho.mqtt import publish
 
 from mppwatch_agent.ports.linux.mqtt import PahoTransport
+from mppwatch_agent.sampling.feed import Feed
+from mppwatch_agent.sampling.sampler import Sampler
+from support.agents import START_S, Bench, settings
 from support.broker import wait_until
 from support.publishers import Publisher
 from support.sources import measure, open_source, settings_of
@@ -109,3 +114,37 @@ def test_a_probe_fails_and_names_what_came(mppwatch, tmp_path, mosquitto, payloa
     assert outcome.status == 1
     assert "the voltage on tele/t, field volts," in outcome.out
     assert said in outcome.out
+
+
+@pytest.mark.parametrize("broker_lives", [True, False])
+def test_a_silent_inverter_is_a_fault_but_a_lost_broker_is_not(tmp_path, mosquitto, broker_lives):
+    def listen(until):
+        wait_until(lambda: feed.poll(next(clock_ms)) is not None and until())
+
+    def days(count):
+        for _ in range(count * 144):
+            now_ms = next(clock_ms) + 600_000 * next(slots)
+            sampler.sample(now_ms, START_S + now_ms // 1000)
+
+    bench, clock_ms, slots = Bench(settings(tmp_path)), itertools.count(0, 100), itertools.count()
+    for slot in range(2 * 144):  # two sunny days, so that it knows what to expect
+        i_ma = max(round(-8000 * math.cos(slot * math.tau / 144) + 2000), 0)
+        bench.channel.observe(600, START_S, 30_000 + i_ma // 9, i_ma, None, None)
+    source = settings_of(tmp_path, f'kind = "mqtt"\nbroker = "{mosquitto.url}"\n{OPENDTU}')
+    feed = Feed("it", source, bench.lines.append)
+    sampler = Sampler(bench.channel, [feed, feed, None, None], 10)
+    bench.device.sources.append(feed)
+    listen(lambda: not feed.cut_off)
+    if not broker_lives:
+        mosquitto.kill()
+        listen(lambda: feed.errors > 1)  # it is lost, and then refuses
+    days(4)
+    feed.stop()
+    state = bench.state()
+    if broker_lives:
+        assert [(each["flag"], each["cause"]) for each in state["findings"]] == [
+            ("no_output", "no_data")
+        ]
+    else:
+        assert (bench.events, state["status"]) == ([], "no_data")
+        assert "broker" in state["health"]["problem"]

@@ -285,3 +285,21 @@ def test_after_any_payload_a_value_is_plausible_or_its_absence_is_explained(benc
         assert source.problem or (len(numbers) == 2 and None not in numbers)
 
     check()
+
+
+@pytest.mark.parametrize(
+    ("text", "others", "current", "power"),
+    [
+        (PAIR + 'power = "p"', {"v": 32.2}, "i", "p"),
+        (OPENDTU, opendtu(), f"solar/{SERIAL}/2/current", f"solar/{SERIAL}/2/power"),
+        (AHOYDTU, ahoydtu(), "inverter/HM-800/ch2/I_DC", "inverter/HM-800/ch2/P_DC"),
+    ],
+)
+def test_no_current_while_the_power_goes_on_is_unknown(bench, text, others, current, power):
+    source = bench(text)
+    for amps, watts, i_ma in ((2, 90, 2000), (0, 64, None), (0, 1.5, 0), (0, 0, 0)):
+        assert source.hear(others | {current: amps, power: watts})["i_ma"] == i_ma
+        assert ("0 A, while the power is 64 W" in str(source.problem)) == (i_ma is None)
+    source.hear(others | {current: 2, power: 64})
+    assert source.hear(others | {current: 0}, after_s=200)["i_ma"] == 0  # that power is old
+    assert source.problem is None

@@ -9,7 +9,7 @@ import pytest
 from mppwatch_tools.analysis.replaying import replay
 from mppwatch_tools.log import full_sun_current
 from mppwatch_tools.simulation.faults import Fault, equivalent_string, inject
-from mppwatch_tools.tables import parse_time, read_log, write_log
+from mppwatch_tools.tables import parse_time, read_log, write_csv, write_log
 from support.agents import Command, toml
 from support.broker import wait_until
 from support.listener import valid
@@ -160,3 +160,17 @@ def test_run_tells_systemd_and_stops_cleanly(mosquitto, listener, tmp_path):
 
 def test_a_log_in_place_of_a_config_is_sent_to_report(mppwatch, cracked_log):
     assert "give it to 'mppwatch report'" in mppwatch("run", cracked_log).refusal
+
+
+@pytest.mark.parametrize(("share", "flag"), [(1, "sensor"), (0.5, "no_output")])
+def test_no_current_while_the_power_goes_on(logs, mppwatch, tmp_path, share, flag):
+    """A power that never fitted this input may be a whole inverter's, and so proves nothing."""
+    log = logs["healthy"].rows(slice(8 * 96))
+    amps = log.i_mp * (log.time_s < log.time_s[3 * 96])
+    columns = (log.time_s, log.v_mp, amps, log.v_mp * log.i_mp / share, log.temp_module + 15)
+    header = ["time", "PV voltage", "PV current", "PV power", "module temperature"]
+    write_csv(tmp_path / "log.csv", header, zip(*columns, strict=True))
+    outcome = mppwatch("replay", tmp_path / "log.csv", "--json")
+    assert [event["flag"] for event in outcome.json_lines] == [flag]
+    assert "current" in outcome.json_lines[0]["message"]
+    assert ("0 A while the power goes on" in outcome.err) == (flag == "sensor")

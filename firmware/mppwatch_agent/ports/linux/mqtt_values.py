@@ -12,19 +12,41 @@ _LONGEST_BURST_MS = 1000
 _CONNECT_TIMEOUT_MS = 30_000
 
 
+class BrokerOutOfReach(OSError):
+    """It says nothing about the modules, so the time that it lasts is not judged."""
+
+    cut_off = True
+
+    def __init__(self, cause: OSError) -> None:
+        super().__init__(f"nothing is judged without its broker: {cause}")
+
+
 class MqttValues:
     def __init__(self, settings: Settings) -> None:
         self.problem: str | None = None
         self.excused = False
+        self.cut_off = True  # until the broker has accepted the connection
         self._request_gap_ms = 1000 * settings["sample_s"]
         self._topics = DECODERS[settings["kind"]](settings)
-        self._connection = PahoTransport(settings).connect(None)
+        try:
+            self._connection = PahoTransport(settings).connect(None)
+        except OSError as error:
+            raise BrokerOutOfReach(error) from error
         self._opened_ms: int | None = None
         self._subscribed = False
         self._request_due_ms = 0
         self._burst_ms: int | None = None  # when the messages that are not yet handed over began
 
     def poll(self, now_ms: int, put: Put) -> int:
+        try:
+            return self._listen(now_ms, put)
+        except OSError as error:
+            raise BrokerOutOfReach(error) from error
+
+    def close(self) -> None:
+        self._connection.close(True)
+
+    def _listen(self, now_ms: int, put: Put) -> int:
         if self._opened_ms is None:
             self._opened_ms = now_ms
         if not self._connection.poll():
@@ -32,6 +54,7 @@ class MqttValues:
                 raise OSError("the broker does not answer. Check its address, port and TLS.")
             return _POLL_MS
         self._ask(now_ms)
+        self.cut_off = False
         paused = True
         while message := self._connection.receive():
             self._topics.hear(message, now_ms)
@@ -45,9 +68,6 @@ class MqttValues:
             self.problem = self._topics.problem(now_ms, now_ms - self._opened_ms)
             self.excused = self._topics.excused
         return _POLL_MS
-
-    def close(self) -> None:
-        self._connection.close(True)
 
     def _ask(self, now_ms: int) -> None:
         if not self._subscribed:

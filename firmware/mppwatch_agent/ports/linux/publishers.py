@@ -30,11 +30,13 @@ class _Dtu(Topics):
     NAME: str
     VOLTAGE: str  # subtopics, with {} for the input
     CURRENT: str
+    POWER: str
     LIMIT_PERCENT: str
 
     def __init__(self, settings: Settings) -> None:
-        voltage, current = (each.format(settings["input"]) for each in (self.VOLTAGE, self.CURRENT))
-        super().__init__(_with_points(settings, voltage=voltage, current=current))
+        subtopics = {"voltage": self.VOLTAGE, "current": self.CURRENT, "power": self.POWER}
+        own = {name: each.format(settings["input"]) for name, each in subtopics.items()}
+        super().__init__(_with_points(settings, **own))
         self.filters = [settings["topic"] + "/#"]
         self._input_voltage = re.compile(self.VOLTAGE.format("([1-9])"))
         self._latest: dict[str, float | None] = {}  # by subtopic
@@ -114,6 +116,7 @@ class _Dtu(Topics):
 class OpenDtu(_Dtu):
     NAME = "OpenDTU"
     VOLTAGE, CURRENT, LIMIT_PERCENT = "{}/voltage", "{}/current", "status/limit_relative"
+    POWER = "{}/power"
 
     def _limit_w(self) -> float | None:
         limit_w = self._latest.get("status/limit_absolute")  # only for a model that it knows
@@ -135,6 +138,7 @@ class AhoyDtu(_Dtu):
 
     NAME = "AhoyDTU"
     VOLTAGE, CURRENT, LIMIT_PERCENT = "ch{}/U_DC", "ch{}/I_DC", "ch0/active_PowerLimit"
+    POWER = "ch{}/P_DC"
     _ACKNOWLEDGED = "ack_pwr_limit"
 
     def hear(self, message: Message, now_ms: int) -> None:
@@ -146,7 +150,8 @@ class AhoyDtu(_Dtu):
         if not isinstance(content, dict):
             super().hear(message, now_ms)
             return
-        for field in ("U_DC", "I_DC", "active_PowerLimit"):  # its JSON option: a message an input
+        # Its JSON option sends one message for each input.
+        for field in ("U_DC", "I_DC", "P_DC", "active_PowerLimit"):
             if isinstance(content.get(field), float | str):
                 value = json.dumps(content[field]).encode()
                 super().hear((f"{topic}/{field}", value, qos, retained), now_ms)

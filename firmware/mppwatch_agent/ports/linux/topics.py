@@ -9,6 +9,7 @@ from mppwatch_agent.ports.linux.quantities import NUMBERS, converted, put_number
 
 # A Victron GX sends under N/ and is asked under R/. A bridge may put a prefix before both.
 GX_START = re.compile(r"(|.*?/)N/")
+_LEAST_A = 0.2  # that a power must stand for, as a current in tenths may read 0 below it
 
 
 def gx_request(topic: str) -> str:
@@ -114,7 +115,12 @@ class Topics:
         if "tracking" in values:
             state = values.pop("tracking")
             put("tracking", None if state is None else bool(state))
-        if "power" in values and "voltage" not in values:
+        if "current" in self._points:
+            values.pop("power", None)  # beside a current, it only checks that
+            if values.get("current") == 0 and (power_w := self._power_that_goes_on(now_ms)):
+                values["current"] = None
+                self._points["current"].fault = f"0 A, while the power is {power_w:g} W"
+        elif "power" in values and "voltage" not in values:
             voltage = self._points["voltage"]
             if not self._is_fresh(voltage.heard_ms, now_ms):
                 del values["power"]
@@ -125,6 +131,8 @@ class Topics:
 
     def problem(self, now_ms: int, listened_ms: int) -> str | None:
         for point in self._points.values():
+            if point.name == "power" and "current" in self._points:
+                continue  # no reading is lost without it
             heard_ms = (
                 self._alive_ms if point.holds and point.heard_ms is not None else point.heard_ms
             )
@@ -134,6 +142,14 @@ class Topics:
             elif point.fault:
                 return f"{point.place()} came as {point.fault}."
         return None
+
+    def _power_that_goes_on(self, now_ms: int) -> float:
+        """Return the power if it is fresh, and too large to go with no current."""
+        voltage, power = self._points.get("voltage"), self._points.get("power")
+        if not (voltage and voltage.value and power and power.value):
+            return 0
+        goes_on = self._is_fresh(power.heard_ms, now_ms) and power.value > _LEAST_A * voltage.value
+        return power.value if goes_on else 0
 
     def _is_fresh(self, heard_ms: int | None, now_ms: int) -> bool:
         return heard_ms is not None and now_ms - heard_ms <= self._max_age_ms

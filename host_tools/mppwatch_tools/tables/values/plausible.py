@@ -29,11 +29,9 @@ def settle(
     if "voltage" in unitless and high_v > _RANGES["voltage"][1]:
         raise _unit_doubt("voltage", high_v, "V", "mV (or 0.1V, or 0.01V)")
     roles = _current_from_power(values, unitless, reading) if "power" in values else ["current"]
-    if "current" in unitless:
-        # No array is wired for many times more amperes than volts.
-        high_a = _percentile(values["current"], 95)
-        if high_a > 10 * max(high_v, 15):
-            raise _unit_doubt("current", high_a, "A", "mA")
+    most_a = 10 * max(high_v, 15)  # no array is wired for many times more amperes than volts
+    if "current" in unitless and (high_a := _percentile(values["current"], 95)) > most_a:
+        raise _unit_doubt("current", high_a, "A", "mA")
     for role in ("voltage", "current"):
         values[role] = possible(role, values[role], reading)
     return ["voltage", *roles]
@@ -69,9 +67,8 @@ def lit_rows(current: Floats) -> NDArray[np.bool_]:
 
 
 def is_reversed(role: str, values: Floats) -> bool:
-    if (low := _percentile(values, 10)) < _CLEARLY_NEGATIVE[role]:
-        return _percentile(values, 99) < -low / 10 and _percentile(values, 2) < 1.02 * low
-    return False
+    clearly = (low := _percentile(values, 10)) < _CLEARLY_NEGATIVE[role]
+    return clearly and _percentile(values, 99) < -low / 10 and _percentile(values, 2) < 1.02 * low
 
 
 def _current_from_power(
@@ -82,7 +79,7 @@ def _current_from_power(
         implied = np.where(voltage <= _LOWEST_WORKING_V, 0 * power, power / voltage)
     measured = values.get("current", np.full(len(implied), np.nan))
     lit = lit_rows(implied) & (implied > 0)
-    ratio = _percentile(measured[lit] / implied[lit], 50)
+    ratio = _percentile(measured / np.where(lit & (measured != 0), implied, np.nan), 50)
     _settle_scale(values, ratio, unitless, reading)
     if ratio > 1.2 and _BATTERY_V[0] < _percentile(voltage[lit], 50) / ratio < _BATTERY_V[1]:
         reading.note(
@@ -91,9 +88,12 @@ def _current_from_power(
         )
     elif (measured > 0).any():
         gaps = np.isnan(measured) & (implied > 0)  # as where only some of the files have it
+        dead = lit & (measured == 0) & (0.9 < ratio < 1.1)  # if the power is this input's own
+        measured[dead] = np.nan
+        reading.no_values["current", "with 0 A while the power goes on"] += int(dead.sum())
         if not gaps.any() or ratio < 0.9 or ratio > 1.1:
             return ["current"]
-        implied = np.where(np.isnan(measured), implied, measured)
+        implied = np.where(np.isnan(measured) & ~dead, implied, measured)
     elif "current" in values and not (implied > 0).any():
         return ["current"]
     values["current"] = implied
