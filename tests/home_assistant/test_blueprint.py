@@ -65,7 +65,7 @@ def test_a_loss_that_steps_up_is_told_again_and_only_once(hass, start_roof):
     assert settle(hass, roof, "pv1", "pv2") == titles
     # It now comes before the older cause of the same flag.
     roof.set_flag("pv2", "current_loss", FUSE, hours_later=48, loss_ppm=500_000)
-    roof.until(lambda: len(hass.sent) == 2 and hass.is_idle())
+    roof.until(lambda: hass.is_idle() and len(hass.sent) == 2)
     roof.set_flag("pv3", "crack", "Look for bird droppings.")
     titles += ["roof: current loss on pv2", "roof: crack on pv3"]
     assert settle(hass, roof, "pv1", "pv2", "pv3") == titles

@@ -75,7 +75,7 @@ def payload_names(topic, payload):
 
 @pytest.mark.parametrize("dialect", DIALECTS)
 def test_topics_and_payloads(pin, tmp_path, dialect):
-    wire = a_whole_life(tmp_path, dialect, [{"id": "1", "command": "sweep"}])
+    wire = a_whole_life(tmp_path, dialect, [{"id": "1", "command": "sweep"}, {"command": "why"}])
     names = owned_by("subscribes to", wire.subscribed) | {(wire.will[0], "is the will")}
     for topic, payload, qos, retained in [wire.will, *wire.published]:
         names.add((topic, f"QoS {qos}, {'retained' if retained else 'not retained'}"))

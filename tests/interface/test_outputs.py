@@ -25,6 +25,7 @@ from support.scenarios import blend, during, healthy_log
 OFFLINE = """
 calibrate cracked.csv -o model.json --until 2025-03-22
 replay cracked.csv --model model.json
+why cracked.csv --model model.json
 run agent.toml
 report cracked.csv -o report.html
 fleet cracked.csv fleet
@@ -87,6 +88,7 @@ def test_json_keys(pin, mppwatch, inputs, mosquitto, tmp_path):
         with Listener(mosquitto.port) as listener:
             wait_until(lambda: listener.json("state"))  # which follows its subscriptions
         results.append(printed(f"send roof relearn --broker {mosquitto.url}"))
+        results.append(printed(f"send roof why --broker {mosquitto.url}"))
         agent.stop()
     results.append(printed(f"watch --once --broker {mosquitto.url}"))
     with Command(tmp_path, *SCAN.split(), "--json") as scan:

@@ -3,7 +3,7 @@
 import json
 from binascii import crc32
 
-from mppwatch_agent.mqtt.payloads import SCHEMA, plain, record
+from mppwatch_agent.mqtt.payloads import SCHEMA, array, plain, record
 from mppwatch_model.checked_json import is_shallow
 from mppwatch_model.errors import InputError
 from mppwatch_model.model import Model
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from mppwatch_agent.interfaces import Connection
 
 LARGEST_BYTES = 4096
-_COMMANDS = ("sweep", "relearn", "install")
+_COMMANDS = ("sweep", "relearn", "install", "why")
 _HELD_BYTES = 3 * LARGEST_BYTES
 _OVERHEAD_BYTES = 64
 _MOST_TURNED_AWAY = 32
@@ -78,17 +78,19 @@ class Inbox:
 def obey(device: "Device", payload: bytes, retained: bool) -> str:
     """Carry out one command, and return the reply."""
     command_id = None
+    lines: list[str] = []
     try:
         request = _parse(payload)
         command_id = request.get("id")
         if retained:
             raise InputError("A retained command is not obeyed. Send it without retain.")
-        message, done = _carry_out(device, request), True
+        message, done = _carry_out(device, request, lines), True
     except InputError as error:
         message, done = str(error), False
     # MicroPython would write half of a character as it is, which is not UTF-8.
     echo = "".join(["\\u%04x" % ord(c) if ord(c) in _HALVES else c for c in plain(command_id)])
-    return record(SCHEMA, ("id", echo), ("ok", plain(done)), ("message", plain(message)))
+    listed = [("lines", array([plain(line) for line in lines]))] if lines else []
+    return record(SCHEMA, ("id", echo), ("ok", plain(done)), ("message", plain(message)), *listed)
 
 
 def _parse(payload: bytes) -> "dict[str, Any]":
@@ -108,7 +110,8 @@ def _parse(payload: bytes) -> "dict[str, Any]":
     return request
 
 
-def _carry_out(device: "Device", request: "dict[str, Any]") -> str:
+def _carry_out(device: "Device", request: "dict[str, Any]", lines: list[str]) -> str:
+    """Return the reply's message, and put any `lines` that it has into that list."""
     command = request.get("command")
     if command not in _COMMANDS:
         raise InputError("Unknown command. Use one of: %s." % ", ".join(_COMMANDS))
@@ -116,6 +119,9 @@ def _carry_out(device: "Device", request: "dict[str, Any]") -> str:
     if any(key not in keys for key in request):
         raise InputError("Unknown key. This command takes: %s." % ", ".join(keys))
     channel = _channel(device, request.get("channel"))
+    if command == "why":
+        lines.extend(channel.detector.why())
+        return " ".join(lines)
     if command == "sweep":
         if not channel.request_sweep:
             raise InputError("This channel has no AC hardware. Add it to the config first.")

@@ -1,8 +1,9 @@
 """Checks on the dates and files that a user names beside a log."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
+from mppwatch_model.day.clock import DAY_S
 from mppwatch_model.errors import InputError
 from mppwatch_tools.log import Log
 from mppwatch_tools.tables import parse_time
@@ -18,6 +19,16 @@ def rows_between(log: Log, since: str | None, until: str | None, timezone: str |
         first, last = format_time(int(log.time_s[0])), format_time(int(log.time_s[-1]))
         raise InputError(f"{log.name} has no rows in that span. Choose dates in {first} to {last}")
     return part
+
+
+def logs_through(logs: Sequence[Log], last: str, timezone: str | None) -> list[Log]:
+    """Cut the logs after a time, or after the whole of a date. Leave out those that start later."""
+    is_date = ":" not in last and not last.isdigit()
+    until_s = parse_time(last, timezone) + (DAY_S if is_date else 1)
+    if parts := [part for log in logs if len(part := log.between(None, until_s))]:
+        return parts
+    first = format_time(min(int(log.time_s[0]) for log in logs))
+    raise InputError(f"the log begins at {first}, which is after {last}. Choose a later date.")
 
 
 def refuse_to_replace_input(output: str, inputs: Iterable[str]) -> None:

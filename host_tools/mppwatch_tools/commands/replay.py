@@ -15,10 +15,20 @@ from mppwatch_tools.terminal.output import add_json_option, note, warn
 from mppwatch_tools.terminal.progress import progress_lines
 
 if TYPE_CHECKING:
+    from mppwatch_tools.analysis.replaying import SystemReplay
     from mppwatch_tools.analysis.review import Review
+    from mppwatch_tools.log import Log
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_replay_options(parser)
+    add_timeout_option(parser, 15, "the broker to confirm every event")
+    add_json_option(parser)
+    add_broker_options(parser, required=False, purpose="also publish the events to")
+    add_log_options(parser)
+
+
+def add_replay_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("logs", nargs="+", metavar="LOG", help="voltage and current over time; a temperature helps")
     add("--model", metavar="MODEL", help="from 'mppwatch calibrate'")
@@ -37,21 +47,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="named in the events of a log with one channel (default: pv1)",
     )
-    add_timeout_option(parser, 15, "the broker to confirm every event")
-    add_json_option(parser)
-    add_broker_options(parser, required=False, purpose="also publish the events to")
-    add_log_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
+    from mppwatch_tools.analysis.review import reviews_of
+
+    broker = broker_settings(args) if args.broker else None
+    logs, start = prepare_replay(args)
+    replay = start(logs)
+    _sum_up(reviews_of(replay, logs, lambda event: print_event(event, args.json, len(logs) > 1)))
+    if broker:
+        replay.publish(broker, args.timeout)
+        note(f"The broker has confirmed every message under mppwatch/{args.device}/.")
+
+
+def prepare_replay(
+    args: argparse.Namespace,
+) -> "tuple[list[Log], Callable[[list[Log]], SystemReplay]]":
+    """Return the logs that the options name, and what starts a replay of them or of a part."""
     from dataclasses import replace
 
     from mppwatch_tools.analysis.replaying import SystemReplay
-    from mppwatch_tools.analysis.review import reviews_of
     from mppwatch_tools.model_file import models_for, read_models
     from mppwatch_tools.tables import read_system_from_args
 
-    broker = broker_settings(args) if args.broker else None
     given = read_models(args.model) if args.model else {}
     cells = cells_in_series(args.cells, args.half_cut)
     for other in {model.cells for model in given.values()} - {cells} if cells else ():
@@ -60,13 +79,9 @@ def run(args: argparse.Namespace) -> None:
     if len(logs) == 1:
         logs = [replace(logs[0], name=args.channel)]
     models = models_for(logs, given) if given else None
-    replay = SystemReplay(
-        logs, models, cells or 0, args.half_cut, args.device, progress_lines("judging", note)
+    return logs, lambda part: SystemReplay(
+        part, models, cells or 0, args.half_cut, args.device, progress_lines("judging", note)
     )
-    _sum_up(reviews_of(replay, logs, lambda event: print_event(event, args.json, len(logs) > 1)))
-    if broker:
-        replay.publish(broker, args.timeout)
-        note(f"The broker has confirmed every message under mppwatch/{args.device}/.")
 
 
 def _sum_up(reviews: "list[Review]") -> None:

@@ -1,7 +1,7 @@
 """Send a device a command, and print its reply. The device needs `commands = true` under [mqtt].
 
 sweep: measure impedance now. relearn: forget the reference and the flags, after a repair.
-install MODEL: use a model from 'mppwatch calibrate'.
+install MODEL: use a model from 'mppwatch calibrate'. why: say in figures why flags are up or not.
 """
 
 import argparse
@@ -21,7 +21,7 @@ from mppwatch_tools.terminal.output import add_json_option, print_json
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("device", type=topic_name, metavar="DEVICE", help="its name, as in its config")
-    add("action", choices=("sweep", "relearn", "install"), help="what it is to do")
+    add("action", choices=("sweep", "relearn", "install", "why"), help="what it is to do")
     add("model", nargs="?", metavar="MODEL", help="the file to install")
     add("--channel", type=topic_name, metavar="NAME", help="needed if the device has several")
     add_timeout_option(parser, 15, "the reply")
@@ -44,7 +44,9 @@ def run(args: argparse.Namespace) -> None:
     if reply.get("ok") is not True:
         raise OperationError(f"{args.device} refused: {message}")
     if not args.json:
-        print(f"{args.device}: {message}")
+        lines = reply.get("lines")
+        for line in map(printable, lines if isinstance(lines, list) else [message]):
+            print(f"{args.device}: {line}")
 
 
 def _ask(args: argparse.Namespace, request: dict[str, Any]) -> dict[str, Any]:

@@ -42,7 +42,7 @@ modules = 8
 probe = false
 days = {_DAYS}
 fault_day = {_OUTAGE_DAY}
-outage = "open"
+outage = "zero"
 
 [sources.sun]
 kind = "simulator"

@@ -22,8 +22,12 @@ def iso_time(time_s: int) -> str:
     return datetime.fromtimestamp(time_s, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
+def utc_text(iso: str) -> str:
+    return iso.replace("T", " ").replace("Z", " UTC")
+
+
 def event_line(event: Event, with_origin: bool) -> str:
-    when = (event["time"] or "(clock not set)").replace("T", " ").replace("Z", " UTC")
+    when = utc_text(event["time"] or "(clock not set)")
     origin = f"{event['device']}/{event['channel']}  " if with_origin else ""
     change = "RAISED " if event["active"] else "cleared"
     details = [" + ".join(kind.upper() for kind in event["evidence"]) + " evidence"]

@@ -40,6 +40,25 @@ def agent(mosquitto, listener, start_agent):
     return process
 
 
+def test_a_device_says_why(agent, listener, mosquitto, mppwatch):
+    reply = ask(listener, valid("command", {"command": "why"}))
+    assert (reply["ok"], reply["lines"]) == (True, ["No evidence shows a change."])
+    assert mppwatch("send", "roof", "why", "--broker", mosquitto.url).out == (
+        "roof: No evidence shows a change.\n"
+    )
+
+
+def test_why_gives_the_detectors_figures_and_changes_nothing(tmp_path):
+    bench = Bench(settings(tmp_path))
+    for slot in range(30):
+        bench.channel.observe(600, None, 30_000 + slot, 5000 if slot < 15 else -4000, None, None)
+    before = bench.channel.detector.to_bytes()
+    reply = valid("reply", json.loads(obey(bench.device, b'{"command": "why"}', False)))
+    assert reply["lines"][0].startswith("reverse_current is up. By its own readings: 1.5 hours")
+    assert reply["lines"] == bench.channel.detector.why()
+    assert bench.channel.detector.to_bytes() == before
+
+
 def test_an_installed_model_outlasts_a_kill_until_relearn(agent, listener, model):
     request = valid("command", {"id": "a", "command": "install", "model": model})
     reply = {"schema": 1, "id": "a", "ok": True, "message": "Model installed."}

@@ -68,7 +68,7 @@ def told(events):
 
 @pytest.mark.slow
 def test_channels_that_are_picked_by_their_columns(same_events, tmp_path):
-    file = written(tmp_path, siblings(Fault(outage="open"), 23))
+    file = written(tmp_path, siblings(Fault(outage="zero"), 23))
     sources = {
         f"pv{n}": {"file": str(file), "voltage_column": f"v{n}", "current_column": f"i{n}"}
         for n in (1, 2, 3)

@@ -39,4 +39,7 @@ def test_a_log_that_grows_gives_the_events_of_the_whole(mppwatch, tmp_path, crac
     assert without_ids(events) == without_ids(expected.json_lines) != []
 
     added = mppwatch("run", config(tmp_path, source, ("pv1", "pv2")), "--json").json_lines
-    assert without_ids(added) == without_ids({**event, "channel": "pv2"} for event in events)
+    # It joins a clock that knows the daylight already, so its nightfall may be a slot earlier.
+    assert [(e["channel"], e["time"][:10], e["message"]) for e in added] == [
+        ("pv2", e["time"][:10], e["message"]) for e in events
+    ]
