@@ -35,6 +35,7 @@ _NUMBERS = {  # key: heading, format
     "temp_module": ("°C", ".0f"),
     "residual_percent": ("Resid. %", "+.2f"),
 }
+_LABELS = {"version": "Version", "model_id": "Model"}  # key: heading
 
 
 class Fleet:
@@ -67,7 +68,7 @@ class Fleet:
         rows = [self._row(*key, *value, now_s) for key, value in self._states.items()]
         for device in self._online.keys() - {device for device, _ in self._states}:
             status = "no_data" if self._online[device] else "offline"
-            blank = dict.fromkeys(("channel", "age_s", "problem", *_NUMBERS))
+            blank = dict.fromkeys(("channel", "age_s", "problem", *_NUMBERS, *_LABELS))
             rows.append({**blank, "device": device, "status": status, "flags": []})
         return sorted(rows, key=lambda row: (self._rank(row), row["device"], row["channel"]))
 
@@ -89,7 +90,7 @@ class Fleet:
             "channel": channel,
             "status": status,
             "flags": sorted(flags, key=lambda flag: urgency(flag, state.losses_percent.get(flag))),
-            **{key: getattr(state, key) for key in _NUMBERS},
+            **{key: getattr(state, key) for key in (*_NUMBERS, *_LABELS)},
             "age_s": round(now_s - heard_s),
             "problem": state.problem or None,
         }
@@ -112,6 +113,8 @@ def render(rows: list[Row], most: int | None, connected: bool, width: int) -> Ta
         table.add_column(heading, overflow="fold")
     for heading in (*(heading for heading, _ in numbers.values()), "Age"):
         table.add_column(heading, justify="right", no_wrap=True)
+    for heading in _LABELS.values():
+        table.add_column(heading, overflow="fold")
     for row in shown:
         cells = [
             "/".join(filter(None, (row["device"], row["channel"]))),
@@ -119,6 +122,7 @@ def render(rows: list[Row], most: int | None, connected: bool, width: int) -> Ta
             ", ".join(filter(None, (*row["flags"], row["problem"]))),
             *("" if row[k] is None else format(row[k], form) for k, (_, form) in numbers.items()),
             "" if row["age_s"] is None else words.duration(row["age_s"]),
+            *(row[key] or "" for key in _LABELS),
         ]
         style = _STYLES.get(standing(row), "cyan" if row["flags"] else "")
         table.add_row(*map(Text, cells), style=style)

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from rich.console import Console
 
 from mppwatch_tools.config.broker import mqtt_settings
 from mppwatch_tools.mqtt.recording import Recorder, sole_recorder
@@ -294,6 +295,29 @@ def test_watch_ranks_the_worst_first_and_marks_silence(state):
     assert [row["status"] for row in rows[2:4]] == ["offline", "stale"]
     assert rows[4]["problem"] == "3 events were lost"
     assert {row["status"] for row in fleet.rows(START_S + 3790)} == {"stale", "offline"}
+
+
+def test_watch_shows_the_version_and_the_model_that_calibrate_named(
+    mppwatch, tmp_path, cracked_log, state
+):
+    words = ("calibrate", cracked_log, "-o", tmp_path / "roof.model", "--until", "2025-03-22")
+    fitted = mppwatch(*words, "--json").json
+    assert fitted["model_id"] == json.loads((tmp_path / "roof.model").read_text())["crc32"]
+    assert not fitted["ac_reference"]
+    bench = Bench(settings(tmp_path, model="roof.model"))
+    bench.run(1)
+    fleet = Fleet()
+    fleet.take(("mppwatch/new/pv1/state", json.dumps(bench.state()).encode(), 1, False), START_S)
+    fleet.take(state("older", health={}), START_S)
+    with (console := Console(width=80)).capture() as screen:
+        console.print(render(fleet.rows(START_S), 10, True, 80))
+    version = mppwatch("--version").out.split()[1]
+    assert [line.split()[-2:] for line in screen.get().splitlines() if "/pv1" in line] == [
+        [version, fitted["model_id"]],
+        ["0", "s"],
+    ]
+    bench.channel.detector.relearn()
+    assert bench.state()["model_id"] is None
 
 
 def test_watch_follows_a_broker(mppwatch, mosquitto, listener, tmp_path, state):
