@@ -12,11 +12,12 @@ from support.broker import wait_until
 
 OPEN_CIRCUIT = {
     "flag": "no_output",
-    "size": 100.0,
-    "unit": "percent",
+    "size": 9.0,
+    "unit": "day",
     "power_loss_percent": 100.0,
     "evidence": ["siblings"],
     "message": "There is voltage but no current. Check the fuse and the connectors.",
+    "energy_lost_kwh": 12.3,
     "since": "2025-06-15T09:30:00Z",
 }
 

@@ -22,13 +22,19 @@ def rows_between(log: Log, since: str | None, until: str | None, timezone: str |
 
 
 def logs_through(logs: Sequence[Log], last: str, timezone: str | None) -> list[Log]:
-    """Cut the logs after a time, or after the whole of a date. Leave out those that start later."""
+    """Cut the logs after a time, or after the whole of a date."""
     is_date = ":" not in last and not last.isdigit()
-    until_s = parse_time(last, timezone) + (DAY_S if is_date else 1)
-    if parts := [part for log in logs if len(part := log.between(None, until_s))]:
-        return parts
-    first = format_time(min(int(log.time_s[0]) for log in logs))
-    raise InputError(f"the log begins at {first}, which is after {last}. Choose a later date.")
+    return logs_for_period(logs, None, parse_time(last, timezone) + (DAY_S if is_date else 1))
+
+
+def logs_for_period(logs: Sequence[Log], since_s: int | None, until_s: int | None) -> list[Log]:
+    """Return all that leads up to the period's end. Channels that start later are left out."""
+    parts = [part for log in logs if len(part := log.between(None, until_s))]
+    if not any(part.time_s[-1] >= (since_s or 0) for part in parts):
+        first = format_time(min(int(log.time_s[0]) for log in logs))
+        last = format_time(max(int(log.time_s[-1]) for log in logs))
+        raise InputError(f"the log has no rows in that span. Choose dates in {first} to {last}.")
+    return parts
 
 
 def refuse_to_replace_input(output: str, inputs: Iterable[str]) -> None:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from mppwatch_tools.analysis.daylight import energy_kwh
 from mppwatch_tools.analysis.review import GIVING_NOTHING, Review
 from mppwatch_tools.terminal.events import iso_time
 from mppwatch_tools.verdict import order
@@ -28,6 +29,7 @@ class Row:
     rests_on: list[str] = field(default_factory=list)
     smallest_voltage_step_percent: float | None = None
     smallest_current_loss_percent: float | None = None
+    output_kwh: float | None = None
 
     def rank(self) -> order.Rank:
         return order.rank(self.status, self.flags, self.power_loss_percent, self.energy_lost_kwh)
@@ -41,6 +43,7 @@ def row_of(review: Review, system: str) -> Row:
     losses = [each.power_loss_percent for each in faults if each.power_loss_percent is not None]
     messages = [episode.message for episode in active]
     known = status == "ok" or bool(losses)
+    uncosted = any(each.is_fault and each.lost_kwh is None for each in review.episodes)
     return Row(
         channel=review.log.name,
         status=status,
@@ -55,10 +58,11 @@ def row_of(review: Review, system: str) -> Row:
         note=review.note,
         warnings=review.warnings,
         system=system,
-        energy_lost_kwh=review.lost_kwh if known or review.lost_kwh else None,
+        energy_lost_kwh=review.lost_kwh if review.lost_kwh or (known and not uncosted) else None,
         rests_on=list(review.rests_on),
         smallest_voltage_step_percent=smallest.voltage_step_percent,
         smallest_current_loss_percent=smallest.current_loss_percent,
+        output_kwh=round(energy_kwh(review.log), 1),
     )
 
 

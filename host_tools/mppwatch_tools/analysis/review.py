@@ -62,6 +62,26 @@ class Review:
     rests_on: tuple[str, ...]
     smallest: Smallest
     note: str  # what could not have been seen
+    whole: "Review | None" = None  # where this is only its last period
+
+    def since(self, start_s: int) -> "Review":
+        """Return the readings from then on, and the flags that stood in that time."""
+        log = self.log.between(start_s)
+        if not len(log):  # its rows have stopped, which is worth a report
+            unknown = np.array([np.nan])
+            log = Log(np.array([start_s]), unknown, unknown, unknown, name=log.name)
+        episodes = [each for each in self.episodes if (each.end_s or start_s) >= start_s]
+        return replace(self, log=log, whole=self)._with(episodes)
+
+    def with_standing(self, standing: list[Episode]) -> "Review":
+        """Take in a device's own flags. It has seen more than a recording of it shows."""
+        flags = {episode.flag for episode in standing}
+        others = [each for each in self.episodes if each.end_s or each.flag not in flags]
+        return self._with(sorted(others + standing, key=lambda episode: episode.start_s))
+
+    def _with(self, episodes: list[Episode]) -> "Review":
+        lost_kwh = sum(episode.lost_kwh or 0 for episode in episodes)
+        return replace(self, episodes=episodes, lost_kwh=lost_kwh)
 
     @property
     def active(self) -> list[Episode]:
@@ -92,12 +112,12 @@ class Review:
             return Verdict("fault", "")
         if any(episode.flag == SENSOR for episode in self.active):
             return Verdict("sensor", "")
-        doubt = self._why_unknown()
+        doubt = (self.whole or self)._why_unknown()
         return Verdict("unknown" if doubt else "ok", doubt)
 
     def yearly_kwh(self, episode: Episode) -> float:
         """Estimate what an active fault would cost in a year of days like this log's."""
-        log = self.log
+        log = (self.whole or self).log
         power_w = np.maximum(log.v_mp, 0) * np.maximum(log.i_mp, 0)
         flagged = log.time_s >= episode.start_s
         loss = (episode.power_loss_percent or 0) / 100

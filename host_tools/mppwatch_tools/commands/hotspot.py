@@ -80,7 +80,11 @@ def _add_layout_options(scan: argparse.ArgumentParser) -> None:
 def _add_bench_options(scan: argparse.ArgumentParser) -> None:
     bench = scan.add_argument_group("with --simulate")
     add_number(bench, "--lux", number(10, 100_000), "LUX", "the projector's light", 1000)
-    add_number(bench, "--load-ohm", number(1, 1e6), "OHM", "the resistor across the string", 910)
+    text = (
+        f"the resistor across the string (default: {defaults.SIMULATED_LOAD_OHM}, and in "
+        f"proportion for over {defaults.MOST_CELLS_FOR_THAT_LOAD} full cells)"
+    )
+    add_number(bench, "--load-ohm", number(1, 1e6), "OHM", text)
     usual = ", ".join(f"{module}:{cell}" for module, cell in defaults.SIMULATED_LEAKY)
     bench.add_argument(
         "--leaky",

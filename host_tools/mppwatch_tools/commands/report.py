@@ -1,5 +1,5 @@
-"""Write one HTML page about a system: the verdict, the channels ranked by energy lost, what to
-check, and the curves behind it. The page needs no network, and reads on a phone and in print."""
+"""Write one HTML page about a system: the verdict, each fault with its cost and what to check,
+and the charts behind it. The page needs no network, and reads on a phone and in print."""
 
 import argparse
 import os
@@ -18,6 +18,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", required=True, metavar="FILE.html", help="the page to write"
     )
+    text = "report only from this date on. The earlier rows are still judged"
+    parser.add_argument("--since", metavar="DATE", help=text)
+    parser.add_argument("--until", metavar="DATE", help="use only rows before this date or time")
     add_json_option(parser)
     add_reference_options(parser, "--model", "MODEL", "from 'mppwatch calibrate'")
     add_log_options(parser)
@@ -25,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from mppwatch_agent.ports.linux.files import write_atomically
+    from mppwatch_tools.analysis.log_span import logs_for_period
     from mppwatch_tools.analysis.ranking import ranked
     from mppwatch_tools.analysis.review import review_system
     from mppwatch_tools.model_file import models_for, read_models
@@ -37,15 +41,21 @@ def run(args: argparse.Namespace) -> None:
     cells = cells_in_series(args.cells, args.half_cut)
     stored = read_models(args.model) if args.model else None
     until_s = parse_time(args.healthy_until, args.timezone) if args.healthy_until else None
+    period = [
+        parse_time(each, args.timezone) if each else None for each in (args.since, args.until)
+    ]
     notes: list[str] = []
     logs = read_system(
         args.logs, note=notes.append, progress=note, in_use=stored or (), **options_in(args)
     )
     note("\n".join(notes))
     models = models_for(logs, stored) if stored else None
+    logs = logs_for_period(logs, *period)
     reviews = review_system(
         logs, models, cells, args.half_cut, until_s, progress_lines("judging", note)
     )
+    if since_s := period[0]:
+        reviews = [review.since(since_s) for review in reviews]
     system = wording.system_name(args.logs)
     page = render(reviews, system, notes, args.timezone, progress_lines("drawing", note))
     write_atomically(args.output, page)

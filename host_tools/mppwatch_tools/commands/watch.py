@@ -78,4 +78,6 @@ def _listen(subscriber: "Subscriber", fleet: "Fleet") -> bool:
         for message in subscriber.messages(left_s):
             fleet.take(message, time.time())
             retained |= message[3]
+        if not subscriber.online:
+            fleet.lose_broker(time.time())
     return retained

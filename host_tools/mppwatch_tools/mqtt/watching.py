@@ -1,5 +1,6 @@
 """A fleet's present state, kept from its messages and ranked worst first."""
 
+import math
 from typing import Any
 
 from rich import box
@@ -43,6 +44,11 @@ class Fleet:
         self._online: dict[str, bool] = {}
         self._states: dict[tuple[str, str], tuple[State, float]] = {}  # with when it was heard
         self._raised: set[tuple[str, str, str]] = set()  # device, channel and an unlisted flag
+        self._broker_lost_s = -math.inf
+
+    def lose_broker(self, now_s: float) -> None:
+        """A device may die with its broker, and leave no will. So each must be heard anew."""
+        self._broker_lost_s = now_s
 
     def take(self, message: Message, now_s: float) -> None:
         topic, payload, _, retained = message
@@ -62,7 +68,9 @@ class Fleet:
         elif state := parse_state(payload):
             # A retained state may be months old; a live one shows life, whatever its clock says.
             heard_s = min(state.time_s or now_s, now_s) if retained else now_s
-            self._states[device, channel] = (state, heard_s)
+            known, _ = self._states.get((device, channel), (None, 0))
+            if not retained or state != known:
+                self._states[device, channel] = (state, heard_s)
 
     def rows(self, now_s: float) -> list[Row]:
         rows = [self._row(*key, *value, now_s) for key, value in self._states.items()]
@@ -78,10 +86,10 @@ class Fleet:
         return order.rank(standing(row), row["flags"], row["power_loss_percent"], lost_kwh)
 
     def _row(self, device: str, channel: str, state: State, heard_s: float, now_s: float) -> Row:
-        status = state.status
+        status, overdue_s = state.status, _MISSED_STATES * state.interval_s + _SLACK_S
         if not self._online.get(device, True):
             status = "offline"
-        elif now_s - heard_s > _MISSED_STATES * state.interval_s + _SLACK_S:
+        elif heard_s <= max(self._broker_lost_s, now_s - overdue_s):
             status = "stale"
         unlisted = [flag for flag in _UNLISTED_FLAGS if (device, channel, flag) in self._raised]
         flags = dict.fromkeys([*state.flags, *unlisted])

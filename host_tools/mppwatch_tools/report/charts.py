@@ -11,7 +11,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mppwatch_model.flags import CURRENT_LOSS
+from mppwatch_model.flags import CRACK, CURRENT_LOSS, SERIES_RESISTANCE
 from mppwatch_model.model import Model
 from mppwatch_tools.analysis.daylight import BRIGHT, usable_rows
 from mppwatch_tools.analysis.review import Review
@@ -40,10 +40,10 @@ _RESISTANCE_DROPS = (0.01, 0.03, 0.06)  # of Vmp in full light
 _FAULT_LINES = ((GREEN, ":"), (ORANGE, "--"), (BLUE, "-."))
 
 
-def draw(review: Review, corrected: Log, in_full: bool) -> dict[str, str]:
-    """Return the charts that this channel has the data for, by name.
+def draw(review: Review, corrected: Log | None, in_full: bool) -> dict[str, str]:
+    """Return the charts that mean something for this channel, by name.
 
-    `corrected` is its log as the reference should see it. Unless `in_full`, one chart is drawn.
+    `corrected` is its log with the weather taken out. Unless `in_full`, one chart is drawn.
     """
     log, model = review.readings, review.model
     lit = log.rows((log.i_mp > 0) & (log.v_mp > 0))
@@ -52,8 +52,10 @@ def draw(review: Review, corrected: Log, in_full: bool) -> dict[str, str]:
         return {}
     span_v = _span(measured.v_mp)
     by_heat = review.has_probe or (not model and bool(np.isfinite(measured.temp_module).all()))
-    if not model or model.voltage_held or not len(usable := usable_rows(corrected, model)):
-        return {"raw": _svg(partial(_raw, measured, span_v, by_heat))}
+    if not (model and corrected and curves.shows_the_verdict(review, corrected)):
+        dpi = _FINE_DPI if in_full else _COARSE_DPI
+        return {"raw": _svg(partial(_raw, measured, span_v, by_heat), dpi=dpi)} | _spectra(log)
+    usable = usable_rows(corrected, model)
     shown = curves.thinned(usable) if in_full else curves.thinned(usable, _FEW_READINGS)
     ends_v = [span_v, _span(curves.corrected(model, shown).v_25), curves.reference(model).v_25]
     span_v = _span(np.concatenate(ends_v), 0)
@@ -75,16 +77,24 @@ def draw(review: Review, corrected: Log, in_full: bool) -> dict[str, str]:
         "time_narrow": _svg(timeline),
         "time_wide": _svg(timeline, _FULL_WIDTH_IN),
     }
-    # Where the weather or a lost current moves the dots, they would seem to show these faults.
-    can_show = review.has_probe or review.smallest.resistance_ohm or review.smallest.crack_percent
-    if can_show and all(each.flag != CURRENT_LOSS for each in review.faults):
-        charts["cracks"] = _svg(partial(_beside_faults, model, latest, cracks, v_label))
-        charts["resistances"] = _svg(partial(_beside_faults, model, latest, resistances, v_label))
-    if spectra := curves.spectra(log):
-        charts["magnitude"] = _svg(partial(_impedance, spectra, 1, "|Z| × Imp / Vmp"))
-        low = {name: rows[rows[:, 0] <= _CABLE_FROM_HZ] for name, rows in spectra.items()}
-        charts["phase"] = _svg(partial(_impedance, low, 2, "Phase of Z (°)"))
-    return charts
+    standing = [each.flag for each in review.faults]
+    if CURRENT_LOSS not in standing:  # it moves the dots, which would seem to show these faults
+        if review.smallest.crack_percent or CRACK in standing:
+            charts["cracks"] = _svg(partial(_beside_faults, model, latest, cracks, v_label))
+        if review.smallest.resistance_ohm or SERIES_RESISTANCE in standing:
+            beside = partial(_beside_faults, model, latest, resistances, v_label)
+            charts["resistances"] = _svg(beside)
+    return charts | _spectra(log)
+
+
+def _spectra(log: Log) -> dict[str, str]:
+    if not (spectra := curves.spectra(log)):
+        return {}
+    low = {name: rows[rows[:, 0] <= _CABLE_FROM_HZ] for name, rows in spectra.items()}
+    return {
+        "magnitude": _svg(partial(_impedance, spectra, 1, "|Z| × Imp / Vmp")),
+        "phase": _svg(partial(_impedance, low, 2, "Phase of Z (°)")),
+    }
 
 
 def _svg(

@@ -20,6 +20,7 @@ _LATEST_DAYS = 14
 _SWEEP_DAYS = 7
 _LIGHT_EDGES = np.arange(DIM, 1.1, 0.075)
 _ROWS_FOR_A_MEDIAN = 3
+_CLOSE_PERCENT = 3  # a wider miss hides the simulated faults, and looks like one itself
 
 
 class Curve(NamedTuple):
@@ -40,6 +41,22 @@ def corrected(model: Model, log: Log) -> Curve:
 def reference(model: Model) -> Curve:
     i_ma = np.linspace(DIM, 1.05, 40) * model.full_ma
     return Curve(np.array([model.expected_mv(round(each)) for each in i_ma]) / 1000, i_ma / 1000)
+
+
+def shows_the_verdict(review: Review, log: Log) -> bool:
+    """Tell whether three in four healthy readings lie close to the reference.
+
+    The detector allows for seasons and shade, and the fixed reference does not. Where it misses
+    sound readings, a chart of it would show a fault that is not there.
+    """
+    model = review.model
+    if not model or model.voltage_held or not len(usable := usable_rows(log, model)):
+        return False
+    losses_s = [each.start_s for each in review.episodes if each.flag in LOSS_FLAGS]
+    healthy = thinned(usable.between(None, min(losses_s, default=None)))
+    if not len(healthy):
+        return True
+    return bool(np.percentile(np.abs(residual_percent(model, healthy)), 75) < _CLOSE_PERCENT)
 
 
 def latest_rows(review: Review, usable: Log) -> Log:

@@ -9,6 +9,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mppwatch_model.day.clock import DAY_S
 from mppwatch_model.flags import CALL_OUT_FLAGS
@@ -48,12 +49,26 @@ class DayMap:
         self._first_day = (first_s - self._midnight_s) // DAY_S
         self.days = self._day_of(last_s) + 1
         kwh = np.array([self._daily_kwh(log) for log in logs])
+        self._names, self._kwh = [log.name for log in logs], kwh
+        self._yields = _yields(kwh)
         self.strips = {
             review.log.name: Strip(
                 _paths(levels), self._flags(review), _bars(energy), np.nan_to_num(energy).max()
             )
             for review, energy, levels in zip(reviews, kwh, levels_of(kwh), strict=True)
         }
+
+    def beside_the_best(self, name: str) -> tuple[int, str]:
+        """Return how many percent less a channel gave than the best of its like, and which that is.
+
+        Only the days that both have count.
+        """
+        at = self._names.index(name)
+        own, (places, _) = self._kwh[at], _in_step(self._yields[at], self._yields)
+        best = max(places, key=lambda place: np.nansum(self._kwh[place]))
+        both = np.isfinite(own + self._kwh[best])
+        best_kwh = self._kwh[best, both].sum()
+        return round(100 - 100 * own[both].sum() / best_kwh) if best_kwh else 0, self._names[best]
 
     @cached_property
     def ticks(self) -> list[tuple[float, str]]:
@@ -63,11 +78,11 @@ class DayMap:
         firsts = {day: date for day, date in enumerate(dates) if date.day == 1}
         if len(firsts) < 3:
             days = range(0, self.days, self.days // _MOST_TICKS + 1)
-            labels = {day: f"{dates[day].day} {dates[day]:%b}" for day in days}
+            labels = {day: f"{dates[day].day} {dates[day]:%b}\n{dates[day].year}" for day in days}
         else:
             step = next(each for each in _TICK_MONTHS if len(firsts) <= each * _MOST_TICKS)
             labels = {
-                day: f"{date:%Y}" if date.month == 1 else f"{date:%b}"
+                day: f"{date:%Y}" if step >= 12 else f"{date:%b}\n{date.year}"
                 for day, date in firsts.items()
                 if (12 * date.year + date.month - 1) % step == 0
             }
@@ -99,7 +114,7 @@ class DayMap:
 
 def levels_of(kwh: Floats) -> list[list[str]]:
     """Grade each channel's days. A row of `kwh` is a channel, and a column is a day."""
-    yields = kwh / np.array([[_good_day_kwh(days)] for days in kwh])
+    yields = _yields(kwh)
     expected = np.array([_upper_median(_alike(own, yields)) for own in yields])
     shares = yields / np.maximum(expected, _NOTHING_SHARE)
     levels = np.array(list(LEVELS), object)[np.digitize(shares, list(LEVELS.values())[1:])]
@@ -112,22 +127,31 @@ def levels_of(kwh: Floats) -> list[list[str]]:
     return graded
 
 
+def _yields(kwh: Floats) -> Floats:
+    return kwh / np.array([[_good_day_kwh(days)] for days in kwh])
+
+
 def _alike(own: Floats, yields: Floats) -> Floats:
-    """Return the channels that kept step with this one in its first month, scaled to its size.
+    """Return the yields of the channels that are like this one, scaled to its size."""
+    places, sizes = _in_step(own, yields)
+    return yields[places] / sizes[:, None]
+
+
+def _in_step(own: Floats, yields: Floats) -> tuple[NDArray[np.intp], Floats]:
+    """Return the channels that kept step with this one in its first month, and their sizes.
 
     It is among them itself. Where no other faces the same way, the nearest has to do.
     """
     first = np.flatnonzero(own > 2 * _DULL_SHARE)[:_SIZING_DAYS]
     shared = yields[:, first] > _DULL_SHARE
-    others = yields[2 * shared.sum(axis=1) > len(first)]
-    if len(others) < 2:
-        return yields
-    ratios = np.where(others[:, first] > _DULL_SHARE, others[:, first] / own[first], np.nan)
+    places = np.flatnonzero(2 * shared.sum(axis=1) > len(first))
+    if len(places) < 2:
+        return np.arange(len(yields)), np.ones(len(yields))
+    ratios = np.where(shared, yields[:, first] / own[first], np.nan)[places]
     low, size, high = np.nanpercentile(ratios, [25, 50, 75], axis=1)
     spreads = (high - low) / size
     alike = spreads <= max(_ALIKE_SPREAD, np.sort(spreads)[1])
-    scaled: Floats = (others / size[:, None])[alike]
-    return scaled
+    return places[alike], size[alike]
 
 
 def _least_usual(shares: Floats) -> float:

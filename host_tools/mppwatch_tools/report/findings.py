@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from mppwatch_model import flags
 from mppwatch_tools.analysis.review import Review
-from mppwatch_tools.report.wording import DateWriter
+from mppwatch_tools.report.wording import DateWriter, without_commands
 from mppwatch_tools.verdict import words
 from mppwatch_tools.verdict.episode import Episode
 
@@ -32,16 +32,17 @@ class Finding(NamedTuple):
 
 def finding(review: Review, episode: Episode, date: DateWriter) -> Finding:
     lasts = episode.is_fault and episode.end_s is None and episode.power_loss_percent
+    seen_to_rise = episode.start_s >= (review.whole or review).log.time_s[0]
     return Finding(
         title=words.of_flag(episode.flag).title,
-        message=episode.message,
+        message=without_commands(words.advice(episode)),
         size=words.size(episode) or "–",
         raised=date(episode.start_s),
         cleared="" if episode.end_s is None else date(episode.end_s),
         evidence=words.joined([_EVIDENCE.get(kind, kind) for kind in episode.evidence]),
         power=words.power_lost(episode.power_loss_percent),
         lost=words.energy_lost(episode.lost_kwh) if episode.is_fault else "",
-        yearly=words.energy_lost(review.yearly_kwh(episode)) if lasts else "",
+        yearly=words.energy_lost(review.yearly_kwh(episode)) if lasts and seen_to_rise else "",
     )
 
 
@@ -53,7 +54,7 @@ def next_commands(review: Review) -> list[str]:
     module = f"--cells {2 * model.cells} --half-cut" if model.half_cut else f"--cells {model.cells}"
     isc = min(max(model.full_ma / 930, 0.1), 30)  # Imp is 0.93 Isc; ribbons has these bounds
     commands = [
-        _CONFIRM[each.flag].format(size=each.size, module=module, isc=isc) for each in faults
+        _CONFIRM[each.flag].format(size=each.size or 0, module=module, isc=isc) for each in faults
     ]
     sizes = [f"--flag {each.flag}={each.size:.2g}" for each in faults if each.size]
     if sizes and model.cells <= _LARGEST_MODULE_CELLS:  # it models one module, not a string

@@ -10,11 +10,14 @@ from mppwatch_tools.analysis.ranking import Row, ranked
 from mppwatch_tools.analysis.review import Review
 from mppwatch_tools.report import charts, findings, verdicts, wording
 from mppwatch_tools.report.day_map import DayMap
+from mppwatch_tools.report.happenings import happenings
 from mppwatch_tools.report.quality import quality_facts
 from mppwatch_tools.report.siblings import Siblings
 from mppwatch_tools.tables.system.channels import NEVER_USED
+from mppwatch_tools.terminal.events import iso_time, utc_text
 from mppwatch_tools.terminal.progress import Progress, no_progress
-from mppwatch_tools.verdict.words import figure
+from mppwatch_tools.verdict import words
+from mppwatch_tools.verdict.episode import Episode
 
 # The first of the ranking get every chart. For 100 channels that would take minutes and 40 MB.
 IN_FULL = 10
@@ -32,12 +35,20 @@ class Channel(NamedTuple):
     correction: str  # what the charts' voltage is corrected with
 
 
+class Live(NamedTuple):
+    """What a served report adds: the device's own flags by channel, and when they were read."""
+
+    flagged: dict[str, list[Episode]]
+    time_s: int
+
+
 def render(
     reviews: list[Review],
     system: str,
     reader_notes: Sequence[str] = (),
     timezone: str | None = None,
     progress: Progress = no_progress,
+    live: Live | None = None,
 ) -> str:
     date = wording.date_writer(timezone)
     ranking, siblings = ranked(reviews, system), Siblings(reviews)
@@ -53,7 +64,9 @@ def render(
                 history=[findings.finding(review, each, date) for each in review.episodes],
                 commands=findings.next_commands(review),
                 quality=quality_facts(review, date),
-                charts=charts.draw(review, corrected, in_full=len(channels) < IN_FULL),
+                charts=charts.draw(
+                    review, corrected if correction else None, in_full=len(channels) < IN_FULL
+                ),
                 correction=correction,
             )
         )
@@ -65,12 +78,15 @@ def render(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.globals.update(date=date, figure=figure, day_map=DayMap(reviews))
+    templates.globals.update(date=date, words=words, day_map=DayMap(reviews))
     return templates.get_template("page.html").render(
         system=system,
         first_s=min(review.log.time_s[0] for review in reviews),
         last_s=max(review.log.time_s[-1] for review in reviews),
         summary=verdicts.of_system(ranking, date),
+        happenings=happenings(reviews, date),
+        live=live,
+        made=utc_text(iso_time(live.time_s)) if live else "",
         channels=channels,
         in_full=IN_FULL,
         # The first note has the file's whole path, which is not for whoever gets the page.

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from mppwatch_model.day.clock import DAY_S
 from mppwatch_model.flags import CALL_OUT_FLAGS
-from mppwatch_model.model import AIR
 from mppwatch_tools.analysis.daylight import usable_rows
 from mppwatch_tools.analysis.fit_checks import residual_percent
 from mppwatch_tools.analysis.review import Review
@@ -28,7 +27,7 @@ class Siblings:
         self._reviews = [review for review in reviews if review.model]
 
     def corrected(self, review: Review) -> tuple[Log, str]:
-        """Return the log to draw, and what corrects it: "probe", "siblings", "air" or "none"."""
+        """Return the log to draw, and what corrects it: "probe", "siblings" or nothing."""
         log = review.readings
         if review.has_probe:
             return log, "probe"
@@ -36,7 +35,7 @@ class Siblings:
             moved = _median_of_known(np.array([_moved(each, log.time_s) for each in nearest]))
             if np.isfinite(moved).any():
                 return replace(log, v_mp=log.v_mp / (1 + moved / 100)), "siblings"
-        return log, "air" if review.model and review.model.thermometer == AIR else "none"
+        return log, ""
 
     def _most_alike(self, review: Review) -> list[Review]:
         """Return those whose current follows this one's best, on trackers of their own."""

@@ -15,6 +15,7 @@ Daily = tuple[Floats, Floats]  # Unix time, and the residual in percent
 
 _LINEAR_PERCENT = 2  # beyond this the scale is logarithmic, so that snow does not flatten a crack
 _TICKS_PERCENT = [-50, -20, -10, -5, -2, -1, 0, 1, 2, 5, 10, 20, 50]
+_DAYS_FOR_MONTHS = 200  # in a shorter chart, ticks may fall within a month
 _LANE_IN = 0.3
 _LANE_HEIGHT = 0.11  # of the residual's axes
 _BAR = (0.68, 0.24)  # top and height within its lane; the flag's name stands above it
@@ -41,7 +42,8 @@ def draw_timeline(review: Review, weak: Daily, bright: Daily, axes: Axes) -> Non
     axes.set_xlim(first_day - 0.5, last_day + 0.5)
     most = round(1.4 * axes.figure.bbox.width / 100)
     ticks = dates.AutoDateLocator(minticks=2, maxticks=most)  # type: ignore[no-untyped-call]
-    labels = dates.ConciseDateFormatter(ticks, show_offset=False)  # type: ignore[no-untyped-call]
+    pattern = "%b\n%Y" if days > _DAYS_FOR_MONTHS else "%d %b\n%Y"
+    labels = dates.DateFormatter(pattern)  # type: ignore[no-untyped-call]
     axes.xaxis.set(major_locator=ticks, major_formatter=labels)
     _draw_lanes(review, axes)
     axes.figure.legend(loc="outside upper center", ncols=3)

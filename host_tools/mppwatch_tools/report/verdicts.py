@@ -46,7 +46,7 @@ def of_channel(review: Review, date: DateWriter) -> Summary:
     if status == "fault":
         worst, *others = review.faults
         more = f" It is the worst of {len(others) + 1} faults." if others else ""
-        text = f"Flagged on {date(worst.start_s)}, and still there at the end of the log.{more}"
+        text = f"Flagged on {date(worst.start_s)}, and has not ended.{more}"
         text = f"{text} {_energy_lost([review])}".strip()
         label = ", ".join(of_flag(each.flag).title for each in review.faults)
         return Summary(status, of_flag(worst.flag).headline, text, basis, label)
@@ -103,6 +103,8 @@ def of_system(ranking: Sequence[tuple[Row, Review]], date: DateWriter) -> Summar
 
 def _all_clear(reviews: Sequence[Review]) -> str:
     """Do not clear the modules where neither a crack nor a bad joint could have been seen."""
+    if any(each.is_fault for review in reviews for each in review.episodes):
+        return "No fault remains"
     blind = any(
         not (each.smallest.crack_percent or each.smallest.resistance_ohm) for each in reviews
     )
@@ -117,8 +119,12 @@ def _named(reviews: Sequence[Review]) -> str:
 
 
 def _energy_lost(reviews: Sequence[Review]) -> str:
-    lost_kwh = sum(review.lost_kwh for review in reviews)
-    return f"In all, faults have cost about {figure(lost_kwh)} kWh." if lost_kwh else ""
+    costs = [each.lost_kwh for review in reviews for each in review.episodes if each.is_fault]
+    if not (lost_kwh := sum(filter(None, costs))):
+        return ""
+    if None in costs:
+        return f"The faults whose cost is known lost about {words.energy_lost(lost_kwh)}."
+    return f"In all, faults have cost about {words.energy_lost(lost_kwh)}."
 
 
 def _earlier_faults(reviews: Sequence[Review], date: DateWriter) -> str:
@@ -126,7 +132,7 @@ def _earlier_faults(reviews: Sequence[Review], date: DateWriter) -> str:
     ends_s = [each.end_s for each in episodes if each.end_s and each.is_fault]
     if not ends_s:
         return ""
-    return f"The last fault was cleared on {date(max(ends_s))}. {_energy_lost(reviews)}".strip()
+    return f"The last fault ended on {date(max(ends_s))}. {_energy_lost(reviews)}".strip()
 
 
 def _basis(reviews: Sequence[Review]) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mppwatch_agent.interfaces import Message
+from mppwatch_model.flags import FLAGS
 from mppwatch_tools.mqtt.payloads import (
     finite,
     parse_object,
@@ -72,10 +73,16 @@ class Overview:
         self._fleet = Fleet()
         self._names: set[tuple[str, str | None]] = set()
         self._details: dict[tuple[str, str | None], _Details] = {}
+        # By flag topic: None while it is down, or else when it rose; 0 if that was not heard.
+        self._risen_s: dict[tuple[str, str | None, str], int | None] = {}
+
+    def lose_broker(self, now_s: float) -> None:
+        with self._lock:
+            self._fleet.lose_broker(now_s)
 
     def take(self, message: Message, now_s: float) -> bool:
         """Return whether the message is of a device or channel that there is room for."""
-        topic, payload, _, _ = message
+        topic, payload, _, retained = message
         if not (origin := parse_topic(topic)):
             return False
         device, channel, kind = origin
@@ -87,6 +94,10 @@ class Overview:
             self._fleet.take(message, now_s)
             if kind == "state" and parse_state(payload):
                 self._details[device, channel] = _details(parse_object(payload))
+            elif kind in FLAGS and payload != b"1":
+                self._risen_s[origin] = None
+            elif kind in FLAGS and self._risen_s.setdefault(origin, 0) is None:
+                self._risen_s[origin] = 0 if retained else int(now_s)
         return True
 
     def channels(self, now_s: float) -> list[ChannelView]:
@@ -96,7 +107,11 @@ class Overview:
 
     def _view(self, row: dict[str, Any]) -> ChannelView:
         details = self._details.get((row["device"], row["channel"])) or _details({})
-        flags = map(_text, _items(row["flags"]))
+        findings = [
+            details.findings.get(flag)
+            or Episode(flag, self._risen_s.get((row["device"], row["channel"], flag)) or 0)
+            for flag in map(_text, _items(row["flags"]))
+        ]
         # The last reading of a silent channel is no reading of now.
         outdated = _READINGS if row["status"] in _SILENT else ()
         return ChannelView(
@@ -106,7 +121,7 @@ class Overview:
             age_s=row["age_s"],
             problem=_text(row["problem"]),
             standing=standing(row),
-            findings=[details.findings.get(flag) or Episode(flag, 0) for flag in flags],
+            findings=findings,
             numbers={key: value for key, value in details.numbers.items() if key not in outdated},
             rests_on=details.rests_on,
             note=details.note,
@@ -130,6 +145,7 @@ def _finding(fields: dict[str, Any]) -> Episode:
         size=finite(fields.get("size")),
         unit=_text(fields.get("unit")),
         power_loss_percent=finite(fields.get("power_loss_percent")),
+        evidence=tuple(map(_text, _items(fields.get("evidence")))),
         message=_text(fields.get("message")),
         start_s=unix_time(fields.get("since")) or 0,
         lost_kwh=finite(fields.get("energy_lost_kwh")),

@@ -1,7 +1,7 @@
 """Each device's report so far, made on request from the history.
 
 A report takes from seconds to minutes, and much memory. So one is made at a time, in a process
-that ends with it, and the latest few are kept.
+that ends with it, and the latest few are kept until their device's flags change.
 """
 
 import multiprocessing
@@ -18,6 +18,7 @@ from mppwatch_agent.interfaces import Settings
 from mppwatch_model.errors import InputError
 from mppwatch_model.model import Model
 from mppwatch_tools.log import Log
+from mppwatch_tools.verdict.episode import Episode
 
 if TYPE_CHECKING:
     from mppwatch_tools.analysis.review import Review
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 _FRESH_S = 600
 _RETRY_S = 30
 _MOST_KEPT = 8
+
+Flagged = dict[str, list[Episode]]  # what stands on each channel, by the device's own word
 
 
 @dataclass(frozen=True)
@@ -37,28 +40,29 @@ class Reports:
     def __init__(self, config: Settings | None) -> None:
         self._channels = {config["device"]: config["channels"]} if config else {}
         self._lock = threading.Lock()
-        self._kept: dict[str, tuple[Report, float]] = {}  # with when each expires
+        self._kept: dict[str, tuple[Report, float, object]] = {}  # with its expiry and its flags
         self._worker: BaseProcess | None = None
 
-    def get(self, device: str, files: dict[str, list[Path]]) -> Report | None:
+    def get(self, device: str, files: dict[str, list[Path]], flagged: Flagged) -> Report | None:
         """Return the report, or None if the caller should ask again in a moment."""
+        flags = {(name, each.flag, each.start_s) for name in flagged for each in flagged[name]}
         with self._lock:
-            report, expires = self._kept.get(device, (None, 0))
-            if time.monotonic() < expires:
+            report, expires, shown = self._kept.get(device, (None, 0, None))
+            if time.monotonic() < expires and shown == flags:
                 return report
             if not self._worker:
                 context = multiprocessing.get_context("spawn")
                 answer, sender = context.Pipe(duplex=False)
-                job = (device, files, self._channels.get(device, {}), sender)
+                job = (device, files, self._channels.get(device, {}), flagged, sender)
                 worker = context.Process(target=_work, args=job, daemon=True)
                 with sender:
                     worker.start()
                 self._worker = worker
-                waiting = (device, worker, answer)
+                waiting = (device, flags, worker, answer)
                 threading.Thread(target=self._collect, args=waiting, daemon=True).start()
             return None
 
-    def _collect(self, device: str, worker: BaseProcess, answer: Connection) -> None:
+    def _collect(self, device: str, flags: object, worker: BaseProcess, answer: Connection) -> None:
         try:
             with answer:
                 report = answer.recv()
@@ -67,22 +71,29 @@ class Reports:
         worker.join()
         with self._lock:
             self._kept.pop(device, None)
-            self._kept[device] = report, time.monotonic() + (_FRESH_S if report.page else _RETRY_S)
+            expires = time.monotonic() + (_FRESH_S if report.page else _RETRY_S)
+            self._kept[device] = report, expires, flags
             if len(self._kept) > _MOST_KEPT:
                 del self._kept[next(iter(self._kept))]
             self._worker = None
 
 
 def _work(
-    device: str, files: dict[str, list[Path]], channels: Settings, sender: Connection
+    device: str,
+    files: dict[str, list[Path]],
+    channels: Settings,
+    flagged: Flagged,
+    sender: Connection,
 ) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the server ends this process
-    sender.send(make_report(device, files, channels))
+    sender.send(make_report(device, files, channels, flagged))
 
 
-def make_report(device: str, files: dict[str, list[Path]], channels: Settings) -> Report:
+def make_report(
+    device: str, files: dict[str, list[Path]], channels: Settings, flagged: Flagged | None = None
+) -> Report:
     """`channels` are those of the device's config, if that is known."""
-    from mppwatch_tools.report.page import render
+    from mppwatch_tools.report.page import Live, render
     from mppwatch_tools.tables import read_log
 
     if not files:
@@ -93,7 +104,9 @@ def make_report(device: str, files: dict[str, list[Path]], channels: Settings) -
             group = groups.setdefault(channels.get(name, {}).get("group", ""), [])
             group.append(replace(read_log(paths), name=name))
         reviews = [each for logs in groups.values() for each in _review(logs, channels)]
-        return Report(page=render(reviews, device))
+        live = Live(flagged or {}, int(time.time()))
+        reviews = [each.with_standing(live.flagged.get(each.log.name, [])) for each in reviews]
+        return Report(page=render(reviews, device, live=live))
     except InputError as error:
         return Report(refusal=f"The recorded readings cannot be used: {error}")
 

@@ -59,4 +59,6 @@ def take_messages(subscriber: Subscriber, overview: Overview, history: History) 
     now_s = time.time()
     overview.connected = subscriber.online
     history.write([each for each in messages if overview.take(each, now_s)], int(now_s))
+    if not subscriber.online:
+        overview.lose_broker(now_s)
     return any(retained for _, _, _, retained in messages)

@@ -40,6 +40,7 @@ def new_app(
     """With `allowed`, only those networks get an answer. `config` guides its device's report."""
     app = Flask(__name__)
     app.jinja_options = {"undefined": StrictUndefined, "trim_blocks": True, "lstrip_blocks": True}
+    app.jinja_env.globals.update(page=wording, words=words, iso_time=iso_time)
     registry, reports = new_registry(overview, history), Reports(config)
 
     @app.before_request
@@ -67,9 +68,6 @@ def new_app(
             overview=overview,
             history=history,
             most_names=MOST_NAMES,
-            page=wording,
-            words=words,
-            iso_time=iso_time,
         )
 
     @app.get("/metrics")
@@ -80,14 +78,16 @@ def new_app(
     @app.get("/report/<device>")
     def report(device: str) -> tuple[str, HTTPStatus]:
         # Only its present channels: the log of one that was removed would read as lost output.
-        names = [view.channel for view in overview.channels(time.time()) if view.device == device]
-        if not names:
+        views = [view for view in overview.channels(time.time()) if view.device == device]
+        if not views:
             abort(HTTPStatus.NOT_FOUND, "No device of that name is on the broker.")
-        files = {name: paths for name in sorted(names) if (paths := history.files(device, name))}
-        made = reports.get(device, files)
+        flagged = {view.channel: view.findings for view in views}
+        files = {name: paths for name in sorted(flagged) if (paths := history.files(device, name))}
+        made = reports.get(device, files, flagged)
         if made and made.page:
             return made.page, HTTPStatus.OK
-        page = render_template("no_report.html", device=device, refusal=made and made.refusal)
+        refusal = made and made.refusal
+        page = render_template("no_report.html", device=device, views=views, refusal=refusal)
         return page, HTTPStatus.OK if made else HTTPStatus.ACCEPTED
 
     return app

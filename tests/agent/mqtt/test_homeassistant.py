@@ -4,7 +4,7 @@ import json
 
 from jinja2 import Template
 
-from mppwatch_agent.mqtt.dialects.attention import _TOGETHER_S, attention
+from mppwatch_agent.mqtt.dialects.attention import TOGETHER_S, attention
 from mppwatch_model.flags import FLAGS, Finding
 from support.agents import START_S, Bench, MemoryStorage, Wire, raise_flag, settings
 from support.broker import wait_until
@@ -111,5 +111,5 @@ def test_the_worst_cause_comes_first_and_snow_is_none(tmp_path):
 
 def test_the_blueprint_means_the_same_by_together():
     assert (
-        f"together_s: {_TOGETHER_S}\n" in (ROOT / "deploy/home_assistant/mppwatch.yaml").read_text()
+        f"together_s: {TOGETHER_S}\n" in (ROOT / "deploy/home_assistant/mppwatch.yaml").read_text()
     )

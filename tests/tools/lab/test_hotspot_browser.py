@@ -101,6 +101,17 @@ def test_a_whole_string_gives_exactly_its_low_shunt_cells(page, scanning, lux):
     assert (len(result["cells"]), result["warnings"]) == (8 * 34, [])
 
 
+def test_a_double_click_scans_larger_modules_and_the_heading_names_the_cell(page, scanning):
+    layout = ["--modules", 2, "--cells", 60, "--columns", 6]
+    with scanning(*layout, "--leaky", "2:60", "--dwell", 0.002):
+        page.evaluate(NO_PAINTING)
+        page.get_by_role("button", name="Scan all").dblclick()
+        page.wait_for_selector("#results, #message:not(:empty)")
+        heading = page.locator("h1").text_content()
+    assert heading.startswith("120 of 120 cells read (simulated); 1 at risk")
+    assert heading.endswith(": module 2 cell 60")
+
+
 def test_each_shadow_falls_on_its_cell_of_a_module_seen_at_an_angle(page, scanning):
     def camera(u, v):
         x, y, depth = np.array([[900, 60, 100], [150, 400, 40], [0.6, 0.1, 1]]) @ [u, v, 1]

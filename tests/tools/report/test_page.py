@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,14 +8,16 @@ from playwright.sync_api import sync_playwright
 
 from mppwatch_model.flags import FLAGS
 from mppwatch_tools import api
-from mppwatch_tools.analysis.daylight import usable_rows
+from mppwatch_tools.analysis.daylight import energy_kwh, usable_rows
 from mppwatch_tools.analysis.fit_checks import residual_percent, robust_deviation
 from mppwatch_tools.analysis.review import review_system
 from mppwatch_tools.report import curves
 from mppwatch_tools.report.page import render
 from mppwatch_tools.report.siblings import Siblings
 from mppwatch_tools.report.timeline import draw_timeline
-from mppwatch_tools.simulation.siblings import write_siblings
+from mppwatch_tools.simulation.siblings import sibling_logs, write_siblings
+from mppwatch_tools.simulation.string import String
+from mppwatch_tools.simulation.weather import make_weather
 from mppwatch_tools.tables import write_log
 from mppwatch_tools.verdict.episode import Episode
 from support import needs
@@ -88,8 +91,7 @@ def test_the_page_in_a_browser(logs, mppwatch, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_hundred_channels_in_a_browser(roof, tmp_path, monkeypatch):
-    monkeypatch.setattr("mppwatch_tools.report.charts.draw", lambda *_, **__: {})  # for speed
+def test_a_hundred_channels_in_a_browser(roof, tmp_path, no_charts):
     reviews = review_system(roof)
     odd = f'"{MARKUP} 50% #1'
     names = [*(f"INV-{number // 8}_pv{number % 8}" for number in range(95)), odd]
@@ -124,15 +126,16 @@ def test_a_system_s_report_and_its_json(roof, mppwatch, tmp_path):
     page = page_file.read_text("utf-8")
     order = [
         "<h1>1 of 2 channels has a fault",
+        'class="happening fault"',
         'class="ranking"',
         'class="map',
         'id="pv2"',
         'id="pv1"',
     ]
     assert sorted(order, key=page.index) == order
-    # With its only sibling dead, pv1 has no thermometer left that could show a crack.
-    sections = page.split('id="pv1"')
-    assert ['alt="Chart: Beside simulated cracks"' in each for each in sections] == [True, False]
+    # The only sibling is dead, so no thermometer is left that could show a crack.
+    assert (well["smallest_crack_percent"], "Beside simulated" in page) == (None, False)
+    assert well["output_kwh"] == pytest.approx(energy_kwh(roof[1]), abs=0.1)
 
 
 def test_siblings_take_the_weather_out_of_the_charts(roof):
@@ -180,3 +183,58 @@ def test_a_crack_that_only_ac_sees_has_no_made_up_cost(logs):
     verdict = render([replace(result, episodes=[crack])], "roof").partition("</section>")[0]
     assert "<h1>A cell is probably cracked</h1>" in verdict
     assert "kWh" not in verdict
+
+
+@pytest.fixture
+def no_charts(monkeypatch):
+    monkeypatch.setattr("mppwatch_tools.report.charts.draw", lambda *_, **__: {})  # for speed
+
+
+@pytest.mark.slow
+def test_each_ended_fault_is_told_and_a_period_has_only_its_own(mppwatch, tmp_path, no_charts):
+    logs = sibling_logs([String()] * 3, make_weather(45, 1800), probe=False)
+    day = np.arange(len(logs[0])) // 48
+    for at, first, last in ((0, 10, 13), (1, 10, 13), (2, 10, 13), (1, 33, 37)):
+        alive = (day < first) | (day > last)
+        logs[at] = replace(logs[at], v_mp=logs[at].v_mp * alive, i_mp=logs[at].i_mp * alive)
+    logs[2] = replace(logs[2], i_mp=0.93 * logs[2].i_mp)
+    write_siblings(iter([logs]), tmp_path / "roof.csv")
+
+    def report(*period):
+        page_file = tmp_path / "roof.html"
+        return mppwatch("report", tmp_path / "roof.csv", "-o", page_file, *period), page_file
+
+    for page in at_each_width(report()[1]):
+        assert page.locator("main > .verdict.ok").count() == 0
+        alone, together = page.locator(".happening").all_inner_texts()
+        assert re.match(r"No output on pv2\s+\d Apr 2025 to 8 Apr 2025, now over", alone)
+        assert re.search(r"Energy lost: [\d.]+ kWh\.\s+There is no voltage", alone)
+        assert re.match(r"No output on pv1, pv2, pv3\s+.*Energy lost: not known", together)
+        assert page.locator(".happening").first.bounding_box()["y"] < 800
+        assert "7\xa0% less than pv1" in page.locator("tr", has_text="pv3").first.inner_text()
+        assert all("2025" in label for label in page.locator(".axis span").all_text_contents())
+
+    text = report("--since", "2025-03-20", "--until", "2025-04-01")[1].read_text()
+    assert "20 Mar 2025 to 31 Mar 2025" in text
+    assert ('class="happening' in text, 'class="verdict ok"' in text) == (False, True)
+    assert report("--since", "2025-04-01")[1].read_text().count('class="happening') == 1
+    assert "Choose dates in 2025-03-01" in report("--since", "2026-01-01")[0].refusal
+
+
+def test_a_channel_whose_rows_stopped_before_the_period_is_still_reported(roof):
+    reviews = review_system([roof[1], roof[3].rows(slice(20 * 48))])
+    page = render([each.since(int(roof[1].time_s[-96])) for each in reviews], "roof")
+    assert "There are no readings" in page.partition('class="ranking"')[0]
+
+
+@pytest.mark.parametrize("fault", ["crack", "resistance"])
+def test_a_verdict_names_no_command(logs, fault, no_charts):
+    verdict = api.report(logs[fault]).partition("<main>")[2].partition("</section>")[0]
+    assert re.search("Look for bird droppings|Check connectors", verdict)
+    assert not re.search("mppwatch|--", verdict)
+
+
+def test_a_reference_that_misses_sound_readings_is_not_drawn(logs):
+    [review] = review_system([logs["healthy"].rows(slice(25 * 96))])
+    assert curves.shows_the_verdict(review, review.log)
+    assert not curves.shows_the_verdict(review, replace(review.log, v_mp=1.06 * review.log.v_mp))

@@ -25,4 +25,4 @@ def test_at_an_earlier_time_it_says_what_is_still_missing(mppwatch, logs, tmp_pa
     assert text.startswith("No flag was raised.\n\npv1, at 2025-03-05 23:45:00 UTC:")
     assert re.search(r"no_output waits, .* days of light were lost, where \d\.\d is needed", text)
     assert "at 2025-03-05 12:00:00" in mppwatch("why", tmp_path, "--at", "2025-03-05 12:00").out
-    assert "Choose a later date" in mppwatch("why", tmp_path, "--at", "2024-01-01").refusal
+    assert "Choose dates in 2025-03-01" in mppwatch("why", tmp_path, "--at", "2024-01-01").refusal

@@ -23,6 +23,7 @@ from support import needs
 from support.agents import settings
 from support.broker import wait_until
 from support.browser import QUIET
+from support.listener import Listener
 from support.serving import OPEN_CIRCUIT, get, serving, state
 
 MARKUP = "<img src=x><b>bold</b> &amp;"
@@ -38,7 +39,9 @@ def browser():
 
 @pytest.fixture
 def phone(browser):
-    page = browser.new_page(viewport={"width": 360, "height": 740})
+    page = browser.new_page(
+        viewport={"width": 360, "height": 740}, locale="en-GB", timezone_id="Asia/Tokyo"
+    )
     page.set_default_timeout(PATIENCE_MS)
     errors = []
     page.on("pageerror", lambda error: errors.append(error))
@@ -67,16 +70,30 @@ def test_the_page_follows_the_broker(mosquitto, listener, phone, tmp_path):
         assert phone.locator("article img, article b").count() == 0
         assert phone.evaluate("document.documentElement.scrollWidth") == 360
 
-        listener.publish("mppwatch/roof/pv2/state", state("fault", [OPEN_CIRCUIT]), True)
+        faulty = state("fault", [OPEN_CIRCUIT], energy_lost_kwh=450)
+        listener.publish("mppwatch/roof/pv2/state", faulty, True)
         shows("article h2", "roof / pv2")
-        shows("article", "since 2025-06-15 09:30 UTC")
+        shows(".facts", "since 15 Jun 2025, 18:30")
+        assert phone.inner_text(".facts").endswith("100 % of the power12 kWh lost so far")
         shows("article", OPEN_CIRCUIT["message"])
         assert phone.title().startswith("1 of 2 channels has a fault")
 
-        mosquitto.kill()
+        phone.locator("article h3").dblclick(position={"x": 5, "y": 5})
+        soon(phone.locator("#paused").is_visible)
+        phone.evaluate("getSelection().empty()")
+        soon(phone.locator("#paused").is_hidden)
+
+        mosquitto.kill()  # and with it the device, whose will nobody sends
         shows("h1", "No connection to the broker")
         mosquitto.start()
-        shows("h1", "has a fault")
+        shows("h1", "1 of 2 channels has a fault, and 2 are silent")
+        assert "31.3 V" not in phone.inner_text("main")
+        with Listener(mosquitto.port) as device:
+            soon(
+                lambda: (
+                    device.publish("mppwatch/roof/pv1/state", state()) or "1 is" in phone.title()
+                )
+            )
         soon(phone.locator("#lost").is_hidden)
         command.stop()
         soon(phone.locator("#lost").is_visible)
@@ -104,6 +121,41 @@ def test_a_channel_links_to_its_report(mosquitto, listener, phone, tmp_path):
         assert "pv3" not in phone.inner_text("body")
         assert phone.evaluate("[...document.images].map(each => each.naturalWidth > 0)")[0]
         wait_until(lambda: "There is no report" in get(command.url + "report/shed")[1])
+
+
+def test_a_report_agrees_with_the_live_page(mosquitto, listener, phone, tmp_path):
+    """The history is healthy. One fault is older than it, and one comes after a first report."""
+
+    def open_report(channel):
+        phone.goto(command.url)
+        card = phone.locator("article", has_text=f"roof / {channel}")
+        live = [phone.inner_text("h1"), card.locator(".finding p").all_inner_texts()]
+        card.get_by_text("Report so far").click()
+        shown = phone.locator(":target")
+        assert (shown.get_attribute("id"), phone.inner_text("h1")) == (channel, live[0])
+        assert all(advice in shown.inner_text() for advice in live[1])
+        wait_until(lambda: abs(shown.bounding_box()["y"]) < 200)
+        return phone.locator("main > .verdict").inner_text()
+
+    (part := tmp_path / "kept" / "mppwatch-000001").mkdir(parents=True)
+    for log in sibling_logs([String()] * 2, make_weather(3, 3600), probe=False):
+        write_log(log, part / f"roof.{log.name}.csv")
+    old = OPEN_CIRCUIT | {"since": "2025-02-10T09:30:00Z"}
+    listener.publish("mppwatch/roof/pv1/state", state("fault", [old], time=None), True)
+    listener.publish("mppwatch/roof/pv2/state", state(time=None), True)
+    with serving(tmp_path, "--broker", mosquitto.url, "--history", tmp_path / "kept") as command:
+        top = open_report("pv2")
+        assert "The device now flags no output on pv1. This report was made at 20" in top
+        assert "Its history begins on 1 Mar 2025" in top
+        assert "Since 10 Feb 2025. Power lost: 100 %. Energy lost: 12 kWh." in phone.inner_text(
+            ".happening"
+        )
+        weak = OPEN_CIRCUIT | {"flag": "current_loss", "power_loss_percent": 9, "message": MARKUP}
+        listener.publish("mppwatch/roof/pv2/state", state("fault", [weak], time=None), True)
+        wait_until(lambda: "2 of 2" in get(command.url)[1])
+        assert "no output on pv1; current loss on pv2." in open_report("pv2")
+        phone.locator(":target").get_by_text("Back to the live page").click()
+        phone.wait_for_url(command.url)
 
 
 def test_a_report_follows_the_config(mosquitto, listener, tmp_path):

@@ -71,6 +71,17 @@ def test_a_silent_channel_keeps_its_flag_and_loses_its_readings(site):
     assert site.metric("voltage_volts") == []
     assert site.metric("flag", flag="no_output") == [1, 0]
     assert "31.3 V" not in site.text()
+    assert "1 of 2 channels has a fault, and 2 are silent" in site.text()
+
+
+def test_what_a_restarted_broker_has_kept_is_old(site):
+    site.hear("roof/pv1/state", last := state(time=None))
+    site.overview.lose_broker(time.time())
+    site.hear("roof/status", "online", retained=True)
+    site.hear("roof/pv1/state", last, retained=True)
+    assert site.metric("channel_up") == [0]
+    site.hear("roof/pv1/state", last)
+    assert site.metric("channel_up") == [1]
 
 
 def test_a_flag_that_the_state_leaves_out_is_still_shown_first(site):
@@ -80,8 +91,11 @@ def test_a_flag_that_the_state_leaves_out_is_still_shown_first(site):
     page = site.text()
     assert "1 of 2 channels has a fault" in page
     assert page.index("roof / pv2") < page.index("the fuse") < page.index("roof / pv1")
+    assert ("<time" in page, "snow" in page, "all_flags = true" in page) == (False, False, True)
     site.hear("roof/pv2/flags/no_output", "0")
     assert "No output" not in site.text()
+    site.hear("roof/pv2/flags/no_output", "1")
+    assert f'<time datetime="{time.gmtime().tm_year}' in site.text()  # this rise was heard
 
 
 @pytest.mark.parametrize("flag", FLAGS)

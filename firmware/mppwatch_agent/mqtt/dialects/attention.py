@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 # Channels that stop together may be flagged on either side of a night. The next nightfall is
 # further off than this. The blueprint in deploy/home_assistant has the same figure.
-_TOGETHER_S = 18 * 3600
+TOGETHER_S = 18 * 3600
 
 
 def attention(device: "Device") -> str:
@@ -23,7 +23,7 @@ def attention(device: "Device") -> str:
         rises.sort()
         while rises:
             since_s, _, first = rises[0]
-            together = [rise for rise in rises if rise[0] - since_s <= _TOGETHER_S]
+            together = [rise for rise in rises if rise[0] - since_s <= TOGETHER_S]
             del rises[: len(together)]
             cause = record(
                 ("flag", plain(flag)),

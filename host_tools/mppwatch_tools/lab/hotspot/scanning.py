@@ -70,4 +70,7 @@ def _bench(args: argparse.Namespace, cells: list[ScannedCell]) -> Bench:
         raise InputError("a --leaky cell lies outside the string. Check --modules and --cells.")
     leaky = places.intersection(args.leaky or defaults.SIMULATED_LEAKY)
     period_ms = min(round(1000 * args.dwell / 4), 1000)
-    return Bench(*max(places), leaky, args.lux, args.load_ohm, period_ms, half_cut)
+    modules, count = max(places)
+    larger = 1 if half_cut else max(count / defaults.MOST_CELLS_FOR_THAT_LOAD, 1)
+    load_ohm = args.load_ohm or larger * defaults.SIMULATED_LOAD_OHM
+    return Bench(modules, count, leaky, args.lux, load_ohm, period_ms, half_cut)

@@ -1,12 +1,22 @@
 // Keeps the page up to date. The server writes all of it, and escapes what came from the broker.
 const EVERY_MS = 3000;
 const PATIENCE_MS = 10000;
+const LOCAL_TIME = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
+
+function showLocalTimes(page) {
+  for (const time of page.querySelectorAll("time")) {
+    time.textContent = LOCAL_TIME.format(new Date(time.dateTime));
+  }
+}
 
 async function refresh() {
   const response = await fetch(".", { signal: AbortSignal.timeout(PATIENCE_MS) });
   if (!response.ok) throw new Error(response.statusText);
   const page = new DOMParser().parseFromString(await response.text(), "text/html");
-  if (!getSelection().isCollapsed) return; // someone is copying text
+  const copying = !getSelection().isCollapsed;
+  document.getElementById("paused").hidden = !copying;
+  if (copying) return;
+  showLocalTimes(page);
   const focused = document.activeElement.id;
   document.title = page.title;
   document.querySelector("main").replaceWith(page.querySelector("main"));
@@ -21,4 +31,5 @@ async function keepUp() {
   setTimeout(keepUp, EVERY_MS);
 }
 
+showLocalTimes(document);
 setTimeout(keepUp, EVERY_MS);

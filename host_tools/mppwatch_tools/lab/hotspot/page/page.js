@@ -6,8 +6,11 @@ const $ = (selector) => document.querySelector(selector);
 const projector = new Screen($("canvas"));
 const handles = [...$("#handles").children];
 const NUDGES = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+const MOST_NAMED = 6;
+const DOUBLE_CLICK_MS = 500;
 
 let modules = [];
+let startedMs = 0;
 let running = null; // the AbortController of the scan, while there is one
 
 const chosen = () => modules[$("#module").selectedIndex];
@@ -57,10 +60,14 @@ async function refresh() {
   if (!$("#module").length) $("#module").append(...modules.map(({ name }) => new Option(name)));
   const cells = modules.flatMap((module) => module.cells);
   const read = cells.filter((cell) => cell.at_risk !== null);
+  const atRisk = modules.flatMap(({ name, cells }) =>
+    cells.filter((cell) => cell.at_risk).map(({ cell }) => `module ${name} cell ${cell}`),
+  );
+  const named = atRisk.slice(0, MOST_NAMED).join(", ") + (atRisk[MOST_NAMED] ? " and more" : "");
   $("h1").textContent =
     `${read.length} of ${cells.length} cells read (${state.source}); ` +
-    `${read.filter((cell) => cell.at_risk).length} at risk, ` +
-    `with a Hot-Spot Index of ${state.threshold_percent} % or under`;
+    `${atRisk.length} at risk, with a Hot-Spot Index of ${state.threshold_percent} % or under` +
+    (named && `: ${named}`);
   $("#warnings").replaceChildren(...state.warnings.map((text) => element("li", {}, text)));
   $("#maps").replaceChildren(...modules.map(moduleMap));
   draw();
@@ -74,6 +81,7 @@ function showResults(show) {
 
 async function scan(module) {
   const { signal } = (running = new AbortController());
+  startedMs = performance.now();
   say("");
   document.activeElement.blur();
   document.body.classList.add("scanning");
@@ -132,9 +140,12 @@ $("#finish").onclick = async () => {
 };
 
 // After any of these, the pattern may no longer be what falls on the module.
-for (const event of ["keydown", "pointerdown", "resize", "visibilitychange"]) {
+for (const event of ["keydown", "resize", "visibilitychange"]) {
   addEventListener(event, () => running?.abort());
 }
+addEventListener("pointerdown", ({ timeStamp }) => {
+  if (timeStamp - startedMs > DOUBLE_CLICK_MS) running?.abort();
+});
 addEventListener("resize", draw);
 addEventListener("keydown", ({ key }) => {
   if (!running && key.toLowerCase() === "h") $("footer").toggleAttribute("hidden");
