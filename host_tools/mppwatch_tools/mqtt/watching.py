@@ -28,7 +28,7 @@ _MISSED_STATES = 3
 _SLACK_S = 5
 _WIDE = 100  # a narrower terminal gets fewer numbers
 _SILENT = ("offline", "stale")
-_STYLES = {"fault": "bold red", "silent": "magenta", "sensor": "yellow", "unknown": "yellow"}
+_STYLES = {"fault": "bold red", "silent": "magenta", "sensor": "yellow"}
 _NUMBERS = {  # key: heading, format
     "power_loss_percent": ("Loss %", ".1f"),
     "v_mp": ("V", ".1f"),
@@ -141,4 +141,4 @@ def standing(row: Row) -> str:
     if row["status"] in _SILENT:
         return order.standing(row["flags"], "silent")
     blind = row["status"] == "no_data" or row["problem"]
-    return order.standing(row["flags"], "unknown" if blind else "ok")
+    return order.standing(row["flags"], "sensor" if blind else "ok")

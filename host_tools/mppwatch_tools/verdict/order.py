@@ -21,5 +21,6 @@ def rank(
     standing: str, flags: Collection[str], loss_percent: float | None, lost_kwh: float | None
 ) -> Rank:
     """Return a key that sorts the worst channel first."""
-    worst = min((urgency(flag, loss_percent) for flag in flags), default=(0, 0))
-    return _STANDINGS.index(standing), not flags, worst, -(lost_kwh or 0)
+    faults = [urgency(flag, loss_percent) for flag in flags if flag in CALL_OUT_FLAGS]
+    quiet = standing == "ok" and not flags
+    return _STANDINGS.index(standing), quiet, min(faults, default=(0, 0)), -(lost_kwh or 0)

@@ -211,7 +211,8 @@ def test_each_ended_fault_is_told_and_a_period_has_only_its_own(mppwatch, tmp_pa
         assert re.search(r"Energy lost: [\d.]+ kWh\.\s+There is no voltage", alone)
         assert re.match(r"No output on pv1, pv2, pv3\s+.*Energy lost: not known", together)
         assert page.locator(".happening").first.bounding_box()["y"] < 800
-        assert "7\xa0% less than pv1" in page.locator("tr", has_text="pv3").first.inner_text()
+        behind = round(100 - 100 * energy_kwh(logs[2]) / energy_kwh(logs[0]))
+        assert f"{behind}\xa0% less than pv1" in page.inner_text(".ranking tr:has-text('pv3')")
         assert all("2025" in label for label in page.locator(".axis span").all_text_contents())
 
     text = report("--since", "2025-03-20", "--until", "2025-04-01")[1].read_text()
