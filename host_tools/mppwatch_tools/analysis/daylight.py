@@ -1,5 +1,6 @@
 """The light in a log: its usable rows, its solar days and its energy."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -44,9 +45,15 @@ def usable_rows(log: Log, model: Model, light: float = DIM) -> Log:
 
 def solar_days(log: Log) -> NDArray[np.int64]:
     """Number the days from one solar midnight to the next, wherever the system stands."""
+    return (log.time_s - solar_midnight_s([log])) // DAY_S
+
+
+def solar_midnight_s(logs: Sequence[Log]) -> int:
+    """Return a time that is half a day from the middle of the largest channel's output."""
+    log = max(logs, key=lambda log: np.nansum(log.i_mp)) if logs[1:] else logs[0]
     some = log.rows(slice(None, None, len(log) // 100_003 + 1))
     noon = np.angle(np.nansum(some.i_mp * np.exp(2j * np.pi * (some.time_s % DAY_S) / DAY_S)))
-    return (log.time_s - round((noon / (2 * np.pi) % 1 - 0.5) * DAY_S)) // DAY_S
+    return round(float(noon / (2 * np.pi) % 1 - 0.5) * DAY_S)
 
 
 def energy_kwh(log: Log, weight: Floats | float = 1) -> float:

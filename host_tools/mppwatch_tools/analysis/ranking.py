@@ -30,6 +30,10 @@ class Row:
     smallest_voltage_step_percent: float | None = None
     smallest_current_loss_percent: float | None = None
     output_kwh: float | None = None
+    ageing_percent_per_year: float | None = None
+    voltage_ageing_percent_per_year: float | None = None
+    dirt_percent: float | None = None
+    shade_percent: float | None = None
 
     def rank(self) -> order.Rank:
         return order.rank(self.status, self.flags, self.power_loss_percent, self.energy_lost_kwh)
@@ -37,7 +41,7 @@ class Row:
 
 def row_of(review: Review, system: str) -> Row:
     status, doubt = review.verdict
-    active, smallest = review.active, review.smallest
+    active, smallest, slow = review.active, review.smallest, review.losses
     # A channel that gives nothing cannot lose more through its other faults.
     faults = [each for each in review.faults if each.flag in GIVING_NOTHING] or review.faults
     losses = [each.power_loss_percent for each in faults if each.power_loss_percent is not None]
@@ -63,7 +67,17 @@ def row_of(review: Review, system: str) -> Row:
         smallest_voltage_step_percent=smallest.voltage_step_percent,
         smallest_current_loss_percent=smallest.current_loss_percent,
         output_kwh=round(energy_kwh(review.log), 1),
+        ageing_percent_per_year=_rounded(slow.ageing and slow.ageing.percent),
+        voltage_ageing_percent_per_year=_rounded(
+            slow.voltage_ageing and slow.voltage_ageing.percent
+        ),
+        dirt_percent=_rounded(slow.dirt_percent),
+        shade_percent=_rounded(slow.shade and slow.shade.percent),
     )
+
+
+def _rounded(percent: float | None) -> float | None:
+    return None if percent is None else round(percent, 2)
 
 
 def ranked(reviews: list[Review], system: str) -> list[tuple[Row, Review]]:

@@ -15,6 +15,7 @@ from mppwatch_model.flags import NO_OUTPUT, REVERSE_CURRENT, SENSOR, SNOW
 from mppwatch_model.model import PROBE, Model
 from mppwatch_tools.analysis.calibration import calibrate
 from mppwatch_tools.analysis.daylight import BRIGHT, energy_kwh, solar_days, usable_rows
+from mppwatch_tools.analysis.energy.losses import Losses, system_losses, voltage_ageing
 from mppwatch_tools.analysis.episodes import episodes_of
 from mppwatch_tools.analysis.replaying import SystemReplay
 from mppwatch_tools.analysis.system_calibration import calibrate_system
@@ -62,6 +63,7 @@ class Review:
     rests_on: tuple[str, ...]
     smallest: Smallest
     note: str  # what could not have been seen
+    losses: Losses = Losses()  # that are no fault, over the whole log
     whole: "Review | None" = None  # where this is only its last period
 
     def since(self, start_s: int) -> "Review":
@@ -173,15 +175,16 @@ def review_system(
         warnings |= {name: [_NOT_CALIBRATED] for name in system.left_out}
         calibrated = dict.fromkeys(models, until_s)
     replay = SystemReplay(logs, models, cells or 0, half_cut, progress=progress)
-    reviews = []
-    for review in reviews_of(replay, logs):
+    played, reviews = reviews_of(replay, logs), []
+    all_losses = system_losses(logs, [review.episodes for review in played])
+    for review, losses in zip(played, all_losses, strict=True):
         name, learned_s = review.log.name, review.reference_until_s
         if learned_s is not None and name not in warnings:
             warnings[name] = _doubts_about(review.log.between(None, learned_s + 1), cells, half_cut)
         reference_s = calibrated.get(name) if learned_s is None else learned_s
-        reviews.append(
-            replace(review, reference_until_s=reference_s, warnings=warnings.get(name, []))
-        )
+        losses = losses._replace(voltage_ageing=voltage_ageing(review.log, review.model))
+        review = replace(review, reference_until_s=reference_s, losses=losses)
+        reviews.append(replace(review, warnings=warnings.get(name, [])))
     return reviews
 
 

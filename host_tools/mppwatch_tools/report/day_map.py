@@ -9,11 +9,10 @@ from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mppwatch_model.day.clock import DAY_S
 from mppwatch_model.flags import CALL_OUT_FLAGS
-from mppwatch_tools.analysis.daylight import rows_kwh, solar_days
+from mppwatch_tools.analysis.daylight import rows_kwh, solar_midnight_s
 from mppwatch_tools.analysis.review import Review
 from mppwatch_tools.log import Floats, Log
 
@@ -42,15 +41,14 @@ class Strip(NamedTuple):
 class DayMap:
     def __init__(self, reviews: list[Review]) -> None:
         logs = [review.log for review in reviews]
-        self._midnight_s = _solar_midnight_s(max(logs, key=lambda log: np.nansum(log.i_mp)))
+        self._midnight_s = solar_midnight_s(logs)
         # A log from midnight to midnight by the clock has a little of one more solar day.
         first_s = min(int(log.time_s[0]) for log in logs) + _NIGHT_S
         last_s = max(int(log.time_s[-1]) for log in logs) - _NIGHT_S
         self._first_day = (first_s - self._midnight_s) // DAY_S
         self.days = self._day_of(last_s) + 1
         kwh = np.array([self._daily_kwh(log) for log in logs])
-        self._names, self._kwh = [log.name for log in logs], kwh
-        self._yields = _yields(kwh)
+        self._kwh = {log.name: days for log, days in zip(logs, kwh, strict=True)}
         self.strips = {
             review.log.name: Strip(
                 _paths(levels), self._flags(review), _bars(energy), np.nan_to_num(energy).max()
@@ -58,17 +56,16 @@ class DayMap:
             for review, energy, levels in zip(reviews, kwh, levels_of(kwh), strict=True)
         }
 
-    def beside_the_best(self, name: str) -> tuple[int, str]:
-        """Return how many percent less a channel gave than the best of its like, and which that is.
+    def beside_the_best(self, review: Review) -> tuple[int, str]:
+        """Return the percent by which a channel is behind the best on its plane, and that one.
 
-        Only the days that both have count.
+        One that is alone on its plane is set beside all. Only the days that both have count.
         """
-        at = self._names.index(name)
-        own, (places, _) = self._kwh[at], _in_step(self._yields[at], self._yields)
-        best = max(places, key=lambda place: np.nansum(self._kwh[place]))
-        both = np.isfinite(own + self._kwh[best])
-        best_kwh = self._kwh[best, both].sum()
-        return round(100 - 100 * own[both].sum() / best_kwh) if best_kwh else 0, self._names[best]
+        name, plane = review.log.name, review.losses.on_its_plane
+        best = max((name, *(plane or self._kwh)), key=lambda each: np.nansum(self._kwh[each]))
+        both = np.isfinite(self._kwh[name] + self._kwh[best])
+        own_kwh, best_kwh = self._kwh[name][both].sum(), self._kwh[best][both].sum()
+        return round(100 - 100 * own_kwh / best_kwh) if best_kwh else 0, best
 
     @cached_property
     def ticks(self) -> list[tuple[float, str]]:
@@ -114,7 +111,7 @@ class DayMap:
 
 def levels_of(kwh: Floats) -> list[list[str]]:
     """Grade each channel's days. A row of `kwh` is a channel, and a column is a day."""
-    yields = _yields(kwh)
+    yields = kwh / np.array([[_good_day_kwh(days)] for days in kwh])
     expected = np.array([_upper_median(_alike(own, yields)) for own in yields])
     shares = yields / np.maximum(expected, _NOTHING_SHARE)
     levels = np.array(list(LEVELS), object)[np.digitize(shares, list(LEVELS.values())[1:])]
@@ -127,31 +124,22 @@ def levels_of(kwh: Floats) -> list[list[str]]:
     return graded
 
 
-def _yields(kwh: Floats) -> Floats:
-    return kwh / np.array([[_good_day_kwh(days)] for days in kwh])
-
-
 def _alike(own: Floats, yields: Floats) -> Floats:
-    """Return the yields of the channels that are like this one, scaled to its size."""
-    places, sizes = _in_step(own, yields)
-    return yields[places] / sizes[:, None]
-
-
-def _in_step(own: Floats, yields: Floats) -> tuple[NDArray[np.intp], Floats]:
-    """Return the channels that kept step with this one in its first month, and their sizes.
+    """Return the channels that kept step with this one in its first month, scaled to its size.
 
     It is among them itself. Where no other faces the same way, the nearest has to do.
     """
     first = np.flatnonzero(own > 2 * _DULL_SHARE)[:_SIZING_DAYS]
     shared = yields[:, first] > _DULL_SHARE
-    places = np.flatnonzero(2 * shared.sum(axis=1) > len(first))
-    if len(places) < 2:
-        return np.arange(len(yields)), np.ones(len(yields))
-    ratios = np.where(shared, yields[:, first] / own[first], np.nan)[places]
+    others = yields[2 * shared.sum(axis=1) > len(first)]
+    if len(others) < 2:
+        return yields
+    ratios = np.where(others[:, first] > _DULL_SHARE, others[:, first] / own[first], np.nan)
     low, size, high = np.nanpercentile(ratios, [25, 50, 75], axis=1)
     spreads = (high - low) / size
     alike = spreads <= max(_ALIKE_SPREAD, np.sort(spreads)[1])
-    return places[alike], size[alike]
+    scaled: Floats = (others / size[:, None])[alike]
+    return scaled
 
 
 def _least_usual(shares: Floats) -> float:
@@ -176,11 +164,6 @@ def _upper_median(yields: Floats) -> Floats:
     middle = np.maximum(producing.sum(axis=0) - 1, 0) // 2
     medians: Floats = falling[middle, np.arange(yields.shape[1])]
     return medians
-
-
-def _solar_midnight_s(log: Log) -> int:
-    """Return a time at which `solar_days` starts a new day, to within the log's step."""
-    return int((log.time_s - DAY_S * solar_days(log)).min())
 
 
 def _paths(kinds: list[str]) -> dict[str, str]:

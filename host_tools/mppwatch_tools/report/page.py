@@ -12,6 +12,7 @@ from mppwatch_tools.report import charts, findings, verdicts, wording
 from mppwatch_tools.report.day_map import DayMap
 from mppwatch_tools.report.happenings import happenings
 from mppwatch_tools.report.quality import quality_facts
+from mppwatch_tools.report.shade_map import LEAST_SHADE_PERCENT, shade_map
 from mppwatch_tools.report.siblings import Siblings
 from mppwatch_tools.tables.system.channels import NEVER_USED
 from mppwatch_tools.terminal.events import iso_time, utc_text
@@ -78,7 +79,8 @@ def render(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.globals.update(date=date, words=words, day_map=DayMap(reviews))
+    templates.globals.update(date=date, words=words, day_map=DayMap(reviews), in_full=IN_FULL)
+    templates.globals.update(shade_map=shade_map, least_shade_percent=LEAST_SHADE_PERCENT)
     return templates.get_template("page.html").render(
         system=system,
         first_s=min(review.log.time_s[0] for review in reviews),
@@ -88,7 +90,6 @@ def render(
         live=live,
         made=utc_text(iso_time(live.time_s)) if live else "",
         channels=channels,
-        in_full=IN_FULL,
         # The first note has the file's whole path, which is not for whoever gets the page.
         reader_notes=[note.strip() for note in reader_notes[1:]],
         # A string that was dead from the first day looks unused, so the verdict must not hide it.
