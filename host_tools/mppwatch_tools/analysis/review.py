@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Literal, NamedTuple
 
@@ -63,7 +63,7 @@ class Review:
     rests_on: tuple[str, ...]
     smallest: Smallest
     note: str  # what could not have been seen
-    losses: Losses = Losses()  # that are no fault, over the whole log
+    losses: Losses = field(default_factory=Losses)  # that are no fault, over the whole log
     whole: "Review | None" = None  # where this is only its last period
 
     def since(self, start_s: int) -> "Review":
