@@ -64,7 +64,7 @@ def system_losses(logs: Sequence[Log], episodes: Sequence[Sequence[Episode]]) ->
                 ageing=ageing,
                 ages_beside=logs[beside].name,
                 dirt_percent=None if dirt[at] is None else 100 * float(dirt_share),
-                shade=shade_of(hours, sound[at], [sound[other] for other in mates]),
+                shade=shade_of(hours, sound[at], [sound[other] for other in mates], washed[at]),
                 shaded_beside=tuple(logs[other].name for other in mates),
                 on_its_plane=tuple(logs[other].name for other in planes[at]),
             )

@@ -20,15 +20,20 @@ class Shade(NamedTuple):
     shares: Floats  # lost, by month and solar hour; NaN where it is dark or unknown
 
 
-def shade_of(hours: Hours, own_kwh: Floats, siblings_kwh: Sequence[Floats]) -> Shade | None:
-    """In each hour of each month, the sibling that does best stands for no shade."""
+def shade_of(
+    hours: Hours, own_kwh: Floats, siblings_kwh: Sequence[Floats], given_kwh: Floats
+) -> Shade | None:
+    """In each hour of each month, the sibling that does best stands for no shade.
+
+    The cost is that of all `given_kwh`, as the days that can be compared may lack a season.
+    """
     if not siblings_kwh or (own_kwh > 0).any(axis=1).sum() < _FEWEST_DAYS:
         return None
     kept = np.fmin.reduce([_kept_shares(hours, own_kwh, each) for each in siblings_kwh])
     if np.isnan(kept).all():
         return None
     shares = np.where(kept > 1 - _LEAST_SHARE, 0, 1 - kept)
-    given = hours.by_month(own_kwh)
+    given = hours.by_month(given_kwh)
     lost_kwh = float(np.nansum(given * shares / kept))
     return Shade(100 * lost_kwh / (float(given.sum()) + lost_kwh), lost_kwh, shares)
 
