@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass, field
 
-from mppwatch_model.flags import NO_OUTPUT
-from mppwatch_tools.analysis.review import Review
+from mppwatch_tools.analysis.daylight import energy_kwh
+from mppwatch_tools.analysis.review import GIVING_NOTHING, Review
 from mppwatch_tools.terminal.events import iso_time
-
-# Worst first. What could not be judged ranks above what is known to be well.
-_STATUSES = ("fault", "sensor", "error", "unknown", "ok")
+from mppwatch_tools.verdict import order
 
 
 @dataclass(frozen=True)
@@ -31,20 +29,25 @@ class Row:
     rests_on: list[str] = field(default_factory=list)
     smallest_voltage_step_percent: float | None = None
     smallest_current_loss_percent: float | None = None
+    output_kwh: float | None = None
+    ageing_percent_per_year: float | None = None
+    voltage_ageing_percent_per_year: float | None = None
+    dirt_percent: float | None = None
+    shade_percent: float | None = None
 
-    def rank(self) -> tuple[int, float, float]:
-        losses = (self.energy_lost_kwh or 0, self.power_loss_percent or 0)
-        return _STATUSES.index(self.status), -losses[0], -losses[1]
+    def rank(self) -> order.Rank:
+        return order.rank(self.status, self.flags, self.power_loss_percent, self.energy_lost_kwh)
 
 
 def row_of(review: Review, system: str) -> Row:
     status, doubt = review.verdict
-    active, smallest = review.active, review.smallest
+    active, smallest, slow = review.active, review.smallest, review.losses
     # A channel that gives nothing cannot lose more through its other faults.
-    faults = [each for each in review.faults if each.flag == NO_OUTPUT] or review.faults
+    faults = [each for each in review.faults if each.flag in GIVING_NOTHING] or review.faults
     losses = [each.power_loss_percent for each in faults if each.power_loss_percent is not None]
     messages = [episode.message for episode in active]
     known = status == "ok" or bool(losses)
+    uncosted = any(each.is_fault and each.lost_kwh is None for each in review.episodes)
     return Row(
         channel=review.log.name,
         status=status,
@@ -55,15 +58,26 @@ def row_of(review: Review, system: str) -> Row:
         last_reading=iso_time(int(review.log.time_s[-1])),
         smallest_crack_percent=smallest.crack_percent,
         smallest_resistance_ohm=smallest.resistance_ohm,
-        message=doubt if status == "unknown" else " ".join([*messages, doubt]).strip(),
+        message=" ".join([doubt, *messages]).strip(),
         note=review.note,
         warnings=review.warnings,
         system=system,
-        energy_lost_kwh=review.lost_kwh if known or review.lost_kwh else None,
+        energy_lost_kwh=review.lost_kwh if review.lost_kwh or (known and not uncosted) else None,
         rests_on=list(review.rests_on),
         smallest_voltage_step_percent=smallest.voltage_step_percent,
         smallest_current_loss_percent=smallest.current_loss_percent,
+        output_kwh=round(energy_kwh(review.log), 1),
+        ageing_percent_per_year=_rounded(slow.ageing and slow.ageing.percent),
+        voltage_ageing_percent_per_year=_rounded(
+            slow.voltage_ageing and slow.voltage_ageing.percent
+        ),
+        dirt_percent=_rounded(slow.dirt_percent),
+        shade_percent=_rounded(slow.shade and slow.shade.percent),
     )
+
+
+def _rounded(percent: float | None) -> float | None:
+    return None if percent is None else round(percent, 2)
 
 
 def ranked(reviews: list[Review], system: str) -> list[tuple[Row, Review]]:

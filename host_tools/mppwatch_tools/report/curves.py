@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mppwatch_model.day.clock import DAY_S
-from mppwatch_model.flags import NO_OUTPUT
+from mppwatch_model.flags import LOSS_FLAGS
 from mppwatch_model.model import Model
 from mppwatch_tools.analysis.daylight import DIM, solar_days, usable_rows
 from mppwatch_tools.analysis.fit_checks import residual_percent
@@ -20,6 +20,7 @@ _LATEST_DAYS = 14
 _SWEEP_DAYS = 7
 _LIGHT_EDGES = np.arange(DIM, 1.1, 0.075)
 _ROWS_FOR_A_MEDIAN = 3
+_CLOSE_PERCENT = 3  # a wider miss hides the simulated faults, and looks like one itself
 
 
 class Curve(NamedTuple):
@@ -42,10 +43,26 @@ def reference(model: Model) -> Curve:
     return Curve(np.array([model.expected_mv(round(each)) for each in i_ma]) / 1000, i_ma / 1000)
 
 
+def shows_the_verdict(review: Review, log: Log) -> bool:
+    """Tell whether three in four healthy readings lie close to the reference.
+
+    The detector allows for seasons and shade, and the fixed reference does not. Where it misses
+    sound readings, a chart of it would show a fault that is not there.
+    """
+    model = review.model
+    if not model or model.voltage_held or not len(usable := usable_rows(log, model)):
+        return False
+    losses_s = [each.start_s for each in review.episodes if each.flag in LOSS_FLAGS]
+    healthy = thinned(usable.between(None, min(losses_s, default=None)))
+    if not len(healthy):
+        return True
+    return bool(np.percentile(np.abs(residual_percent(model, healthy)), 75) < _CLOSE_PERCENT)
+
+
 def latest_rows(review: Review, usable: Log) -> Log:
     """Return the last two weeks of these rows, from the worst fault's raise at the earliest."""
     start_s = usable.time_s[-1] - _LATEST_DAYS * DAY_S
-    if faults := [each for each in review.faults if each.flag != NO_OUTPUT]:
+    if faults := [each for each in review.faults if each.flag in LOSS_FLAGS]:
         start_s = max(start_s, min(faults[0].start_s, usable.time_s[-1] - DAY_S))
     return thinned(usable.between(start_s))
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from mppwatch_model.day.clock import DAY_S
 from mppwatch_model.flags import CALL_OUT_FLAGS
-from mppwatch_tools.analysis.daylight import rows_kwh, solar_days
+from mppwatch_tools.analysis.daylight import rows_kwh, solar_midnight_s
 from mppwatch_tools.analysis.review import Review
 from mppwatch_tools.log import Floats, Log
 
@@ -41,19 +41,31 @@ class Strip(NamedTuple):
 class DayMap:
     def __init__(self, reviews: list[Review]) -> None:
         logs = [review.log for review in reviews]
-        self._midnight_s = _solar_midnight_s(max(logs, key=lambda log: np.nansum(log.i_mp)))
+        self._midnight_s = solar_midnight_s(logs)
         # A log from midnight to midnight by the clock has a little of one more solar day.
         first_s = min(int(log.time_s[0]) for log in logs) + _NIGHT_S
         last_s = max(int(log.time_s[-1]) for log in logs) - _NIGHT_S
         self._first_day = (first_s - self._midnight_s) // DAY_S
         self.days = self._day_of(last_s) + 1
         kwh = np.array([self._daily_kwh(log) for log in logs])
+        self._kwh = {log.name: days for log, days in zip(logs, kwh, strict=True)}
         self.strips = {
             review.log.name: Strip(
                 _paths(levels), self._flags(review), _bars(energy), np.nan_to_num(energy).max()
             )
             for review, energy, levels in zip(reviews, kwh, levels_of(kwh), strict=True)
         }
+
+    def beside_the_best(self, review: Review) -> tuple[int, str]:
+        """Return the percent by which a channel is behind the best on its plane, and that one.
+
+        One that is alone on its plane is set beside all. Only the days that both have count.
+        """
+        name, plane = review.log.name, review.losses.on_its_plane
+        best = max((name, *(plane or self._kwh)), key=lambda each: np.nansum(self._kwh[each]))
+        both = np.isfinite(self._kwh[name] + self._kwh[best])
+        own_kwh, best_kwh = self._kwh[name][both].sum(), self._kwh[best][both].sum()
+        return round(100 - 100 * own_kwh / best_kwh) if best_kwh else 0, best
 
     @cached_property
     def ticks(self) -> list[tuple[float, str]]:
@@ -63,11 +75,11 @@ class DayMap:
         firsts = {day: date for day, date in enumerate(dates) if date.day == 1}
         if len(firsts) < 3:
             days = range(0, self.days, self.days // _MOST_TICKS + 1)
-            labels = {day: f"{dates[day].day} {dates[day]:%b}" for day in days}
+            labels = {day: f"{dates[day].day} {dates[day]:%b}\n{dates[day].year}" for day in days}
         else:
             step = next(each for each in _TICK_MONTHS if len(firsts) <= each * _MOST_TICKS)
             labels = {
-                day: f"{date:%Y}" if date.month == 1 else f"{date:%b}"
+                day: f"{date:%Y}" if step >= 12 else f"{date:%b}\n{date.year}"
                 for day, date in firsts.items()
                 if (12 * date.year + date.month - 1) % step == 0
             }
@@ -152,11 +164,6 @@ def _upper_median(yields: Floats) -> Floats:
     middle = np.maximum(producing.sum(axis=0) - 1, 0) // 2
     medians: Floats = falling[middle, np.arange(yields.shape[1])]
     return medians
-
-
-def _solar_midnight_s(log: Log) -> int:
-    """Return a time at which `solar_days` starts a new day, to within the log's step."""
-    return int((log.time_s - DAY_S * solar_days(log)).min())
 
 
 def _paths(kinds: list[str]) -> dict[str, str]:

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Any
 
+from mppwatch_tools.verdict import words
+
 Event = dict[str, Any]
 
 
@@ -20,12 +22,19 @@ def iso_time(time_s: int) -> str:
     return datetime.fromtimestamp(time_s, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
+def utc_text(iso: str) -> str:
+    return iso.replace("T", " ").replace("Z", " UTC")
+
+
 def event_line(event: Event, with_origin: bool) -> str:
-    when = (event["time"] or "(clock not set)").replace("T", " ").replace("Z", " UTC")
+    when = utc_text(event["time"] or "(clock not set)")
     origin = f"{event['device']}/{event['channel']}  " if with_origin else ""
     change = "RAISED " if event["active"] else "cleared"
     details = [" + ".join(kind.upper() for kind in event["evidence"]) + " evidence"]
     if event["power_loss_percent"]:
         details.insert(0, f"{event['power_loss_percent']:.1f} % of power")
-    tail = f" ({'; '.join(details)})" if event["active"] else ""
+    if not event["active"]:
+        lost_kwh = event.get("energy_lost_kwh")
+        details = [f"it cost {words.energy_lost(lost_kwh)}"] if lost_kwh else []
+    tail = f" ({'; '.join(details)})" if details else ""
     return f"{when}  {origin}{change} {event['flag']}: {event['message']}{tail}"

@@ -71,6 +71,17 @@ def test_a_silent_channel_keeps_its_flag_and_loses_its_readings(site):
     assert site.metric("voltage_volts") == []
     assert site.metric("flag", flag="no_output") == [1, 0]
     assert "31.3 V" not in site.text()
+    assert "1 of 2 channels has a fault, and 2 are silent" in site.text()
+
+
+def test_what_a_restarted_broker_has_kept_is_old(site):
+    site.hear("roof/pv1/state", last := state(time=None))
+    site.overview.lose_broker(time.time())
+    site.hear("roof/status", "online", retained=True)
+    site.hear("roof/pv1/state", last, retained=True)
+    assert site.metric("channel_up") == [0]
+    site.hear("roof/pv1/state", last)
+    assert site.metric("channel_up") == [1]
 
 
 def test_a_flag_that_the_state_leaves_out_is_still_shown_first(site):
@@ -80,23 +91,40 @@ def test_a_flag_that_the_state_leaves_out_is_still_shown_first(site):
     page = site.text()
     assert "1 of 2 channels has a fault" in page
     assert page.index("roof / pv2") < page.index("the fuse") < page.index("roof / pv1")
+    assert ("<time" in page, "snow" in page, "all_flags = true" in page) == (False, False, True)
     site.hear("roof/pv2/flags/no_output", "0")
     assert "No output" not in site.text()
+    site.hear("roof/pv2/flags/no_output", "1")
+    assert f'<time datetime="{time.gmtime().tm_year}' in site.text()  # this rise was heard
 
 
 @pytest.mark.parametrize("flag", FLAGS)
 def test_a_device_that_sends_no_findings_gets_general_advice(site, flag):
     site.hear("roof/pv1/state", {"status": "fault", "flags": [flag]})
-    assert "Check" in site.text() or "Look for" in site.text()
+    assert re.search("[Cc]heck|Look for|nothing to do", site.text())
+
+
+def test_the_worst_comes_first_and_snow_is_no_warning(site):
+    def flagged(*losses):
+        return state("ok", [{"flag": flag, "power_loss_percent": loss} for flag, loss in losses])
+
+    site.hear("roof/pv1/state", flagged(("snow", 0)))
+    assert "<h1>No fault is flagged" in site.text()
+    site.hear("roof/pv2/state", flagged(("shading", 60), ("crack", 8), ("current_loss", 35)))
+    site.hear("roof/pv3/flags/reverse_current", "1")
+    site.hear("roof/pv3/state", flagged())
+    assert re.findall("<h3>(.*)</h3>", site.text()) == [
+        *("Reverse current", "Current loss", "Cracked cell", "Shade", "Snow or darkness")
+    ]
 
 
 def test_nothing_is_called_healthy_that_is_not_known_to_be(site):
     assert "No device has been heard" in site.text()
     site.hear("roof/pv1/state", state("night", learning_percent=30, rests_on=["history"]))
     assert "The channel is still learning" in site.text()
-    assert "It is judged" not in site.text()
+    assert "rests on" not in site.text()
     site.hear("roof/pv1/state", state(rests_on=["siblings", "history"]))
-    assert "It is judged by the other channels and its own history." in site.text()
+    assert "rests on a comparison of the channels and earlier readings." in site.text()
     assert "No fault is flagged" in site.text()
     site.overview.connected = False
     assert "No fault is flagged" not in site.text()
@@ -197,4 +225,5 @@ def test_the_rules_name_real_metrics_and_every_call_out_flag(site):
     site.hear("roof/pv1/state", state())
     rules = (needs.ROOT / "deploy/prometheus/mppwatch.rules.yml").read_text()
     assert all(site.metric(name) for name in re.findall(r"\bmppwatch_(\w+)", rules))
-    assert f'flag=~"{"|".join(CALL_OUT_FLAGS)}"' in rules
+    alerting = "|".join(re.findall(r'flag=~?"(.*?)"', rules)).split("|")
+    assert sorted(alerting) == sorted([*CALL_OUT_FLAGS, "sensor"])
