@@ -33,7 +33,7 @@ class Channel:
         self.now_s = 0  # the system's time at this channel's last sample
         self.revision = 0  # rises whenever there is something new to save
         self.ledger = Ledger()
-        self.slots = Slots()
+        self.slots, self.backflow = Slots(), BackflowWatch()
         self.peer: Peer | None = None  # in a system of several
         self.saved_peer: dict[str, Any] | None = None  # until such a system takes it
         self.has_siblings = False  # that can be compared with it now
@@ -45,13 +45,18 @@ class Channel:
         self.ac = AcEvidence(model.ac if model else None)  # first, as it may refuse the model
         self.curve = CurveWatch(model, cells, half_cut, self.now_s)
         self.scale, self.ceilings = Scale(), no_ceilings()
-        self.output, self.backflow = OutputWatch(), BackflowWatch()
+        self.output = OutputWatch()
         self.dropouts, self.sensors = DropoutWatch(), SensorWatch()
         self.news: Sign | None = None
         self.slots.count, self.limits, self.saved_peer, self.has_siblings = 0, None, None, False
         if model:
             self.scale.expect(model)
+
+    def clear(self) -> None:
+        """Drop every flag. Only a person may do that to backflow."""
+        self.backflow = BackflowWatch()
         self.ledger.clear_all()
+        self.revision += 1
 
     def state(self) -> "dict[str, Any]":
         state: dict[str, Any] = {name: stored(part) for name, part in self._plain_parts()}

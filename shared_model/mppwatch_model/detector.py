@@ -243,7 +243,7 @@ class Detector:
     def _start(self, model: Model | None) -> None:
         self.channel.start(model, self.cells, self.half_cut)
         self.roof.forget(self.channel)
-        self.channel.revision += 1
+        self.channel.clear()
 
     def _is_open_circuit(self) -> bool:
         """True if there is sun, but the converter takes none of it."""
