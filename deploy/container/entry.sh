@@ -2,12 +2,11 @@
 # Starts the container: writes a config on the first start, then runs the agent and its page.
 # With arguments, it runs that mppwatch command instead. docs/start/container.md lists the variables.
 set -euo pipefail
-[ $# -eq 0 ] || exec mppwatch "$@"
-
 data=${MPPWATCH_DATA:-/data}
 config=${MPPWATCH_CONFIG:-$data/mppwatch.toml}
 retry_s=${MPPWATCH_RETRY_S:-60}
 export STATE_DIRECTORY=$data/state
+[ $# -eq 0 ] || exec mppwatch "$@"
 
 # Bash takes a signal only between commands, or in `wait`. So long commands go through this.
 stoppable() {
@@ -47,6 +46,14 @@ write_config() {
     stoppable mppwatch init "${words[@]}" -o "$config"
 }
 
+# An add-on has no command line, so the logs and the options are left beside the config.
+learn_history() {
+    local logs=$1 options=/dev/null
+    [ ! -f "$logs.txt" ] || options=$logs.txt
+    stoppable xargs --arg-file <(tr -d '\r' <"$options") mppwatch learn "$config" "$logs" &&
+        mv "$logs" "$logs-done-$(date +%Y%m%d-%H%M%S)"
+}
+
 serve_page() {
     local words=(--host "${MPPWATCH_LISTEN:-127.0.0.1}" --port "${MPPWATCH_PORT:-8480}")
     [ -z "${MPPWATCH_ALLOW:-}" ] || words+=(--allow "$MPPWATCH_ALLOW")
@@ -63,6 +70,10 @@ if [ ! -e "$config" ]; then
         exit 2
     fi
     keep_trying write_config
+fi
+logs=$(dirname "$config")/learn
+if [ -d "$logs" ] && ! learn_history "$logs"; then
+    echo "The agent starts without that history. Options for it go in $logs.txt." >&2
 fi
 
 # The agent is the main process: it gets the signal to stop, and the page ends with the container.

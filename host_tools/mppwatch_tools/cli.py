@@ -21,6 +21,7 @@ COMMANDS = {
     "fleet": "calibrate and replay a folder of channels, worst first",
     "benchmark": "measure false alarms and hit rates on field logs",
     "init": "find the PV inputs on a broker, an inverter or this machine, and write a config",
+    "learn": "teach a config's channels from their history, before the agent starts",
     "run": "run the agent",
     "check": "check a config file",
     "selftest": "test the sensors and the AC hardware, and calibrate it",

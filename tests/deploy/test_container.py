@@ -151,6 +151,25 @@ def test_the_page_is_started_again_after_a_crash(tmp_path):
         wait_until(lambda: process.log().count("serve starts") > 1)
 
 
+@pytest.mark.parametrize("status", [0, 2])
+def test_a_history_beside_the_config_is_learned_once_and_never_stops_the_agent(tmp_path, status):
+    stand_in = tmp_path / "mppwatch"
+    stand_in.write_text(
+        f'#!/bin/sh\n[ "$1" = learn ] && printf "<%s>" "$@" && exit {status}\n'
+        'echo "$1 starts"\nexec sleep 600'
+    )
+    stand_in.chmod(0o755)
+    (tmp_path / "mppwatch.toml").touch()
+    (tmp_path / "learn").mkdir()
+    (tmp_path / "learn.txt").write_bytes(b'--match pv1=east\r\n--sheet "My roof"\r\n')
+    with container(tmp_path, programs=tmp_path) as process:
+        wait_until(lambda: "run starts" in process.log())
+    paths = f"<{tmp_path}/mppwatch.toml><{tmp_path}/learn>"
+    assert f"<learn>{paths}<--match><pv1=east><--sheet><My roof>" in process.log()
+    assert (tmp_path / "learn").exists() == bool(status)
+    assert len(list(tmp_path.glob("learn-done-*"))) == (not status)
+
+
 def test_options_may_name_another_broker_and_waiting_can_be_stopped(supervisor, dead_url, tmp_path):
     (tmp_path / "options.json").write_text(json.dumps({"broker": dead_url}))
     with container(tmp_path, **supervisor.variables) as process:

@@ -61,7 +61,8 @@ class _ReplayOutbox(Outbox):
 class SystemReplay:
     """The channels of one system, named after their logs. Iterate once for the events.
 
-    Each `channels[name].detector` is as the latest row left it.
+    Each `channels[name].detector` is as the latest row left it. `detectors` are new ones for
+    channels that differ in their settings; they replace `models`, `cells` and `half_cut`.
     """
 
     def __init__(
@@ -72,18 +73,19 @@ class SystemReplay:
         half_cut: bool | None = None,
         device: str = DEFAULT_DEVICE,
         progress: Callable[[float], None] | None = None,
+        detectors: dict[str, Detector] | None = None,
     ) -> None:
         self._logs = with_silences(logs)
         self._progress = progress
         outbox = _ReplayOutbox()
         self._fresh = outbox.fresh
         self.device = Device(device, SystemClock(), outbox, usual_step_s(logs[0].time_s))
-        detectors = {
+        detectors = detectors or {
             log.name: Detector((models or {}).get(log.name), cells, half_cut) for log in logs
         }
         self.channels = {
-            name: self.device.add_channel(name, detector, lambda _: None)
-            for name, detector in detectors.items()
+            log.name: self.device.add_channel(log.name, detectors[log.name], lambda _: None)
+            for log in logs
         }
         if len(logs) > 1:
             System(detectors, tally)
@@ -92,6 +94,10 @@ class SystemReplay:
         self.learned_s: dict[str, int | None] = dict.fromkeys(detectors)
 
     def __iter__(self) -> Iterator[Event]:
+        return self.play(close_last_day=True)
+
+    def play(self, close_last_day: bool) -> Iterator[Event]:
+        """Leave the last day open if more readings will follow: closing it changes later events."""
         fresh, logs, channels = self._fresh, self._logs, list(self.channels.values())
         updates = [channel.detector.update for channel in channels]
         swept = {
@@ -120,7 +126,8 @@ class SystemReplay:
         for channel, last in zip(channels, latest, strict=True):
             if last:
                 channel.v_mv, channel.i_ma, channel.temp_cdeg, channel.tracking = last[2:6]
-        roof.close_day()
+        if close_last_day:
+            roof.close_day()
         self._report(last_s)
         yield from fresh
 

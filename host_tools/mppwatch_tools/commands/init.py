@@ -116,6 +116,7 @@ def run(args: argparse.Namespace) -> None:
     for variable in sorted({each["password_env"] for each in tables if "password_env" in each}):
         print(f"The password is not in it: keep {variable} set.")
     path = shlex.quote(str(args.output))
+    print(f"If you have logs of these inputs, 'mppwatch learn {path} LOG' saves weeks of learning.")
     print(f"Next:\n  mppwatch check --probe {path}\n  mppwatch run {path}")
 
 
