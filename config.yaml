@@ -1,7 +1,7 @@
 # Makes this folder a Home Assistant add-on, built from the Dockerfile beside it.
 name: mppwatch
 slug: mppwatch
-version: "0.1.0"
+version: "0.2.0"
 description: Tells you when a solar module cracks, a joint fails or a string stops
 arch: [aarch64, amd64]
 startup: application

@@ -21,10 +21,10 @@ FLAGS = MODULE_FLAGS + (SHADING, SENSOR, NO_OUTPUT, CURRENT_LOSS, REVERSE_CURREN
 
 
 def urgency(flag: str, loss: "float | None") -> "tuple[int, float]":
-    """Return a key that sorts the worst first: a risk of fire, faults by their loss, notices."""
-    if flag == REVERSE_CURRENT:
-        return 0, 0
-    return 1 if flag in CALL_OUT_FLAGS else 2 if flag == SENSOR else 3, -(loss or 0)
+    """Return a key that sorts the worst first: a risk of fire, stops, losses by size, notices."""
+    if flag in (REVERSE_CURRENT, NO_OUTPUT):  # whose loss may be unknown
+        return int(flag == NO_OUTPUT), 0
+    return 2 if flag in CALL_OUT_FLAGS else 3 if flag == SENSOR else 4, -(loss or 0)
 
 
 class Finding:

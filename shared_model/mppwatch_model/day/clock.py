@@ -11,7 +11,7 @@ _SHORTEST_DAY_S = 20 * HOUR_S  # so that a stop or a storm at noon is no nightfa
 _SHRINKING_S = 480  # a day: daylight shortens by up to 6 minutes at 60° of latitude
 _SETTLING_DAYS = 5  # the first days may be dull, or cut short
 _SHORT_DAYLIGHT_S = 19 * HOUR_S // 2  # which never comes within 30° of the equator
-_THAW_DAYS = 75  # snow falls for this long after the days have grown longer again
+_THAW_DAYS = 60  # snow falls for this long after the days have grown longer again
 
 
 class Clock:

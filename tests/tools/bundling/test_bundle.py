@@ -25,7 +25,7 @@ def test_the_example_holds_only_what_it_uses_and_keeps_its_secrets_private(mppwa
         "bytes": sum(path.stat().st_size for path in files),
     }
     code = b"".join(path.read_bytes() for path in files if path.suffix == ".mpy")
-    assert all(name in code for name in (b"Detector", b"Ina228", b"Ds18b20", b"Plain"))
+    assert all(name in code for name in (b"next_change", b"Ina228", b"Ds18b20", b"Plain"))
     assert not any(
         name in code for name in (b"Ina226", b"VPV", b"NBIRTH", b"Sweeper", b"Model installed")
     )

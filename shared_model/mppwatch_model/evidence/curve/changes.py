@@ -5,7 +5,7 @@ against the reference. Either way the cause is taken out of later days, so detec
 """
 
 from mppwatch_model.evidence.curve.baseline import Baseline
-from mppwatch_model.evidence.curve.decision import SURE, Case, needed, objection, vote
+from mppwatch_model.evidence.curve.decision import NOT_LASTED, SURE, Case, needed, objection, vote
 from mppwatch_model.evidence.curve.diagnosis import MARGIN, Diagnosis
 from mppwatch_model.evidence.curve.drift import diagnose_drift, drift_points
 from mppwatch_model.evidence.curve.pending_days import (
@@ -169,6 +169,9 @@ class ChangeFinder:
         found = Diagnosis(points, pooled_covariance(points, self.baseline), self.causes)
         self.suspicious = found.strength >= SURE
         if not (self.suspicious and lasted) and not hints.confirmed:
+            flag = CRACK if points[-1][SHIFT] > 0 else VOLTAGE_LOSS
+            sign = Sign(DC, flag).weighed(10 * found.strength, 10 * SURE, _UNIT, NOT_LASTED)
+            self.verdict = sign if self.suspicious else None
             return None
         brightest_pm = max([day.brightest(LIGHT) for day in days])
         lower = (found.bright_shift_ppm() or 0) < _LIFTED_PPM

@@ -12,6 +12,7 @@ from mppwatch_model.records import BAND, COUNT, LIGHT, SHIFT, TEMP, Point
 
 SURE = 14  # the chi-squared that a step must explain
 LEAST_PPM = 9000  # however quiet the system, a smaller step is not worth a visit
+NOT_LASTED = "it has not yet lasted longer than snow"
 
 _SHORT_RUN = 56  # more, over (days - 1)², because odd weather seldom lasts five days
 _MANY_SHAPES = 2  # more for a crack, which has many shapes to fit the noise with
@@ -62,7 +63,7 @@ def objection(case: Case) -> str:
     if found.cause.flag in case.hints.confirmed and not case.known:
         return "the curve barely shows it" if _SECOND_OPINION_PART * found.evidence < SURE else ""
     if not case.lasted:
-        return "it has not yet lasted longer than snow"
+        return NOT_LASTED
     if found.evidence < needed(case) or is_too_small(case):
         return "it is too small, or too few days show it"
     if may_be_broken_cloud(case):

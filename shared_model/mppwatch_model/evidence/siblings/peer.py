@@ -144,6 +144,10 @@ class Peer:
                     del self.sums[key]
         return [partner for partner in partners if partner in witnesses]
 
+    def cracks(self) -> list[int]:
+        """Return the shapes that the fine ballot tries."""
+        return signatures.typical_crack_shapes(self.half_cut)[-_CRACK_SIZES:]
+
     def is_mending(self) -> bool:
         """True if the last days speak for the repair of a standing loss."""
         repairs = [(loss.cause.shape, -loss.cause.scale_pm) for loss in self.losses]
@@ -178,8 +182,7 @@ class Peer:
         ballot = BALLOTS[number]
         keys = [(number, shape, 100 * size) for shape, sizes in ballot.changes for size in sizes]
         if number == FINE:
-            cracks = signatures.typical_crack_shapes(self.half_cut)[-_CRACK_SIZES:]
-            keys += [(number, shape, 1000) for shape in cracks]
+            keys += [(number, shape, 1000) for shape in self.cracks()]
         if ballot.v_width and beside_a_held_voltage:
             keys = [key for key in keys if abs(key[2]) >= BEYOND_THE_WEATHER_PM]
         for loss in self.losses:  # its repair

@@ -8,7 +8,7 @@ from mppwatch_model.evidence.siblings.blame import Change
 from mppwatch_model.evidence.siblings.memory import ONE, RECENT_ROWS, Memory, exp_ppm
 from mppwatch_model.evidence.siblings.peer import MOST_CELLS_FOR_A_CRACK, Peer
 from mppwatch_model.faults import signatures
-from mppwatch_model.faults.hypotheses import CURRENT
+from mppwatch_model.faults.hypotheses import CURRENT, SLOPE
 from mppwatch_model.model import Model
 
 TYPE_CHECKING = False
@@ -116,22 +116,19 @@ class SiblingWatch:
 
     def sharpen(self, peer: Peer, limits: Limits, model: Model) -> None:
         """Lower the smallest faults to those that the vote would show."""
+        rough_v, rough_i = min(peer.roughness.values() or [[0, 0]], key=lambda each: each[1])
         for number, ballot in enumerate(BALLOTS[: FINE + 1]):
             for shape, sizes in ballot.changes if peer.idle_days[number] <= _STALE_DAYS else ():
-                rough = min([each[shape == CURRENT] for each in peer.roughness.values()] or [0])
-                least = min(sizes[0] * ONE // 1000, -_ROUGHNESSES * rough // 16)
-                least_ppm = 1000000 - exp_ppm(least)
+                noise = _ROUGHNESSES * (rough_i if shape == CURRENT else rough_v) // 16
+                least_ppm = 1000000 - exp_ppm(min(sizes[0] * ONE // 1000, -noise))
                 if shape == CURRENT:
                     limits.sees_current(least_ppm)
                 elif not model.voltage_held:
-                    limits.sees_voltage(least_ppm, least_ppm if number == FINE else None, model)
-                    for crack in (
-                        signatures.typical_crack_shapes(model.half_cut) if number == FINE else ()
-                    ):
-                        if (
-                            max([abs(x) for x in signatures.shifts_ppm(crack, 800, peer.cells)])
-                            > 3 * least_ppm // 2
-                        ):
+                    drop_ppm = least_ppm if shape == SLOPE else 2 * least_ppm
+                    one_plane = rough_i <= partners.ONE_PLANE
+                    limits.sees_voltage(least_ppm, drop_ppm if one_plane else None, model)
+                    for crack in peer.cracks() if shape == SLOPE else ():
+                        if -signatures.shifts_ppm(crack, 800, peer.cells)[1] > least_ppm:
                             limits.sees_crack(crack)
 
     def _remember(self, hours: "dict[str, Hours]", clock: Clock) -> int:
