@@ -89,6 +89,12 @@ def test_a_slow_loss_is_ageing_even_once_it_is_flagged_but_a_step_is_not(simulat
     assert system_losses(modules(log, 1, step), flagged)[1].ageing.percent < 0.5
 
 
+def test_shade_is_not_told_where_a_fault_hides_whole_seasons(simulated):
+    log = simulated.rows(slice(365 * 24))
+    flagged = [[], [Episode("voltage_loss", int(log.time_s[120 * 24]))]]
+    assert system_losses(modules(log, 1, known_losses(log)[1]), flagged)[1].shade is None
+
+
 def test_another_direction_is_not_called_shade(simulated):
     hour = simulated.time_s % DAY_S / 3600
     east, west = (np.clip(1 + side * (hour - 12) / 8, 0.2, 2) for side in (-1, 1))

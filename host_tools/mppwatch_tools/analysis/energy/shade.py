@@ -11,6 +11,7 @@ from mppwatch_tools.log import Floats
 _FEWEST_DAYS = 30
 _FEWEST_HOURS = 5  # of one hour of one month
 _LEAST_SHARE = 0.05  # sound modules differ by less, with the light and the heat
+_LEAST_COMPARED = 0.9  # of the energy; with less, the shade may lie in the months that are missing
 _DARK_SHARE = 0.03  # of the best hour; in less light, a ratio shows only sensors' offsets
 
 
@@ -30,10 +31,10 @@ def shade_of(
     if not siblings_kwh or (own_kwh > 0).any(axis=1).sum() < _FEWEST_DAYS:
         return None
     kept = np.fmin.reduce([_kept_shares(hours, own_kwh, each) for each in siblings_kwh])
-    if np.isnan(kept).all():
+    given = hours.by_month(given_kwh)
+    if given[np.isfinite(kept)].sum() <= _LEAST_COMPARED * given.sum():
         return None
     shares = np.where(kept > 1 - _LEAST_SHARE, 0, 1 - kept)
-    given = hours.by_month(given_kwh)
     lost_kwh = float(np.nansum(given * shares / kept))
     return Shade(100 * lost_kwh / (float(given.sum()) + lost_kwh), lost_kwh, shares)
 
