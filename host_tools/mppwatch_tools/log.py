@@ -15,6 +15,7 @@ Floats = NDArray[np.float64]
 Sample = tuple[int, int | None, int | None, int | None, bool | None]
 NumberedSample = tuple[int, int, int | None, int | None, int | None, bool | None, int | None]
 
+_OWN_COLUMNS = ("v_mp", "i_mp", "temp_module", "tracking", "temp_air")
 _FULL_SUN_PERCENTILE = 98
 _ROWS_AT_ONCE = 1024  # few, since a system has this many in memory for each channel
 
@@ -34,6 +35,17 @@ class Log:
 
     def __len__(self) -> int:
         return len(self.time_s)
+
+    def columns(self) -> dict[str, Floats]:
+        """Return all but the times, by name."""
+        own = {name: getattr(self, name) for name in _OWN_COLUMNS}
+        return {name: each for name, each in own.items() if each is not None} | self.extra
+
+    @classmethod
+    def from_columns(cls, name: str, time_s: NDArray[np.int64], given: dict[str, Floats]) -> "Log":
+        extra = {key: each for key, each in given.items() if key not in _OWN_COLUMNS}
+        readings = given["v_mp"], given["i_mp"], given["temp_module"]
+        return cls(time_s, *readings, given.get("tracking"), extra, name, given.get("temp_air"))
 
     def rows(self, which: slice | NDArray[np.bool_] | NDArray[np.intp]) -> "Log":
         return replace(

@@ -29,6 +29,7 @@ why cracked.csv --model model.json
 run agent.toml
 report cracked.csv -o report.html
 fleet cracked.csv fleet
+fleet cracked.csv --state state --price 0.3
 benchmark cracked.csv --onsets 1 --days 12
 bundle pico_w.toml -o bundle
 selftest simulator.toml

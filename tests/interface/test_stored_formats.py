@@ -18,12 +18,14 @@ from mppwatch_tools import api
 from mppwatch_tools.bundling.bundle import read_settings
 from mppwatch_tools.config.ac import ac_settings
 from mppwatch_tools.discovery.naming import earlier_channels
+from mppwatch_tools.fleet.memory import read_memory
 from mppwatch_tools.lab.hotspot.cells import ScannedCell, read_scan
 from mppwatch_tools.lab.hotspot.session import Session
 from mppwatch_tools.lab.hotspot.voltmeter import Voltmeter
 from mppwatch_tools.model_file import models_to_bytes, read_models
 from mppwatch_tools.mqtt.recording import Recorder
 from mppwatch_tools.simulation.front_end import SimulatedFrontEnd
+from mppwatch_tools.simulation.siblings import write_siblings
 from mppwatch_tools.simulation.string import Defect, String
 from mppwatch_tools.sweep_columns import sweeps
 from support.agents import Bench, MemoryStorage, Wire, settings
@@ -236,6 +238,22 @@ def test_a_self_tests_report(path, mppwatch, tmp_path):
     mppwatch("selftest", ROOT / "deploy/examples/simulator.toml", "--report", tmp_path / "r.json")
     stored, new = (json.loads(each.read_text()) for each in (path, tmp_path / "r.json"))
     assert new["version"] > stored["version"] or set(json_names(stored)) <= set(json_names(new))
+
+
+@pytest.mark.slow
+@examples("fleet-*")
+def test_the_state_of_a_fleet(path, mppwatch, tmp_path):
+    """It has ten days of two modules. pv2 has been dead for the last two, and now works again."""
+    shutil.copytree(path, tmp_path / "state")
+    logs = siblings((MODULE_60,) * 2, days=36, step_s=1800)
+    write_siblings(iter([[log.rows(slice(480, 600)) for log in logs]]), tmp_path / "home.csv")
+    result = mppwatch("fleet", tmp_path / "home.csv", "--state", tmp_path / "state", "--json").json
+    assert [(x["change"], x["channel"], x["flag"]) for x in result["changes"]] == [
+        ("cleared", "home.pv2", "no_output")
+    ]
+    kept = read_memory(tmp_path / "state/home.fleet-state").inputs["home"]
+    for log, given in zip(kept, logs, strict=True):
+        assert log.v_mp == pytest.approx(given.v_mp[:600], abs=0.01)
 
 
 def test_no_example_is_left_out():

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mppwatch_model.day.clock import DAY_S
 from mppwatch_model.model import AIR, NONE, PROBE, Model
 from mppwatch_model.temperature import MAX_TEMP_CDEG, MIN_TEMP_CDEG, REFERENCE_CDEG
-from mppwatch_tools.log import Floats, Log
+from mppwatch_tools.log import Floats, Log, full_sun_current
 
 BRIGHT, DIM = 0.5, 0.15  # of the current in full light
 _JOULES_PER_KWH = 3.6e6
@@ -70,3 +70,12 @@ def rows_kwh(log: Log) -> Floats:
     held_s = np.append(np.where(steps_s > max(3 * usual_s, 3600), usual_s, steps_s), usual_s)
     kwh: Floats = power_w * held_s / _JOULES_PER_KWH
     return kwh
+
+
+def in_sun(log: Log) -> tuple[float, float] | None:
+    """Return the usual volts and the full amperes, by which an owner knows a string."""
+    working = (log.v_mp > 0) & (log.i_mp > 0)
+    if not working.any():
+        return None
+    full_a = full_sun_current(log.i_mp[working])
+    return float(np.median(log.v_mp[working & (log.i_mp >= BRIGHT * full_a)])), full_a

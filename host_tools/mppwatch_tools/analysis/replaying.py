@@ -61,8 +61,8 @@ class _ReplayOutbox(Outbox):
 class SystemReplay:
     """The channels of one system, named after their logs. Iterate once for the events.
 
-    Each `channels[name].detector` is as the latest row left it. `detectors` are new ones for
-    channels that differ in their settings; they replace `models`, `cells` and `half_cut`.
+    Each `channels[name].detector` is as the latest row left it. `detectors`, by name, take the
+    place of those that `models`, `cells` and `half_cut` would make.
     """
 
     def __init__(
@@ -76,6 +76,9 @@ class SystemReplay:
         detectors: dict[str, Detector] | None = None,
     ) -> None:
         self._logs = with_silences(logs)
+        # From the system's first row, so that a channel that starts later keeps in step.
+        first_s = min((int(log.time_s[0]) for log in logs if len(log)), default=0)
+        self._last_s = [first_s] * len(logs)
         self._progress = progress
         outbox = _ReplayOutbox()
         self._fresh = outbox.fresh
@@ -92,12 +95,15 @@ class SystemReplay:
         self._models = {name: detector.model for name, detector in detectors.items()}
         # When the reference in use was learned; None if it was given, or if there is none.
         self.learned_s: dict[str, int | None] = dict.fromkeys(detectors)
+        # A review's warnings about each learned reference. They cost as much as weeks of rows.
+        self.doubts: dict[str, list[str]] = {}
 
     def __iter__(self) -> Iterator[Event]:
-        return self.play(close_last_day=True)
+        yield from self.play()
+        yield from self.close_last_day()
 
-    def play(self, close_last_day: bool) -> Iterator[Event]:
-        """Leave the last day open if more readings will follow: closing it changes later events."""
+    def play(self) -> Iterator[Event]:
+        """Take the rows, and leave the last day open."""
         fresh, logs, channels = self._fresh, self._logs, list(self.channels.values())
         updates = [channel.detector.update for channel in channels]
         swept = {
@@ -105,9 +111,7 @@ class SystemReplay:
             for number, log in enumerate(logs)
             for row, sweep in sweeps(log).items()
         }
-        # From the system's first row, so that a channel that starts later keeps in step.
-        first_s = min((int(log.time_s[0]) for log in logs if len(log)), default=0)
-        last_s, roof, total = [first_s] * len(logs), channels[0].detector.roof, sum(map(len, logs))
+        last_s, roof, total = self._last_s, channels[0].detector.roof, sum(map(len, logs))
         judged = roof.judgements
         latest: list[NumberedSample | None] = [None] * len(logs)
         for count, row in enumerate(_rows_in_time_order(logs)):
@@ -126,10 +130,15 @@ class SystemReplay:
         for channel, last in zip(channels, latest, strict=True):
             if last:
                 channel.v_mv, channel.i_ma, channel.temp_cdeg, channel.tracking = last[2:6]
-        if close_last_day:
-            roof.close_day()
         self._report(last_s)
-        yield from fresh
+        while fresh:
+            yield fresh.popleft()
+
+    def close_last_day(self) -> Iterator[Event]:
+        """Only for a log's true end: it changes the events of any rows that follow."""
+        next(iter(self.channels.values())).detector.close_day()
+        self._report(self._last_s)
+        yield from self._fresh
 
     def _report(self, times_s: list[int]) -> None:
         for (name, channel), time_s in zip(self.channels.items(), times_s, strict=True):

@@ -161,6 +161,7 @@ def review_system(
     half_cut: bool | None = None,
     until_s: int | None = None,
     progress: Progress = no_progress,
+    new_replay: Callable[..., SystemReplay] = SystemReplay,
 ) -> list[Review]:
     """Judge the channels together, and return their reviews in the same order.
 
@@ -174,13 +175,16 @@ def review_system(
         warnings = {name: each.warnings for name, each in system.channels.items()}
         warnings |= {name: [_NOT_CALIBRATED] for name in system.left_out}
         calibrated = dict.fromkeys(models, until_s)
-    replay = SystemReplay(logs, models, cells or 0, half_cut, progress=progress)
+    replay = new_replay(logs, models, cells or 0, half_cut, progress=progress)
     played, reviews = reviews_of(replay, logs), []
     all_losses = system_losses(logs, [review.episodes for review in played])
     for review, losses in zip(played, all_losses, strict=True):
         name, learned_s = review.log.name, review.reference_until_s
         if learned_s is not None and name not in warnings:
-            warnings[name] = _doubts_about(review.log.between(None, learned_s + 1), cells, half_cut)
+            if (key := f"{name} {learned_s}") not in replay.doubts:
+                learned_from = review.log.between(None, learned_s + 1)
+                replay.doubts[key] = _doubts_about(learned_from, cells, half_cut)
+            warnings[name] = replay.doubts[key]
         reference_s = calibrated.get(name) if learned_s is None else learned_s
         losses = losses._replace(voltage_ageing=voltage_ageing(review.log, review.model))
         review = replace(review, reference_until_s=reference_s, losses=losses)

@@ -71,7 +71,8 @@ def _outcome(job: Job, future: Future[Outcome]) -> Outcome:
         message = "its process was killed, perhaps for lack of memory. Try a shorter log."
     except Exception as error:  # whatever one system does, the others go on
         message = f"{type(error).__name__}: {error}"
-    return Outcome([Row(name, "error", message=message, system=job.system) for name in job.paths])
+    names = job.paths or [job.system]
+    return Outcome([Row(name, "error", message=message, system=job.system) for name in names])
 
 
 def _cores() -> int:

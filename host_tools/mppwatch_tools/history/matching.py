@@ -9,15 +9,12 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from mppwatch_agent.interfaces import Settings
 from mppwatch_model.errors import InputError
+from mppwatch_tools.analysis.daylight import in_sun
 from mppwatch_tools.log import Log
 
 NO_HISTORY = "none"
-_BRIGHT_SHARE = 0.5  # of the current in full sun
-_FULL_SUN_PERCENTILE = 98
 _MOST_VOLTAGE_RATIO = 1.25  # between the bright hours of winter and of summer
 
 
@@ -70,15 +67,6 @@ def plain_matches(
 def unused(logs: Sequence[Log], matches: Mapping[str, Match]) -> list[Log]:
     taken = {match.log.name for match in matches.values() if match.log}
     return [log for log in logs if log.name not in taken]
-
-
-def in_sun(log: Log) -> tuple[float, float] | None:
-    """Return the usual volts and the full amperes, by which an owner knows a string."""
-    working = (log.v_mp > 0) & (log.i_mp > 0)
-    if not working.any():
-        return None
-    full_a = float(np.percentile(log.i_mp[working], _FULL_SUN_PERCENTILE))
-    return float(np.median(log.v_mp[working & (log.i_mp >= _BRIGHT_SHARE * full_a)])), full_a
 
 
 def _voltages_agree(log: Log, seen_v: float | None) -> bool:

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from mppwatch_model.errors import InputError
-from mppwatch_tools.history.matching import NO_HISTORY, Match, in_sun
+from mppwatch_tools.analysis.daylight import in_sun
+from mppwatch_tools.history.matching import NO_HISTORY, Match
 from mppwatch_tools.log import Log
 from mppwatch_tools.terminal.output import note
 

@@ -46,6 +46,6 @@ def teach(config: Settings, logs: list[Log], progress: Progress) -> dict[str, Ch
     """Return one group's channels after their logs. The agent will finish the last day."""
     detectors = {log.name: new_detector(config["channels"][log.name]) for log in logs}
     replay = SystemReplay(logs, progress=progress, detectors=detectors)
-    for _ in replay.play(close_last_day=False):
+    for _ in replay.play():
         pass
     return replay.channels
