@@ -73,9 +73,10 @@ def test_the_log_itself_is_quiet(log):
 @pytest.mark.slow
 def test_a_power_limit_that_the_converter_does_not_report(log, limit):
     events = watch(limited(log, from_day_30(log, power_limits(log)[limit])))
-    # A limit that leaves hourly rows nothing to judge is told, as a notice.
-    blinded = "eurac6" in log.name and events and "could be judged" in events[0].message
-    assert story(events) == (["+sensor", "-sensor"] if blinded else [])
+    # Each spell in which a limit leaves hourly rows nothing to judge is told, as a notice.
+    spells = sum("could be judged" in event.message for event in events[::2])
+    assert story(events) == ["+sensor", "-sensor"] * spells
+    assert spells <= (2 if "eurac6" in log.name else 0)
 
 
 @pytest.mark.slow

@@ -54,13 +54,16 @@ def with_an_offset(log, first_day, end_day):
     return replace(broken, i_mp=np.where(during(log, first_day, end_day), 0.25, log.i_mp))
 
 
-@pytest.mark.parametrize("trickle", [with_an_offset, partial(scaled, amps=0.1)])
-def test_a_trickle_beside_a_sibling_in_the_sun_is_lost_current(trickle):
+# A steady current is no fixed share of the sibling's, so it takes the slower vote.
+@pytest.mark.parametrize(
+    ("trickle", "days"), [(with_an_offset, 12), (partial(scaled, amps=0.1), 6)]
+)
+def test_a_trickle_beside_a_sibling_in_the_sun_is_lost_current(trickle, days):
     first, second = siblings(days=55, step_s=3600, start_s=1746057600)
     raised, cleared = events = run(trickle(first, 28, 45), second)[0]
     assert tale(events) == ["+current_loss pv1", "-current_loss pv1"]
     assert 88 < raised.size < 98
-    assert (raised.day < 36, 45 < cleared.day < 52) == (True, True)
+    assert (raised.day < 28 + days, 45 < cleared.day < 52) == (True, True)
 
 
 def test_a_trickle_on_the_short_days_of_winter_may_be_shade():
