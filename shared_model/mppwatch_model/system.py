@@ -89,7 +89,7 @@ class System(Roof):
     def post(self, channel: Channel) -> None:
         findings, peer = channel.ledger.findings, self._peers[channel]
         unshared = [f for f in LOSS_FLAGS if f in findings and SIBLINGS not in findings[f].evidence]
-        Roof.post(self, channel)
+        channel.post(self.clock, self.among_others(channel))  # directly, to spare the stack
         if unshared and not [flag for flag in LOSS_FLAGS if flag in findings]:
             self._watch.forget(peer)  # its hours had the fault in them, so the repair is no gain
 

@@ -25,6 +25,11 @@ OVERLAYS = {
         "*.model:Model.__init__",
         "*.ac.monitor:AcMonitor.__init__",
         "*.dialects.*.__init__",
+        "*:Device.__init__",
+        "*:Feed.__init__",
+        "*:Watchdog.__init__",
+        "*:SocketTransport.__init__",
+        "*:FlashStorage.read",
     ],
     "making": [
         "*.channel:Channel.__init__",
@@ -47,6 +52,7 @@ OVERLAYS = {
         "*.sources.*.__init__",
         "*.rp2_front_end:*.__init__",
         "*.sweeper:Sweeper.__init__",
+        "*:_Ina.__init__",
     ],
     "connecting": [
         "*.mqtt:SocketTransport.connect",
@@ -55,6 +61,7 @@ OVERLAYS = {
         "*.lookup:Lookup.poll",
         "*.udp:Exchange.poll",
         "*.wifi:Wifi._join",
+        "*.time_sync:set_firmware_clock",
     ],
     "commanding": [
         "*.commands:obey",
@@ -62,6 +69,7 @@ OVERLAYS = {
         "*.roof:Roof.forget",
         "*.system:System.forget",
         "*.detector:Detector.why",
+        "*:Plain._restore",
         "*.homeassistant:*._announce",
         "*.sparkplug:*._birth",
         "*.sparkplug:*._save_bd_seq",

@@ -75,7 +75,9 @@ class ChangeFinder:
         state = stored(self)
         state["baseline"] = stored(self.baseline)
         state["causes"] = [cause.fields() for cause in self.causes.known]
-        state["held"] = [day.fields() for day in self.pending]
+        state["held"] = []
+        for day in self.pending:  # a comprehension would take one more frame of a board's stack
+            state["held"].append(day.fields())
         return state
 
     def resume(self, state: "dict[str, Any]") -> None:
