@@ -63,10 +63,10 @@ def run(args: argparse.Namespace) -> None:
     from mppwatch_tools.tables import find_systems
 
     paths = find_systems(args.logs)
-    jobs: list[Callable[[], Run]] = []
+    jobs: list[tuple[str, Callable[[], Run]]] = []
     for name, path in list(paths.items())[:: _QUICK_STRIDE if args.quick else 1]:
         try:
-            jobs += _jobs(name, path, args)
+            jobs += [(name, job) for job in _jobs(name, path, args)]
         except InputError as error:
             if len(paths) == 1:
                 raise
@@ -76,10 +76,16 @@ def run(args: argparse.Namespace) -> None:
 
     runs = []
     with ProcessPoolExecutor() as pool:
-        for job in [pool.submit(job) for job in jobs]:
-            runs.append(finished := job.result())
+        for number, (name, job) in enumerate([(n, pool.submit(job)) for n, job in jobs], 1):
+            try:
+                runs.append(finished := job.result())
+            except InputError as error:  # a disturbance can leave too little of a log
+                if not runs and number == len(jobs):
+                    raise
+                warn(f"left out one run of {name}: {error}")
+                continue
             what = finished.disturbance or finished.system.name
-            note(f"{len(runs)} of {len(jobs)}: {finished.log_name}, {what}")
+            note(f"{number} of {len(jobs)}: {name}, {what}")
     alarms, totals = scores.alarm_rows(runs), scores.total_rows(runs)
     faults = scores.fault_rows(runs, by_log=True)
     several = len({run.log_name for run in runs}) > 1

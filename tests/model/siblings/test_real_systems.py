@@ -121,3 +121,14 @@ def test_calibrate_and_replay_take_a_log_of_two_channels(mppwatch, tmp_path):
         "replay", tmp_path / "other.csv", "--model", model, "--channel", "east"
     ).refusal
     assert "the model is for pv1, pv2, but the log has east" in refusal
+
+
+def test_the_benchmark_goes_on_past_a_disturbance_that_leaves_too_little(mppwatch, tmp_path):
+    first, second = siblings(days=35, step_s=3600)
+    columns = first.time_s, first.v_mp, first.i_mp, second.v_mp, scaled(second, 4, amps=0).i_mp
+    table = np.column_stack(columns)
+    np.savetxt(tmp_path / "roof.csv", table, "%.3f", ",", header="time,v1,i1,v2,i2", comments="")
+    result = mppwatch("benchmark", tmp_path / "roof.csv", "--onsets", 1)
+    assert "left out one run of roof" in result.err
+    assert "days missing" in result.out
+    assert "channels reversed" not in result.out
