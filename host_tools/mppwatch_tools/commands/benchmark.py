@@ -76,16 +76,16 @@ def run(args: argparse.Namespace) -> None:
 
     runs = []
     with ProcessPoolExecutor() as pool:
-        for number, (name, job) in enumerate([(n, pool.submit(job)) for n, job in jobs], 1):
+        for place, (name, job) in enumerate([(n, pool.submit(job)) for n, job in jobs], 1):
             try:
                 runs.append(finished := job.result())
             except InputError as error:  # a disturbance can leave too little of a log
-                if not runs and number == len(jobs):
+                if not runs and place == len(jobs):
                     raise
                 warn(f"left out one run of {name}: {error}")
                 continue
             what = finished.disturbance or finished.system.name
-            note(f"{number} of {len(jobs)}: {name}, {what}")
+            note(f"{place} of {len(jobs)}: {name}, {what}")
     alarms, totals = scores.alarm_rows(runs), scores.total_rows(runs)
     faults = scores.fault_rows(runs, by_log=True)
     several = len({run.log_name for run in runs}) > 1

@@ -1,9 +1,15 @@
 """Real homes and systems. The benchmark command measures the rates; these hold the line."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from mppwatch_model.detector import Detector
 from mppwatch_tools.analysis.calibration import calibrate
+from mppwatch_tools.benchmark.cases import SIBLING_MODULES
+from mppwatch_tools.benchmark.siblings import aligned, as_system
+from mppwatch_tools.benchmark.watchers import DetectorWatcher
 from mppwatch_tools.tables import parse_time, read_system, write_log
 from support.needs import data_file
 from support.systems import call_outs, run, scaled, siblings
@@ -132,3 +138,19 @@ def test_the_benchmark_goes_on_past_a_disturbance_that_leaves_too_little(mppwatc
     assert "left out one run of roof" in result.err
     assert "days missing" in result.out
     assert "channels reversed" not in result.out
+
+
+@pytest.mark.slow
+def test_a_ratio_that_comes_back_does_not_leave_both_modules_flagged():
+    strings = [
+        replace(real(f"field/{name}.csv.gz")[0], name=f"pv{number}")
+        for number, name in enumerate(("upm02", "upm03"), 1)
+    ]
+    half_cut = SIBLING_MODULES[1]
+    detectors = [Detector(None, half_cut.cells, True) for _ in strings]
+    logs = [
+        g.between(None, parse_time("2016-06-01")) for g in as_system(aligned(strings), half_cut)
+    ]
+    alarms = list(DetectorWatcher(detectors).alarms(*logs))
+    assert "series_resistance" in [alarm.flag for alarm in alarms]
+    assert [list(each.findings) for each in detectors] == [[], []]

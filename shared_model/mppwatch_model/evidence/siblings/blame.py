@@ -91,7 +91,8 @@ class Change:
             # A crack raises the voltage, so it looks like a loss of the sibling's, and the reverse.
             other_cost, other = self._name(witness, mirror)
             if other_cost < cost:
-                self._lose(witness, other, peer.name, other.shape >= KNEE)
+                if not self._repair(peer, offsets, 0):
+                    self._lose(witness, other, peer.name, other.shape >= KNEE)
                 return
         risen = self._has_risen(witness, -scale_pm) if shape in (FLAT, CURRENT) else 0
         if alone and risen > _PRESUMED_CHI2:
