@@ -245,7 +245,7 @@ def test_watch_ranks_lost_output_first_also_where_the_state_leaves_it_out(state)
     ):
         fleet.take(message, START_S)
     flags = [row["flags"] for row in fleet.rows(START_S)]
-    assert flags == [["current_loss"], ["no_output"], ["shading"], []]
+    assert flags == [["no_output"], ["current_loss"], ["shading"], []]
 
 
 def test_a_recording_has_each_sample_sweep_and_event_once(tmp_path, state):
