@@ -56,7 +56,7 @@ def watch_overlays(agent):
     agent.Overlaid = counted
 
 def life():
-    daily, padding = array("i", bytes(4 * DAYS)), bytearray(PADDING_BYTES)
+    daily = array("i", bytes(4 * DAYS))
     yield
     before = gc.mem_alloc()
     import mppwatch_agent
@@ -103,16 +103,16 @@ resume()
 """
 
 
-def live_heap(board, days, offline_days, run=run_32_bit, tls=False, padding_bytes=0):
+def live_heap(board, days, offline_days, run=run_32_bit, tls=False, spare_names=0):
     """Return the most that was live between steps on each day, and what overlays add to that.
 
     With `tls`, each connection holds as much as mbedTLS would: its two buffers, and its state.
     The collector keeps garbage if some other word happens to look like its address.
-    `padding_bytes` moves every address, and so tells that from memory that is in use.
+    A few `spare_names` change the heap's layout, and so which garbage that is.
     """
     values = {
         "DAYS": days,
-        "PADDING_BYTES": padding_bytes,
+        **{f"SPARE_{number}": 0 for number in range(spare_names)},
         "OFFLINE_DAYS": offline_days,
         "TLS_BYTES": tls * [16_800, 4500, 3000, 3000],
     }
